@@ -1,0 +1,1 @@
+"""Expressions: reading them, holding them as shared trees, and printing them."""

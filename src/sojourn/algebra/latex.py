@@ -1,0 +1,188 @@
+"""Terms as LaTeX mathematics, and users' text as LaTeX text."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from sojourn.algebra.functions import split_primes
+from sojourn.algebra.steps import Steps
+from sojourn.algebra.term import Term, number
+from sojourn.algebra.text import ATOM, POWER, PRODUCT, SUM, binding, flatten, signed_parts
+from sojourn.algebra.tokens import GREEK, GREEK_NAMES
+from sojourn.errors import SojournError, excerpt
+
+_ESCAPES = {character: "\\" + character for character in "#$%&_{}"}
+_ESCAPES |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"}
+_ESCAPES |= {"<": r"\textless{}", ">": r"\textgreater{}", "[": "{[}", "]": "{]}", "*": "{*}", '"': "''", "`": "{`}"}
+_ESCAPES |= {"–": "--", "—": "---", "’": "'", "‘": "{`}", "“": "``", "”": "''", "−": "$-$", "×": r"$\times$"}
+_ESCAPES |= {"·": r"$\cdot$", "→": r"$\to$", "≤": r"$\le$", "≥": r"$\ge$", "°": r"$^\circ$"}
+_ESCAPES |= {
+    letter: f"\\{name}{{}}" for letter, name in zip("ßøØłŁæÆœŒı", "ss o O l L ae AE oe OE i".split(), strict=True)
+}
+_ESCAPES |= {letter: f"$\\{name}$" for letter, name in GREEK.items()} | {"ο": "o"}
+_ACCENTS = dict(
+    zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327", "`'^~=u.\"rHvc", strict=True)
+)
+_LETTERS = (GREEK_NAMES - {"omicron"}) | {"varepsilon", "varphi", "vartheta", "varrho", "ell"}
+_MARKUP = "mathrm mathit mathbf mathcal mathsf boldsymbol text operatorname bar hat tilde dot ddot vec overline widehat"
+_SAFE_COMMANDS = _LETTERS | {*_MARKUP.split(), "widetilde", "prime", "ast", "star", "dagger", "infty", "min", "max"}
+_FAMILIES = {"weibull_transform": "W", "lognormal_transform": "L"}
+
+
+def escape(text: str) -> str:
+    """`text` as LaTeX that prints it and does nothing else. A character that pdfLaTeX lacks shows as its code point."""
+    pieces: list[str] = []
+    for character in unicodedata.normalize("NFKD", text):
+        if character in _ACCENTS and pieces and pieces[-1][-1] != "$":
+            pieces[-1] = f"\\{_ACCENTS[character]}{{{pieces[-1]}}}"
+        elif character.isspace():
+            pieces.append(" ")
+        elif character in _ESCAPES or (character.isascii() and character.isprintable()):
+            pieces.append(_ESCAPES.get(character, character))
+        else:
+            pieces.append(f"{{[U+{ord(character):04X}]}}")
+    return "".join(pieces)
+
+
+def check_notation(latex: str) -> str:
+    """`latex`, if it only draws a symbol. Model files are data, so their notation may not run other TeX."""
+    depth = 0
+    for token in re.findall(r"\\[A-Za-z]+|\\.?|\^\^|.", latex, re.DOTALL):
+        depth += (token == "{") - (token == "}")
+        command = token[1:] in _SAFE_COMMANDS or token in (r"\,", r"\!")
+        if depth < 0 or not (command or re.fullmatch(r"[A-Za-z0-9 _^{}()\[\]'*+,./|=<>-]", token)):
+            raise SojournError(f"{token!r} is not allowed in notation; use letters, scripts, accents and fonts")
+    if depth or not latex.strip():
+        raise SojournError(f"the notation {excerpt(latex)} is empty or its braces do not match")
+    return latex
+
+
+def _word(word: str) -> str:
+    if word in _LETTERS:
+        return "\\" + word
+    if re.fullmatch("[A-Za-z]?[0-9]*|[A-Z]{2}", word):
+        return word if len(word) != 2 or not word.isalpha() else f"\\mathit{{{word}}}"
+    return f"\\mathrm{{{word}}}" if word.isascii() and word.isalnum() else f"\\text{{{escape(word)}}}"
+
+
+def symbol_latex(name: str) -> str:
+    r"""A name as a mathematician would write it.
+
+    >>> print(*map(symbol_latex, ["lambda_C0", "beta_11", "IC_0", "mu2"]))
+    \lambda_{C_{0}} \beta_{11} \mathit{IC}_{0} \mu_{2}
+    """
+    head, *scripts = parts = name.split("_")
+    if not all(parts):
+        return f"\\text{{{escape(name)}}}"
+    if numbered := re.fullmatch("([A-Za-z]+)([0-9]+)", head):
+        head, scripts = numbered[1], [numbered[2], *scripts]
+    return _word(head) + (f"_{{{','.join(map(symbol_latex, scripts))}}}" if scripts else "")
+
+
+def width(latex: str) -> float:
+    """A rough upper estimate of the printed width in ems, for what holds no fraction."""
+    glyphs = re.sub(r"\\(?:math[a-z]+|text|[bB]ig[lr]?|allowbreak|left|right)\b|[{}_^ ]", "", latex)
+    glyphs = re.sub(r"\\[A-Za-z]+", "x", glyphs)
+    return sum(1.25 if glyph in "+-=" else 0.4 if glyph in "()[],'" else 0.6 for glyph in glyphs)
+
+
+@dataclass(frozen=True)
+class Typesetter:
+    """Writes terms. With a `limit`, in ems, no piece that TeX cannot break across lines is wider than that."""
+
+    notation: Mapping[str, str] = field(default_factory=dict)
+    limit: float | None = None
+
+    def name(self, name: str) -> str:
+        return self.notation.get(name) or symbol_latex(name)
+
+    def __call__(self, term: Term, level: int = SUM, inline: bool = False) -> str:
+        """`inline` asks for a/b in place of a built-up fraction."""
+        stacked = level == POWER and not inline and term.op == "div"
+        if binding(term) < level and not (stacked and self(term).startswith(r"\frac")):
+            return self.fence(self(term, inline=inline))
+        match term.op:
+            case "number":
+                if term.value.denominator == 1:
+                    return str(term.value)
+                return self.fraction(number(term.value.numerator), number(term.value.denominator), inline)
+            case "symbol":
+                return self.name(term.value)
+            case "add" | "neg":
+                return "".join(sign + self(part, PRODUCT, inline) for sign, part in signed_parts(term))
+            case "mul":
+                return self.product(term, inline)
+            case "div":
+                return self.fraction(*term.args, inline)
+            case "pow":
+                base = self(term.args[0], ATOM, inline)
+                if term.args[0].value == "exp" or (term.args[0].op == "symbol" and re.search(r"[\^']", base)):
+                    base = self.fence(base)
+                return f"{base}^{{{self(term.args[1], inline=True)}}}"
+        return self.call(term)
+
+    def fence(self, inside: str) -> str:
+        if r"\frac" in inside:
+            return f"\\biggl({inside}\\biggr)"
+        if "(" not in inside:
+            return f"({inside})"
+        return f"\\bigl({inside}\\bigr)" if r"\bigl[" in inside else f"\\bigl[{inside}\\bigr]"
+
+    def product(self, term: Term, inline: bool) -> str:
+        factors = [self(factor, POWER, inline) for factor in flatten(term, "mul")]
+        gap = r"\allowbreak " if self.limit and width("".join(factors)) > self.limit / 2 else " "
+        return factors[0] + "".join((r" \cdot " if factor[0].isdigit() else gap) + factor for factor in factors[1:])
+
+    def fraction(self, above: Term, below: Term, inline: bool) -> str:
+        top, bottom = self(above, inline=True), self(below, inline=True)
+        if not inline and (self.limit is None or max(width(top), width(bottom)) <= self.limit):
+            return f"\\frac{{{top}}}{{{bottom}}}"
+        slash = r"\big/\allowbreak " if not inline else "/"
+        return self(above, PRODUCT, True) + slash + self(below, POWER, True)
+
+    def call(self, term: Term) -> str:
+        name = term.value
+        args = [self(arg, inline=True) for arg in term.args]
+        if not args:
+            return r"\infty" if name == "inf" else r"\text{undefined}"
+        if not name:
+            return self.fence(args[0])
+        short = self.limit is None or width(args[0]) <= self.limit * 0.7
+        if name == "exp" and short:
+            return f"e^{{{args[0]}}}"
+        if name == "sqrt":
+            return f"\\sqrt{{{args[0]}}}" if short else f"{self.fence(args[0])}^{{1/2}}"
+        if name == "root":
+            return f"\\operatorname{{root}}_{{{args[0]}}}({self.polynomial(term.args[1:])})"
+        if name == "polygamma":
+            return f"\\psi^{{({args[0]})}}({args[1]})"
+        if name in _FAMILIES:
+            by_shape = r"\partial_{2}" * int(args[4]) if len(args) == 5 else ""
+            return f"{by_shape}\\mathcal{{{_FAMILIES[name]}}}{_star(int(args[3]))}({args[0]}; {args[1]}, {args[2]})"
+        if name in ("exp", "log", "Gamma"):
+            return f"\\{name}({args[0]})"
+        if name in self.notation and "#" in self.notation[name]:  # A derivation's own function, such as P_1(#).
+            return self.notation[name].replace("#", ", ".join(args))
+        law, order = split_primes(name)
+        head = self.name(law)
+        return f"{f'{{{head}}}' if '^' in head else head}{_star(order)}({args[0]})"
+
+    def polynomial(self, coefficients: tuple[Term, ...]) -> str:
+        variable = Term("symbol", (), "zeta")
+        powers = [variable**power for power in range(len(coefficients), -1, -1)]
+        return self(sum((c * x for c, x in zip(coefficients, powers[1:], strict=True)), powers[0]), inline=True)
+
+    def steps(self, steps: Steps, result_first: bool) -> str:
+        result = self(steps.results[0])
+        lines = [(self.name(name), self(term)) for name, term in steps.definitions]
+        if not lines:
+            return result
+        if result_first:
+            return result + r", \quad \text{where } " + r", \quad ".join(f"{name} = {body}" for name, body in lines)
+        rows = [*(f"{name} &= {body}" for name, body in lines), f"\\text{{result}} &= {result}"]
+        return "\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}"
+
+
+def _star(order: int) -> str:
+    return "^{*" + (r"\prime" * order if order < 3 else f"({order})") + "}"

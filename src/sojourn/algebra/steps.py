@@ -1,0 +1,106 @@
+"""Formulas with named parts."""
+
+import graphlib
+import itertools
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+
+from sojourn.algebra.parser import parse_statements
+from sojourn.algebra.term import INFINITY, UNDEFINED, Term, from_sympy, share, substitute, symbol, symbols_in, walk
+from sojourn.errors import SojournError, unknown
+
+
+@dataclass(frozen=True)
+class Steps:
+    """Results that use named definitions, each of which uses only earlier ones."""
+
+    definitions: tuple[tuple[str, Term], ...]
+    results: tuple[Term, ...]
+
+    def operations(self) -> int:
+        return sum(map(operations, [*self.results, *(term for _, term in self.definitions)]))
+
+
+def _own_operations(node: Term) -> int:
+    if node.op == "add":  # a - b is one operation, though it is held as a sum and a negation.
+        negated = sum(arg.op == "neg" for arg in node.args)
+        return len(node.args) - 1 - min(negated, len(node.args) - 1)
+    return int(node.value.denominator != 1) if node.op == "number" else int(bool(node.args))
+
+
+def operations(term: Term) -> int:
+    """The operators and function calls in `term` when it is written out."""
+    counts: dict[Term, int] = {}
+    for node in walk([term]):
+        counts[node] = _own_operations(node) + sum(counts[arg] for arg in node.args)
+    return counts[term]
+
+
+def fresh_names(prefix: str, taken: Collection[str], separator: str = "_") -> Iterator[str]:
+    return (name for i in itertools.count(1) if (name := f"{prefix}{separator}{i}") not in taken)
+
+
+def fresh_name(wanted: str, taken: Collection[str]) -> str:
+    return wanted if wanted not in taken else next(fresh_names(wanted, taken))
+
+
+def name_parts(
+    roots: Sequence[Term], names: Iterator[str], *, worth: int = 1, longest: int | None = None, calls: bool = False
+) -> Steps:
+    """Name each part whose repeats cost at least `worth` operations, and each of more than `longest` operations.
+
+    Function values, such as B(lambda), are easier to read than a name, so they keep their place unless `calls` is set
+    or they are long.
+    """
+    roots = share(roots)
+    nodes = walk(roots)
+    uses = Counter(itertools.chain(roots, (arg for node in nodes for arg in node.args)))
+    for node in nodes:  # A sign is never named, so the uses of -x count for x.
+        if node.op == "neg":
+            uses[node.args[0]] += uses[node] - 1
+    arguments = set() if calls else {part for n in nodes if n.op == "call" for part in walk(n.args)}
+    written: dict[Term, Term] = {}
+    size: dict[Term, int] = {}
+    definitions = []
+    for node in nodes:
+        size[node] = _own_operations(node) + sum(size[arg] for arg in node.args)
+        written[node] = Term(node.op, tuple(written[arg] for arg in node.args), node.value) if node.args else node
+        if not node.args or node.op == "neg":
+            continue
+        legible = not calls and size[node] <= 6 and (node.op == "call" or node in arguments)
+        repeated = (uses[node] - 1) * size[node] >= worth and not legible
+        if repeated or (longest and size[node] > longest) or (node.value == "root" and node.op == "call"):
+            name = next(names)
+            definitions.append((name, written[node]))
+            written[node], size[node] = symbol(name), 0
+    return Steps(tuple(definitions), tuple(written[root] for root in roots))
+
+
+def read_formula(text: str, parameters: Collection[str], transforms: Collection[str] = ()) -> Term:
+    """The formula that `text` states, with its named parts put in. They may be defined in any order."""
+    special = {"inf": INFINITY, "undefined": UNDEFINED}
+    statements = parse_statements(text, parameters, transforms)
+    parts: dict[str | None, Term] = {}
+    for name, expr in statements:
+        if name in parts:
+            raise SojournError(f"{name!r} is defined twice" if name else "the text holds more than one formula")
+        if name in parameters:
+            raise SojournError(f"{name!r} is a parameter of the model, and cannot name a part of the formula")
+        parts[name] = from_sympy(expr)
+    uses = {name: symbols_in([term]).difference(parameters) for name, term in parts.items()}
+    used = set().union(*uses.values())
+    for name in sorted(used - parts.keys() - special.keys()):
+        raise unknown("parameter", name, [*parameters, *filter(None, parts)])
+    results = [None] if None in parts else [name for name in parts if name not in used]
+    if len(results) != 1:
+        raise SojournError("the text must hold one formula, with a definition for each of its named parts")
+    done = {name: term for name, term in special.items() if name not in parts and name not in parameters}
+    try:
+        order = list(graphlib.TopologicalSorter(uses).static_order())
+    except graphlib.CycleError as error:
+        raise SojournError("named parts refer to each other in a circle: " + " -> ".join(error.args[1])) from None
+    for name in order:
+        if name in parts:
+            done[name or ""] = substitute([parts[name]], done)[0]
+    return done[results[0] or ""]

@@ -1,0 +1,247 @@
+"""Terms: expressions that keep the shape and the sharing that they were built with.
+
+SymPy rewrites what it is given and takes a hundred microseconds a node. A Term does neither, so the solver can record
+a hundred thousand operations in one, and every back end (polynomials, numbers, text, LaTeX, Python) reads the same.
+Terms compare by identity, and nothing here recurses on their depth.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from fractions import Fraction
+from functools import lru_cache, reduce
+from typing import Any, TypeVar
+
+import sympy
+
+from sojourn.algebra.functions import FUNCTIONS
+
+T = TypeVar("T")
+
+
+class Term:
+    """`op` is number, symbol, call (these have a `value`), add, mul, div, neg or pow."""
+
+    __slots__ = ("op", "args", "value")
+
+    def __init__(self, op: str, args: tuple[Term, ...] = (), value: Any = None) -> None:
+        self.op = op
+        self.args = args
+        self.value = value
+
+    def equals(self, constant: int) -> bool:
+        return self.op == "number" and self.value == constant
+
+    def __add__(self, other: Term | int) -> Term:
+        other = _term(other)
+        if self.op == other.op == "number":
+            return number(self.value + other.value)
+        return other if self.equals(0) else self if other.equals(0) else Term("add", (self, other))
+
+    def __mul__(self, other: Term | int) -> Term:
+        other = _term(other)
+        if self.op == other.op == "number":
+            return number(self.value * other.value)
+        if self.equals(0) or other.equals(1):
+            return self
+        if other.equals(0) or self.equals(1):
+            return other
+        if self.op == "neg":
+            return -(self.args[0] * other)
+        if other.op == "neg":
+            return -(self * other.args[0])
+        if other.op == "div" and other.args[0].equals(1):
+            return self / other.args[1]
+        if self.op == "div" and self.args[0].equals(1):
+            return other / self.args[1]
+        return Term("mul", (other, self) if other.op == "number" else (self, other))
+
+    def __truediv__(self, other: Term | int) -> Term:
+        other = _term(other)
+        if self.op == other.op == "number" and other.value:
+            return number(Fraction(self.value) / other.value)
+        if self is other and not self.equals(0):
+            return ONE
+        if self.op == "neg":
+            return -(self.args[0] / other)
+        if other.op == "neg":
+            return -(self / other.args[0])
+        return self if other.equals(1) or self.equals(0) else Term("div", (self, other))
+
+    def __neg__(self) -> Term:
+        return self.args[0] if self.op == "neg" else self if self.equals(0) else Term("neg", (self,))
+
+    def __sub__(self, other: Term | int) -> Term:
+        return self + -_term(other)
+
+    def __pow__(self, other: Term | int) -> Term:
+        other = _term(other)
+        return self if other.equals(1) else ONE if other.equals(0) else Term("pow", (self, other))
+
+    def __radd__(self, other: int) -> Term:
+        return _term(other) + self
+
+    def __rmul__(self, other: int) -> Term:
+        return _term(other) * self
+
+    def __rtruediv__(self, other: int) -> Term:
+        return _term(other) / self
+
+
+def number(value: int | Fraction) -> Term:
+    """A constant. A number node is never negative: its sign is a neg node."""
+    return Term("neg", (number(-value),)) if value < 0 else Term("number", (), value)
+
+
+def symbol(name: str) -> Term:
+    return Term("symbol", (), name)
+
+
+def call(name: str, *args: Term) -> Term:
+    return Term("call", args, name)
+
+
+def group(term: Term) -> Term:
+    """`term` as one atom to polynomial arithmetic. To everything else it is a pair of parentheses."""
+    return call("", term)
+
+
+def _term(value: Term | int) -> Term:
+    return value if isinstance(value, Term) else number(value)
+
+
+ZERO, ONE = number(0), number(1)
+INFINITY, UNDEFINED = call("inf"), call("undefined")
+_CONSTANTS = {"inf": sympy.oo, "undefined": sympy.nan}
+
+
+def total(terms: Iterable[Term]) -> Term:
+    """A sum as one node, however long."""
+    parts = tuple(term for term in terms if not term.equals(0))
+    return Term("add", parts) if len(parts) > 1 else parts[0] if parts else ZERO
+
+
+def product(terms: Iterable[Term]) -> Term:
+    return reduce(operator.mul, terms, ONE)
+
+
+def walk(roots: Iterable[Term], opaque: Callable[[Term], bool] | None = None) -> list[Term]:
+    """Every node once, each after its arguments. The arguments of an `opaque` node are left out."""
+    seen: set[Term] = set()
+    order = []
+    stack = [(root, False) for root in reversed(list(roots))]
+    while stack:
+        node, finished = stack.pop()
+        if finished:
+            order.append(node)
+        elif node not in seen:
+            seen.add(node)
+            stack.append((node, True))
+            if node.args and not (opaque and opaque(node)):
+                stack += [(arg, False) for arg in reversed(node.args)]
+    return order
+
+
+def fold(roots: Sequence[Term], visit: Callable[[Term, list[T]], T], known: Mapping[Term, T] | None = None) -> list[T]:
+    """The value of each root, where a node's value is `visit(node, values of its arguments)` unless it is `known`."""
+    values: dict[Term, T] = dict(known or {})
+    for node in walk(roots, values.__contains__ if known else None):
+        if node not in values:
+            values[node] = visit(node, [values[arg] for arg in node.args])
+    return [values[root] for root in roots]
+
+
+#: The arithmetic nodes, for any number type with Python's operators.
+ARITHMETIC: dict[str, Callable[..., Any]] = {
+    "add": lambda *args: reduce(operator.add, args),
+    "mul": operator.mul,
+    "div": operator.truediv,
+    "neg": operator.neg,
+    "pow": operator.pow,
+}
+
+
+def rebuild(node: Term, args: list[Term]) -> Term:
+    """`node` with other arguments."""
+    if all(new is old for new, old in zip(args, node.args, strict=True)):
+        return node
+    if node.op == "call":
+        return call(node.value, *args)
+    return total(args) if node.op == "add" and len(args) > 2 else ARITHMETIC[node.op](*args)
+
+
+def substitute(roots: Sequence[Term], values: Mapping[str, Term]) -> list[Term]:
+    return fold(roots, lambda node, args: values.get(node.value, node) if node.op == "symbol" else rebuild(node, args))
+
+
+def share(roots: Sequence[Term]) -> list[Term]:
+    """The same terms, with equal nodes made one."""
+    table: dict[tuple[Any, ...], Term] = {}
+
+    def visit(node: Term, args: list[Term]) -> Term:
+        if node.op == "div" and args[0] is args[1]:
+            return visit(ONE, [])
+        node = rebuild(node, args)
+        ids = [id(arg) for arg in node.args]
+        return table.setdefault((node.op, node.value, *(sorted(ids) if node.op in ("add", "mul") else ids)), node)
+
+    return fold(roots, visit)
+
+
+def symbols_in(roots: Iterable[Term]) -> set[str]:
+    return {node.value for node in walk(roots) if node.op == "symbol"}
+
+
+def calls_in(roots: Iterable[Term]) -> set[str]:
+    return {node.value for node in walk(roots) if node.op == "call"}
+
+
+@lru_cache(maxsize=65536)
+def from_sympy(expr: sympy.Expr) -> Term:
+    """`expr` as a term, with the positive parts of a sum first."""
+    if expr.is_Rational:
+        return number(expr.p if expr.q == 1 else Fraction(expr.p, expr.q))
+    if expr.is_Symbol:
+        return symbol(expr.name)
+    if expr.is_Add:
+        return total(sorted(map(from_sympy, expr.as_ordered_terms()), key=lambda term: term.op == "neg"))
+    if expr.is_Mul or (expr.is_Pow and expr.exp.is_Rational and expr.exp < 0):
+        coefficient, rest = expr.as_coeff_Mul(rational=True)
+        above, below = [number(abs(coefficient.p))], [number(coefficient.q)]
+        for factor in sorted(rest.as_ordered_factors(), key=lambda f: (not f.as_base_exp()[0].is_Symbol, not f.is_Add)):
+            if factor.is_Pow and factor.exp.is_Rational and factor.exp < 0:
+                below.append(from_sympy(factor.base**-factor.exp))
+            else:
+                above.append(from_sympy(factor))
+        quotient = product(above) / product(below)
+        return -quotient if coefficient < 0 else quotient
+    if expr.is_Pow:
+        return (
+            call("sqrt", from_sympy(expr.base))
+            if expr.exp == sympy.S.Half
+            else from_sympy(expr.base) ** from_sympy(expr.exp)
+        )
+    if expr.is_Atom:
+        constants = {sympy.E: call("exp", ONE), sympy.pi: call("Gamma", number(Fraction(1, 2))) ** 2}
+        constants |= {sympy.oo: INFINITY, sympy.zoo: INFINITY, -sympy.oo: -INFINITY, sympy.nan: UNDEFINED}
+        constants |= {sympy.I: call("sqrt", number(-1)), sympy.EulerGamma: -call("polygamma", ZERO, ONE)}
+        return constants[expr]
+    name = "Gamma" if isinstance(expr, sympy.gamma) else type(expr).__name__
+    return call(name, *map(from_sympy, expr.args))
+
+
+def _sympy_node(node: Term, args: list[sympy.Expr]) -> sympy.Expr:
+    if node.op == "number":
+        return sympy.Rational(node.value)
+    if node.op == "symbol":
+        return sympy.Symbol(node.value)
+    if node.op == "call" and not node.value:
+        return args[0]
+    if node.op == "call":
+        return (FUNCTIONS.get(node.value) or sympy.Function(node.value))(*args) if args else _CONSTANTS[node.value]
+    return sympy.Add(*args) if node.op == "add" else ARITHMETIC[node.op](*args)
+
+
+def to_sympy(term: Term) -> sympy.Expr:
+    return fold([term], _sympy_node)[0]
