@@ -1,0 +1,48 @@
+"""Batra and Taneja, "Reliability and Optimum Analysis for Number of Standby Units in a System Working with One
+Operative Unit".
+
+One operating unit, some cold spares, and one repairman with a general repair time. A state counts the failed units.
+"""
+
+import networkx as nx
+
+import sojourn
+
+
+def system(spares):
+    graph = nx.MultiDiGraph()
+    busy = range(1, spares + 2)
+    for failed in [0, *busy]:
+        graph.add_node(failed, up=failed <= spares, description=f"{failed} of {spares + 1} units failed")
+    for failed in busy:
+        graph.add_edge(failed - 1, failed, rate="lambda")
+        graph.add_edge(failed, failed - 1, clock="repair")
+    return sojourn.Model(
+        graph,
+        initial=0,
+        clocks={"repair": sojourn.General("g")},
+        cases={"exponential": {"repair": sojourn.Exponential(rate="beta")}},
+        measures={
+            "busy": {"probability": busy},
+            # The paper's "visits" has two readings. Its profit uses the first.
+            "repairs": {"frequency": [(failed, failed - 1) for failed in busy]},
+            "callouts": {"frequency": [(0, 1)]},
+            "profit": f"C_0*availability - C_1*busy - C_2*repairs - {spares}*IC_0",
+        },
+        name=f"cold_standby_{spares}",
+        title=f"One operating unit with {['no cold spare', 'one cold spare', 'two cold spares'][spares]}",
+        method="regenerative",
+        meanings={
+            "lambda": "failure rate of the operating unit",
+            "beta": "repair rate, when repair is exponential",
+            "C_0": "revenue per unit of up time",
+            "C_1": "cost per unit of repair time",
+            "C_2": "cost per repair",
+            "IC_0": "cost of a spare per unit time",
+            "repairs": "repairs completed per unit time",
+            "callouts": "calls to the idle repairman per unit time",
+        },
+    )
+
+
+models = [system(spares) for spares in (0, 1, 2)]

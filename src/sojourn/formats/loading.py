@@ -1,0 +1,96 @@
+"""Load the models and studies that files declare."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from sojourn.errors import SojournError, excerpt, list_of, located, unknown
+from sojourn.formats.python import run_file
+from sojourn.formats.toml import model_from_toml, read_toml
+from sojourn.model.model import Model
+
+PRISM_SUFFIXES = (".prism", ".sm")
+SUFFIXES = (".py", ".toml", *PRISM_SUFFIXES)
+
+
+@dataclass
+class Contents:
+    models: list[Model] = field(default_factory=list)
+
+
+def _declared(names: dict[str, object], single: str, plural: str, kind: type) -> list:
+    found = list_of(plural, names[plural]) if plural in names else [names[single]] if single in names else []
+    for item in found:
+        if not isinstance(item, kind):
+            raise SojournError(
+                f"`{single}` and `{plural}` must hold sojourn.{kind.__name__} objects, not {excerpt(item)}"
+            )
+    return found
+
+
+def _read_python(path: Path) -> Contents:
+    names = run_file(path)
+    models = _declared(names, "model", "models", Model)
+    if not models:
+        raise SojournError("the file defines neither `model` nor `models`")
+    for i, model in enumerate(models, 1):
+        model._name = model._name or (path.stem if len(models) == 1 else f"{path.stem}_{i}")
+    return Contents(models)
+
+
+def read_file(path: Path) -> Contents:
+    with located(path):
+        suffix = path.suffix.lower()
+        if suffix == ".py":
+            contents = _read_python(path)
+        elif suffix == ".toml":
+            contents = Contents([model_from_toml(read_toml(path), path.stem)])
+        elif suffix in PRISM_SUFFIXES:
+            contents = Contents([read_prism(path)])
+        else:
+            cause = "this is a folder" if path.is_dir() else "unknown kind of file" if path.exists() else "no such file"
+            raise SojournError(f"{cause}; a model file ends in {', '.join(SUFFIXES)}")
+        names = [model.name for model in contents.models]
+        for name in [name for i, name in enumerate(names) if name in names[:i]]:
+            raise SojournError(f"two models are named {name!r}; give each its own name")
+    return contents
+
+
+def load_all(path: str | os.PathLike[str]) -> list[Model]:
+    """The models in a file. `family.py:name` picks one model, or one special case, from it."""
+    file, colon, name = os.fspath(path).rpartition(":")
+    if not (colon and file.lower().endswith(SUFFIXES)) or os.path.exists(path):
+        return read_file(Path(path)).models
+    models = read_file(Path(file)).models
+    cases = {f"{model.name}_{case}": (model, case) for model in models for case in model.cases}
+    for model in models:
+        if model.name == name:
+            return [model]
+    if name not in cases:
+        raise SojournError(f"{file}: {unknown('model', name, [*(model.name for model in models), *cases])}")
+    return [Model.case(*cases[name])]
+
+
+def load(path: str | os.PathLike[str]) -> Model:
+    """The model in a TOML, Python or PRISM file. From a file with several, `family.py:name` picks one."""
+    models = load_all(path)
+    if len(models) != 1:
+        choices = ", ".join(model.name for model in models)
+        remedy = f" ({choices}); pick one, as in {path}:{models[0].name}" if models else ""
+        raise SojournError(f"{path}: the file holds {len(models)} models{remedy}")
+    return models[0]
+
+
+def find_files(paths: Iterable[Path], skip: Path) -> list[Path]:
+    """The files given, and the model files under the folders given, apart from helpers (`_name`) and from `skip`."""
+    found: dict[Path, Path] = {}
+    for path in paths:
+        if not path.exists():
+            raise SojournError(f"{path}: there is no such file or folder")
+        for file in sorted(path.rglob("*")) if path.is_dir() else [path]:
+            hidden = any(part[0] in "._" for part in file.relative_to(path).parts)
+            output = skip.resolve() in file.resolve().parents and skip.resolve() != path.resolve()
+            if file == path or (file.suffix.lower() in SUFFIXES and file.is_file() and not hidden and not output):
+                found.setdefault(file.resolve(), file)
+    return list(found.values())

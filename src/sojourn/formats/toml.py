@@ -1,0 +1,169 @@
+"""Models as TOML, which is data only."""
+
+import json
+import re
+import tomllib
+from collections.abc import Mapping
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+import networkx as nx
+import sympy
+
+from sojourn.algebra.term import from_sympy
+from sojourn.algebra.text import text
+from sojourn.errors import SojournError, excerpt, list_of, located, table_of, unknown
+from sojourn.formats.files import read_text
+from sojourn.model.graph import EDGE_KEYS
+from sojourn.model.laws import Law
+from sojourn.model.model import Model
+
+FORMAT = 1
+_OPTIONS = (
+    "name",
+    "title",
+    "method",
+    "clocks",
+    "measures",
+    "values",
+    "cases",
+    "domains",
+    "notation",
+    "meanings",
+    "fractions",
+)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    source = read_text(path)
+    if re.search(r"(?:\.[\w\"' -]*){200}", source):
+        raise SojournError("a dotted key passes the limit of 200 parts")
+    try:
+        try:
+            data = tomllib.loads(source, parse_float=Decimal)
+        except tomllib.TOMLDecodeError:  # A word processor's spaces and quotes, or a backslash as in "\lambda".
+            typed = source.translate(str.maketrans("\xa0\u202f\u2009“”„", '   """'))
+            typed = re.sub(r"(?<!\\)\\(?=[A-Za-z]{2})(?![uU][0-9A-Fa-f]{4})", r"\\\\", typed)
+            data = tomllib.loads(typed, parse_float=Decimal)
+    except RecursionError:
+        raise SojournError("the nesting of lists or tables passes the limit") from None
+    except ValueError as error:
+        raise SojournError(f"not valid TOML: {str(error)[:200]}") from None
+    data = lowered(data)
+    version = data.pop("format", FORMAT)
+    if version != FORMAT:
+        raise SojournError(f"format {excerpt(version)} is not known to this version of Sojourn, which reads {FORMAT}")
+    return data
+
+
+def lowered(table: Mapping[str, Any]) -> dict[str, Any]:
+    """A table of fixed keys, which may be written in any letter case."""
+    result = {key.strip().lower(): value for key, value in table.items()}
+    if len(result) < len(table):
+        raise SojournError("a key is given twice, in different letter cases")
+    return result
+
+
+def require(table: Mapping[str, Any], *keys: str) -> None:
+    for key in keys:
+        if key not in table:
+            raise SojournError(f"the key {key!r} is missing")
+
+
+def _state(value: Any) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int | Decimal):
+        raise SojournError(f"a state is a number or a string, not {excerpt(value)}")
+    return str(value).strip()
+
+
+def _states(key: str, value: Any) -> list[str]:
+    with located(key):
+        return list(map(_state, value if isinstance(value, list) else [value]))
+
+
+def _graph(data: dict[str, Any]) -> nx.MultiDiGraph:
+    edges = []
+    for count, item in enumerate(list_of("transitions", data["transitions"]), 1):
+        with located(f"transition {count}"):
+            edge = lowered(table_of("it", item))
+        ends = f" ({edge['from']} -> {edge['to']})" if {"from", "to"} <= edge.keys() else ""
+        with located(f"transition {count}{ends[:80]}"):
+            require(table_of("it", edge, ("from", "to", *EDGE_KEYS)), "from", "to")
+            edges.append((_state(edge.pop("from")), _state(edge.pop("to")), edge))
+    up, down = _states("up", data["up"]), _states("down", data.get("down", []))
+    details = {_state(key): value for key, value in table_of("states", data.get("states", {})).items()}
+    joined = dict.fromkeys(state for edge in edges for state in edge[:2])
+    declared = dict.fromkeys([*details, *up, *down])
+    for state in set(up) & set(down):
+        raise SojournError(f"state {state!r} is listed as both up and down")
+    if "down" in data:  # The lists are then complete, and a transition may not invent a state.
+        for state in joined.keys() - {*up, *down}:
+            raise SojournError(f"transitions: {unknown('state', state, [*up, *down])}")
+    elif edges:
+        for state in [state for state in declared if state not in joined]:
+            raise SojournError(f"{'up' if state in up else 'states'}: {unknown('state', state, joined)}")
+    graph = nx.MultiDiGraph()
+    states = list({**dict.fromkeys(details), **joined, **declared})
+    numbered = all(re.fullmatch("[0-9]{1,9}", state) for state in states)
+    working = set(up)
+    for state in sorted(states, key=int) if numbered and len(details) < len(states) else states:
+        with located(f"states: {state}"):
+            extra = table_of("it", lowered(table_of("it", details.get(state, {}))), ("label", "description", "pos"))
+        graph.add_node(state, up=state in working, **extra)
+    graph.add_edges_from(edges)
+    return graph
+
+
+def model_from_toml(data: dict[str, Any], stem: str) -> Model:
+    table_of("the file", data, ("initial", "up", "down", "states", "transitions", *_OPTIONS))
+    require(data, "initial", "up", "transitions")
+    options = {"name": stem} | {key: data[key] for key in _OPTIONS if key in data}
+    with located("initial"):
+        initial = _state(data["initial"])
+    return Model(_graph(data), initial, **options)
+
+
+def _written(value: Any) -> str:
+    if isinstance(value, Law):
+        value = {"law": value.name, **value.arguments()}
+    if isinstance(value, Mapping):
+        return "{ " + ", ".join(_pair(*item) for item in value.items()) + " }" if value else "{}"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(_written, value)) + "]"
+    if isinstance(value, sympy.Expr):
+        value = text(from_sympy(value))
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def _pair(key: str, value: Any) -> str:
+    return f"{key if re.fullmatch('[A-Za-z0-9_-]+', key) else _written(key)} = {_written(value)}"
+
+
+def to_toml(model: Model) -> str:
+    labels = [state.label for state in model._states]
+    head = {"format": FORMAT, "name": model.name, "title": model.title, "method": model.method}
+    head |= {"initial": labels[model._start], "up": [state.label for state in model._states if state.up]}
+    head["down"] = [state.label for state in model._states if not state.up]
+    lines = [_pair(key, value) for key, value in head.items() if value is not None] + ["transitions = ["]
+    for edge in model._edges:
+        data: dict[str, Any] = {"from": labels[edge.source], "to": labels[edge.target]}
+        if edge.clock is None:
+            data |= {"rate": edge.weight} | ({"restart": True} if edge.restart else {})
+        else:
+            data |= {"clock": edge.clock} | ({"prob": edge.weight} if edge.weight != 1 else {})
+        lines.append(f"  {_written(data)},")
+    lines.append("]")
+    details = {
+        s.label: {k: v for k, v in (("description", s.description), ("pos", s.position)) if v} for s in model._states
+    }
+    tables: dict[str, Mapping[str, Any]] = {
+        "states": details if any(details.values()) else {},
+        "clocks": model.clocks,
+        "measures": model._declared_measures(labels, lambda expr: expr),
+        "domains": model._stated_domains,
+    }
+    tables |= {key: getattr(model, key) for key in ("values", "cases", "notation", "meanings", "fractions")}
+    for name, table in tables.items():
+        lines += ["", f"[{name}]", *(_pair(*item) for item in table.items())] if table else []
+    return "\n".join(lines) + "\n"

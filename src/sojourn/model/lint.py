@@ -1,0 +1,35 @@
+"""Find what is legal in a model but is probably a slip."""
+
+import difflib
+from collections.abc import Collection, Iterator
+
+from sojourn.algebra.tokens import GREEK_NAMES, factors_of
+from sojourn.model.graph import Edge, State
+from sojourn.runtime.graphs import reachable
+
+
+def state_slips(states: tuple[State, ...], edges: tuple[Edge, ...], initial: int) -> Iterator[str]:
+    successors: dict[int, list[int]] = {i: [] for i in range(len(states))}
+    for edge in edges:
+        if edge.weight != 0:
+            successors[edge.source].append(edge.target)
+    reached = set(reachable(successors, [initial]))
+    lost = [repr(state.label) for i, state in enumerate(states) if i not in reached]
+    if lost:
+        listed = ", ".join(lost[:10]) + (f" and {len(lost) - 10} more" if len(lost) > 10 else "")
+        yield f"unreachable from the initial state: {listed}"
+    live = [state.label for i, state in enumerate(states) if successors[i]][:500]
+    for i in [i for i in sorted(reached) if not successors[i] and states[i].label.isidentifier()][:20]:
+        if close := difflib.get_close_matches(states[i].label, live, n=1, cutoff=0.8):
+            yield f"state {states[i].label!r} has no way out; is it a misspelling of {close[0]!r}?"
+
+
+def parameter_slips(parameters: Collection[str]) -> Iterator[str]:
+    seen: dict[str, str] = {}
+    for name in parameters:
+        twin = seen.setdefault(name.lower().replace("_", ""), name)
+        if twin != name:
+            how = "letter case" if twin.lower() == name.lower() else "spelling"
+            yield f"the parameters {twin!r} and {name!r} differ only in {how}, and are treated as two"
+        if name not in GREEK_NAMES and (factors := factors_of(name, {*parameters, *GREEK_NAMES})):
+            yield f"{name!r} is taken as one parameter; for a product, write {'*'.join(factors)}"
