@@ -1,0 +1,1 @@
+"""Formulas: a solution as something to print and to evaluate."""

@@ -1,0 +1,105 @@
+"""Read the values at which something is evaluated."""
+
+import graphlib
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+import sympy
+
+from sojourn.algebra.parser import expression
+from sojourn.algebra.term import from_sympy
+from sojourn.errors import SojournError, located, unknown
+from sojourn.formula.numeric import law_inputs, parameter_errors, run, unspecified_means
+from sojourn.model import laws
+from sojourn.model.model import Model, by_parameter
+from sojourn.runtime import laws as numeric_laws
+from sojourn.runtime.inputs import as_numbers
+
+
+@dataclass(frozen=True)
+class Point:
+    """Parameter values, after defaults and ties are put in."""
+
+    #: Floats and arrays.
+    numbers: dict[str, Any]
+    #: The same values where they are single and finite.
+    exact: dict[str, sympy.Expr]
+    #: Frozen scipy.stats distributions, by law input.
+    laws: dict[str, Any]
+    #: Whether the caller gave fractions and no floats.
+    rational: bool
+
+    @property
+    def is_single(self) -> bool:
+        return len(self.exact) == len(self.numbers)
+
+    def named_laws(self, model: Model) -> dict[str, laws.Law]:
+        """The given distributions as laws with closed forms, by clock."""
+        found = {}
+        for clock, name in law_inputs(model).items():
+            if name in self.laws:
+                law = numeric_laws.from_scipy(self.laws[name])
+                if isinstance(law, numeric_laws.Distribution):
+                    raise SojournError(f"the law {name} must be one of the named laws here; see Model.with_laws")
+                found[clock] = laws.LAWS[type(law).__name__.lower()](**law.parameters())
+        return found
+
+
+def _is_rational(value: Any) -> bool:
+    return isinstance(value, Fraction | sympy.Rational)
+
+
+def read_point(model: Model, values: Mapping[Any, Any] | None, extra: tuple[str, ...] = ()) -> Point:
+    """`values` may hold numbers, arrays, expressions in other parameters, and distributions for unspecified laws."""
+    given = by_parameter("values", values)
+    inputs = law_inputs(model)
+    aliases = {law.symbol: inputs[clock] for clock, law in model._general.items()} | {n: n for n in inputs.values()}
+    aliases |= {clock: name for clock, name in inputs.items() if clock not in model.parameters}
+    frozen = {aliases[name]: given.pop(name) for name in list(given) if name in aliases}
+    waived = {name for law, (_, names) in unspecified_means(model).items() if law in frozen for name in names}
+    rational = any(map(_is_rational, given.values())) and not any(isinstance(v, float) for v in given.values())
+
+    arrays, ties = {}, {name: value for name, value in model.values.items() if name not in waived}
+    for name, value in given.items():
+        with located(name), parameter_errors():
+            if isinstance(value, str | sympy.Expr) or (
+                isinstance(value, numbers.Real | Decimal) and abs(value) < np.inf
+            ):
+                ties[name] = expression(value)
+            else:
+                arrays[name] = as_numbers("the value", value)
+                ties.pop(name, None)
+    uses = {name: {symbol.name for symbol in expr.free_symbols} for name, expr in ties.items()}
+    known = {*model._accepted, *extra, *model.values}.union(*uses.values())
+    for name in given:
+        if name not in known:
+            raise unknown("parameter", name, [*model.parameters, *extra])
+        for used in sorted(uses.get(name, set()) - ties.keys() - arrays.keys()):
+            raise SojournError(f"{name} is given in terms of {used!r}, which has no value")
+    try:
+        order = [name for name in graphlib.TopologicalSorter(uses).static_order() if name in ties]
+    except graphlib.CycleError as error:
+        raise SojournError("values refer to each other in a circle: " + " -> ".join(error.args[1])) from None
+
+    exact: dict[str, sympy.Expr] = {}
+    for name in order:
+        if uses[name] <= exact.keys():
+            with located(name):
+                tied = {sympy.Symbol(used): exact[used] for used in uses[name]}
+                exact[name] = expression(ties[name].xreplace(tied)) if tied else ties[name]
+            arrays[name] = np.float64(float(exact[name]))
+        elif uses[name] <= arrays.keys():
+            with np.errstate(all="ignore"):
+                [arrays[name]] = run([from_sympy(ties[name])], arrays)
+    wanted = {*model.parameters, *extra}
+    return Point(
+        {name: value for name, value in arrays.items() if name in wanted},
+        {name: value for name, value in exact.items() if name in wanted},
+        frozen,
+        rational,
+    )

@@ -1,0 +1,111 @@
+"""Check the caller's parameters, and cut them into blocks that fit the processor's cache."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .laws import Law
+
+_RULES = {
+    "nonnegative": "must not be negative",
+    "positive": "must be positive",
+    "probability": "is a probability and must be in [0, 1]",
+    "count": "must be a positive whole number",
+}
+
+
+class ParameterError(ValueError, TypeError):
+    """A parameter is missing, or has a value that the model cannot take."""
+
+
+class Condition(NamedTuple):
+    """`function` of the parameters `names` must lie in `domain`."""
+
+    what: str
+    domain: str
+    names: Sequence[str]
+    function: Callable[..., Any]
+
+
+def as_numbers(name: str, value: Any) -> Any:
+    """A float64 for a scalar, or an array of real numbers that is not a copy."""
+    if type(value) is float:
+        return np.float64(value)
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind == "O":
+            array = array.astype(float)
+        if array.dtype.kind in "fiu":
+            return array if array.ndim else np.float64(array)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise ParameterError(f"{name} must be a real number or an array of them, not {repr(value)[:60]}")
+
+
+def is_interior(name: str, value: Any, domain: str) -> bool:
+    """Whether no value is NaN or on the edge of `domain`. Raises ParameterError if one is outside it."""
+    if domain == "real":
+        return True
+    array = value.ndim > 0
+    if (np.minimum.reduce(value) if array else value) > 0:
+        if domain == "probability":
+            if (np.maximum.reduce(value) if array else value) < 1:
+                return True
+        elif domain != "count" or not (np.any(value != np.floor(value)) if array else value % 1):
+            return True
+    bad = value < 0 if domain in ("nonnegative", "probability") else value <= 0
+    bad |= value > 1 if domain == "probability" else value > np.floor(value) if domain == "count" else False
+    if np.any(bad):
+        raise ParameterError(f"{name} {_RULES[domain]}, but is {np.extract(bad, value)[0]:.12g}")
+    return False
+
+
+def arrays_in(values: Mapping[str, Any]) -> list[Any]:
+    parts = [part for v in values.values() for part in (v.parameters().values() if isinstance(v, Law) else [v])]
+    return [part for part in parts if part is not None and part.ndim]
+
+
+def map_arrays(values: Mapping[str, Any], function: Callable[[Any], Any]) -> dict[str, Any]:
+    """`values` with `function` applied to each array, in the order of `arrays_in`."""
+
+    def apply(value: Any) -> Any:
+        if isinstance(value, Law):
+            return value.transformed(apply)
+        return function(value) if value is not None and value.ndim else value
+
+    return {name: apply(value) for name, value in values.items()}
+
+
+def common_shape(values: Mapping[str, Any]) -> tuple[int, ...]:
+    shapes = {array.shape for array in arrays_in(values)}
+    try:
+        return np.broadcast_shapes(*shapes) if len(shapes) > 1 else next(iter(shapes), ())
+    except ValueError:
+        listed = ", ".join(f"{name} {a.shape}" for name, value in values.items() for a in arrays_in({name: value}))
+        raise ParameterError(f"the shapes do not broadcast: {listed}") from None
+
+
+def blocks(values: Mapping[str, Any], shape: tuple[int, ...], size: int) -> Iterator[tuple[slice, dict[str, Any]]]:
+    """Each run of at most `size` points of the flattened result, with the values there. Scalars stay scalars."""
+    arrays = [np.broadcast_to(array, shape) for array in arrays_in(values)]
+    if not arrays:
+        yield slice(0, math.prod(shape)), dict(values)
+        return
+    flags: Any = ["external_loop", "buffered", "zerosize_ok"]
+    varying = {name: value for name, value in values.items() if arrays_in({name: value})}
+    plain = not any(isinstance(value, Law) for value in varying.values())
+    kinds = [float] * len(arrays)
+    first = 0
+    for chunk in np.nditer(arrays, flags, op_dtypes=kinds, order="C", casting="same_kind", buffersize=size):
+        parts = chunk if len(arrays) > 1 else (chunk,)
+        last = first + len(parts[0])
+        pieces = zip(varying, parts, strict=True) if plain else map_arrays(varying, partial(_next, iter(parts))).items()
+        yield slice(first, last), {**values, **dict(pieces)}
+        first = last
+
+
+def _next(parts: Iterator[Any], _: Any) -> Any:
+    return next(parts)

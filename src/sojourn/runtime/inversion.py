@@ -1,0 +1,105 @@
+"""Invert a Laplace transform by a damped Fourier series with a smooth filter, and estimate the error.
+
+The filtered series converges very fast except near a jump or a corner. The times of those are known, so values near
+one are extrapolated from the smooth piece that they belong to.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+#: exp(-2 * this) is the share of later periods that folds back into the first.
+_DAMPING = 11.5
+_GOAL = 2e-7
+_MOST_BREAKS = 3000
+
+
+def _breaks(delays: Sequence[float], horizon: float) -> Any:
+    """The sums of `delays` up to `horizon`. Sums of many different delays are left out: such corners are faint."""
+    found = newest = np.zeros(1)
+    while len(newest) and len(found) < _MOST_BREAKS:
+        sums = np.sort(np.add.outer(newest, delays).ravel())
+        newest = sums[(np.diff(sums, prepend=0) > 1e-12 * sums) & (sums <= horizon)]
+        found = np.append(found, newest)
+    found = np.sort(found)
+    return found[np.diff(found, prepend=-1) > 1e-12 * found]
+
+
+def _filter(count: int) -> Any:
+    from scipy.special import erfc
+
+    return erfc(11 * (np.arange(count) / count - 0.5)) / 2
+
+
+def _lagrange(grid: Any, first: Any, stride: Any, position: Any) -> Any:
+    """At `position`, the polynomial through six points of `grid`."""
+    x = (position - first) / stride
+    bases = (math.prod((x - j) / (i - j) for j in range(6) if j != i) for i in range(6))
+    return sum(basis * grid[(first + i * stride) % len(grid)] for i, basis in enumerate(bases))
+
+
+def _series(samples: Any, half_period: float, times: Any, breaks: Any) -> tuple[Any, Any]:
+    """The complex sum at `times`, whose real part is the function, and which of them were extrapolated."""
+    count = len(samples)
+    size = count * (32 if count <= 4096 else 4)
+    step = 2 * half_period / size
+    coefficients = samples * _filter(count)
+    coefficients[0] /= 2
+    grid = np.fft.ifft(coefficients, size) * (size / half_period) * np.exp(_DAMPING * 2 * np.arange(size) / size)
+    blur = 36 * half_period / count
+    piece = np.searchsorted(breaks, times * (1 + 1e-12), side="right")
+    before, after = breaks[piece - 1], np.append(breaks, np.inf)[piece]
+    roomy = (after - before > 4.6 * blur) & (len(breaks) > 1)
+    early, late = roomy & (times < before + blur), roomy & (times > after - blur)
+    stride = np.where(early | late, round(blur / 2 / step), 1)
+    anchor = np.select([early, late], [before + blur, after - blur], times) / step
+    first = anchor.astype(int) - np.select([early, late], [0, 5 * stride], 2)
+    return _lagrange(grid, first, stride, times / step), roomy
+
+
+def _invert_band(
+    transform: Callable[[Any], Any], times: Any, delays: Sequence[float], periods: Sequence[float], most: int
+) -> tuple[Any, Any]:
+    horizon = times.max()
+    breaks = _breaks(delays, 2 * horizon)
+    half_period = horizon * (2 if len(breaks) > 1 else 1)
+
+    def sample(first: int, last: int) -> Any:
+        return transform((_DAMPING + 1j * np.pi * np.arange(first, last)) / half_period)
+
+    # Oscillations with the length of a clock's time must be inside the band, or their absence goes unnoticed.
+    cycles = [2 * half_period / period for period in [*periods, *breaks[1:9]] if period < half_period]
+    resolved = 6 * max(cycles, default=0) <= most
+    count = 2 ** math.ceil(math.log2(max(256 * half_period / horizon, 6 * max(cycles, default=0) * resolved)))
+    samples = sample(0, count)
+    while True:
+        value, _ = _series(samples, half_period, times, breaks)
+        rough, trusted = _series(samples[: count * 5 // 8], half_period, times, breaks)
+        # At a jump the real parts agree on the midpoint, and only the imaginary parts show it.
+        error = np.where(trusted, abs((value - rough).real), abs(value - rough) * (8 if len(breaks) > 1 else 1))
+        if error.max() < _GOAL * max(1, abs(value.real).max()) or 2 * count > most:
+            break
+        samples, count = np.append(samples, sample(count, 2 * count)), 2 * count
+    for cycle in [] if resolved else [cycle for cycle in cycles if count / 4 < cycle < 1e12]:
+        first = max(0, round(cycle) - 128)
+        window = np.concatenate([_filter(128)[::-1], _filter(128)]) * sample(first, first + 256)
+        swing = np.exp(np.outer(times / half_period, _DAMPING + 1j * np.pi * np.arange(256))) @ window
+        error = np.maximum(error, 4 * abs(swing) / half_period)
+    return value.real, error
+
+
+def invert(
+    transform: Callable[[Any], Any], times: Any, delays: Sequence[float], periods: Sequence[float], most: int
+) -> tuple[Any, Any]:
+    """Values and error estimates at positive `times`, from at most `most` samples per band of times.
+
+    The function may break at sums of `delays`, where its value is the one just after, and may swing with `periods`.
+    """
+    values, errors = np.empty(len(times)), np.empty(len(times))
+    bands = np.floor(np.log(times.max() / times) / math.log(3))
+    for band in np.unique(bands):
+        chosen = bands == band
+        values[chosen], errors[chosen] = _invert_band(transform, times[chosen], delays, periods, most)
+    return values, errors

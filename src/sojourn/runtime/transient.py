@@ -1,0 +1,145 @@
+"""Measures as functions of time."""
+
+import math
+import warnings
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+
+from .discounted import has_closed_transform, simplest, transform
+from .elimination import DOWN, UP
+from .evaluator import Evaluator, Result
+from .inputs import ParameterError, arrays_in, as_numbers, blocks, common_shape, is_interior, map_arrays
+from .inversion import invert
+from .laws import AccuracyWarning, Deterministic
+from .process import STOP, Block, Layout, lay_out
+from .system import System
+from .uniformization import Uniformized
+
+RELIABILITY, INTERVAL = "reliability", "interval_availability"
+#: An estimated error above this is reported.
+TOLERANCE = 1e-6
+MAX_CHAIN_STATES = 4000
+
+
+def _chain(layout: Layout, earnings: Mapping[int, Any], times: Any, averaged: bool) -> Any:
+    """For a Markov chain: each time is a sum of powers of two, and each power is one squaring."""
+    states = list(layout.leaving)
+    if len(states) > MAX_CHAIN_STATES:
+        raise ParameterError(f"results in time are limited to {MAX_CHAIN_STATES} states, and there are {len(states)}")
+    rates = {i: {j: rate for j, rate in row.items() if j not in (i, STOP)} for i, row in layout.leaving.items()}
+    leaks = {i: row[STOP] for i, row in layout.leaving.items() if STOP in row}
+    chain = Uniformized(Block("", states, [0], rates, leaks), 1, relative=False)
+    reward = np.array([*(earnings.get(state, 0) for state in states), 0], float)
+    rest, steps = np.modf(times * chain.rate[0])
+    where, spent = (part[:, 0, :, 0] for part in chain.series(np.array(list(chain.poisson(rest[:, None]))), [0]))
+    earned = spent @ reward
+    step, per_step = (part[0, 0] for part in chain.propagate(1 / chain.rate[None]))
+    per_step = per_step @ reward
+    while steps.any():
+        steps, odd = np.divmod(steps, 2)
+        earned[odd > 0] += where[odd > 0] @ per_step
+        where[odd > 0] = where[odd > 0] @ step
+        per_step, step = per_step + step @ per_step, step @ step
+        step /= step.sum(axis=1, keepdims=True)
+    return earned / times if averaged else where @ reward
+
+
+def _with_clocks(system: System, layout: Layout, reward: str, stop: Collection[int], times: Any, averaged: bool) -> Any:
+    laws = [simplest(system.laws[clock]) for clock in {block.clock for block in layout.blocks}]
+    delays, periods = set(), []
+    for law in laws:
+        ends = [law.value] if isinstance(law, Deterministic) else law.frozen().support()
+        delays |= {float(end) for end in ends if 0 < end < np.inf}
+        if not isinstance(law, Deterministic) and law.frozen().std() < 0.4 * law.mean():
+            periods.append(float(law.mean()))
+    most = 1 << 17 if all(map(has_closed_transform, laws)) else 1 << 13
+
+    def sampled(s: Any) -> Any:
+        pieces = np.array_split(s, 1 + len(s) * len(layout.leaving) ** 2 // (1 << 22))
+        return np.concatenate([transform(system, reward, stop, piece) for piece in pieces]) / (
+            s * scale if averaged else 1
+        )
+
+    values, errors = np.empty((2, len(times)))
+    # An average is inverted as an integral, scaled so that its error is judged like any other.
+    bands = np.floor(np.log(times.max() / times) / math.log(3)) if averaged else np.zeros(len(times))
+    for band in np.unique(bands):
+        chosen = bands == band
+        scale = times[chosen].max()
+        found = invert(sampled, times[chosen], sorted(delays), periods, most)
+        values[chosen], errors[chosen] = (part * (scale / times[chosen] if averaged else 1) for part in found)
+    return values, errors
+
+
+def _reward_in_time(system: System, name: str, times: Any) -> tuple[Any, Any]:
+    stop = system.targets["mttf"] if name == RELIABILITY else set()
+    reward = UP if name in (RELIABILITY, INTERVAL) else name
+    values, errors = np.zeros((2, len(times)))
+    if 0 in stop:
+        return values, errors
+    values += system.rewards[reward].get(0, 0)
+    if 0 in system.counts.get(reward, ()) and not isinstance(
+        law := simplest(system.laws[system.clocks[0]]), Deterministic
+    ):
+        values += system.counts[reward][0] * law.frozen().pdf(0)
+    later = times > 0
+    layout = lay_out(system, stop)
+    if later.any() and layout.blocks:
+        values[later], errors[later] = _with_clocks(system, layout, reward, stop, times[later], name == INTERVAL)
+    elif later.any():
+        values[later] = _chain(layout, system.rewards[reward], times[later], name == INTERVAL)
+    if reward in (UP, DOWN):
+        values = np.clip(values, 0, 1)
+    return values, errors
+
+
+def _measure_in_time(system: System, name: str, times: Any) -> tuple[Any, Any]:
+    """A measure at one parameter point. A mean first-passage time does not depend on the time."""
+    system = system.pruned()
+    if name in (RELIABILITY, INTERVAL):
+        return _reward_in_time(system, name, times)
+    values, worst = {}, np.zeros(len(times))
+    for base in system.bases([name]):
+        if base in system.targets:
+            [values[base]] = system.solve([base])
+        else:
+            values[base], errors = _reward_in_time(system, base, times)
+            worst = np.maximum(worst, errors / np.maximum(1, abs(values[base])))
+    return system.combine(name, values), worst
+
+
+def in_time(evaluator: Evaluator, name: str, time: Any, given: Mapping[str, Any]) -> Result:
+    """`name` at `time`, which broadcasts with the parameters."""
+    if time is None:
+        raise ParameterError(f"no value for time, needed by {name}")
+    if name not in evaluator.needs_in_time:
+        raise ParameterError(f"unknown measure {name!r}; choose from {', '.join(evaluator.needs_in_time)}")
+    values = replace(evaluator, needs=evaluator.needs_in_time).read([name], given)
+    time = as_numbers("time", time)
+    if time.size:
+        is_interior("time", np.ravel(time), "nonnegative")
+    if np.isinf(time).any():
+        raise ParameterError("time must be finite; the long-run value is the measure itself")
+    shape = common_shape({**values, "(time)": time})
+    result = np.full(math.prod(shape), np.nan)
+    worst = 0.0
+    for where, block in blocks({**values, "": time}, shape, 1 << 16):
+        times = np.broadcast_to(block.pop(""), where.stop - where.start)
+        evaluator.check(block)
+        arrays = arrays_in(block)
+        kinds = np.unique(arrays, axis=1, return_inverse=True)[1].ravel() if arrays else np.zeros(len(times), int)
+        order = np.argsort(kinds, kind="stable")
+        for points in np.split(order, np.flatnonzero(np.diff(kinds[order])) + 1):
+            points = points[~np.isnan(times[points])]
+            single = map_arrays(block, itemgetter(points[0])) if len(points) else {}
+            for _, system in evaluator.groups(single) if len(points) else ():
+                with np.errstate(all="ignore"):
+                    result[where.start + points], errors = _measure_in_time(system, name, times[points])
+                worst = max(worst, errors.max())
+    if not worst <= TOLERANCE:
+        warnings.warn(f"{name} in time has an estimated error of up to {worst:.1e}", AccuracyWarning, stacklevel=3)
+    return result.reshape(shape) if shape else float(result[0])

@@ -1,0 +1,1 @@
+"""From a model to exact solutions. No text is written here."""

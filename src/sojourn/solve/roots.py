@@ -1,0 +1,144 @@
+"""Partial fractions, where poles may be the roots of a polynomial.
+
+A mode is summed over all roots of one irreducible factor. Its coefficient is then a rational function of the rates,
+and the roots themselves appear only in sums such as r1 B(r1) + r2 B(r2).
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import sympy
+
+from sojourn.algebra.functions import canonical, root
+from sojourn.algebra.term import Term, from_sympy, group, number, substitute, symbol, to_sympy, total
+from sojourn.solve.budget import Budget
+from sojourn.solve.field import Field, Polynomial, Ratio, by_powers
+
+#: A polynomial in the pole, from the constant upwards.
+_Coefficients = list[Ratio]
+_VARIABLE = "\0pole"
+
+
+@dataclass(frozen=True)
+class Roots:
+    """The roots of x^d + c_1 x^(d-1) + ... + c_d, which is irreducible and has d > 1."""
+
+    coefficients: tuple[sympy.Expr, ...]
+
+    def values(self) -> list[sympy.Expr]:
+        if len(self.coefficients) == 2:
+            linear, constant = self.coefficients
+            radical = sympy.sqrt(canonical(linear**2 - 4 * constant))
+            return [(-linear - radical) / 2, (-linear + radical) / 2]
+        return [root(i + 1, *self.coefficients) for i in range(len(self.coefficients))]
+
+    def _reduced(self, power: int) -> list[sympy.Expr]:
+        """x^power as a polynomial of degree below d, from the constant upwards."""
+        rising = self.coefficients[::-1]
+        result = [sympy.S.One] + [sympy.S.Zero] * (len(rising) - 1)
+        for _ in range(power):
+            result = [lower - result[-1] * c for lower, c in zip([0, *result], rising, strict=False)]
+        for _ in range(-power):
+            result = [up - result[0] * c / rising[0] for up, c in zip([*result[1:], 0], [*rising[1:], 1], strict=True)]
+        return [sympy.factor(coefficient) for coefficient in result]
+
+    def trace(self, power: int, function: Callable[[sympy.Expr], Term]) -> Term:
+        """The sum of x^power function(x) over the roots, through the sums for 0 <= power < d, each of them one atom."""
+        sums = (
+            group(total(from_sympy(value) ** k * function(value) for value in self.values()))
+            for k in range(len(self.coefficients))
+        )
+        return total(from_sympy(c) * part for c, part in zip(self._reduced(power), sums, strict=True))
+
+    def power_sum(self, power: int) -> Term:
+        """The sum of x^power over the roots, by Newton's identities."""
+        sums = [sympy.Integer(len(self.coefficients))]
+        for k, coefficient in enumerate(self.coefficients[:-1], 1):
+            sums.append(-k * coefficient - sum(self.coefficients[i - 1] * sums[k - i] for i in range(1, k)))
+        return from_sympy(sympy.factor(sum(c * part for c, part in zip(self._reduced(power), sums, strict=True))))
+
+
+#: The coefficient of each (pole, order, power); see `spectrum.Mode`.
+Modes = dict[tuple[sympy.Expr | Roots, int, int], Term]
+
+
+class _Extension:
+    """Arithmetic on polynomials in the pole, modulo an irreducible one."""
+
+    def __init__(self, field: Field, factor: Polynomial) -> None:
+        self.field = field
+        self.variable = field.index(_VARIABLE)
+        *lower, leading = map(field.whole, by_powers(factor, self.variable))
+        self.modulus = [coefficient / leading for coefficient in lower]
+        self.zero = field.constant(0)
+
+    def reduce(self, coefficients: _Coefficients) -> _Coefficients:
+        degree = len(self.modulus)
+        result = coefficients + [self.zero] * (degree - len(coefficients))
+        while len(result) > degree:
+            top = result.pop()
+            result[-degree:] = [entry - top * c for entry, c in zip(result[-degree:], self.modulus, strict=True)]
+        return result
+
+    def multiply(self, first: _Coefficients, second: _Coefficients) -> _Coefficients:
+        result = [self.zero] * (len(first) + len(second) - 1)
+        for i, left in enumerate(first):
+            for j, right in enumerate(second):
+                result[i + j] += left * right
+        return self.reduce(result)
+
+    def inverse(self, element: _Coefficients) -> _Coefficients:
+        """By Gauss-Jordan elimination on the matrix of multiplication by `element`."""
+        degree = len(self.modulus)
+        columns = [self.reduce([self.zero] * k + element) for k in range(degree)]
+        rows = [[column[i] for column in columns] + [self.zero + int(i == 0)] for i in range(degree)]
+        for k in range(degree):
+            chosen = next(i for i in range(k, degree) if rows[i][k])
+            rows[k], rows[chosen] = rows[chosen], rows[k]
+            rows[k] = pivot = [entry / rows[k][k] for entry in rows[k]]
+            rows = [r if r is pivot else [e - r[k] * p for e, p in zip(r, pivot, strict=True)] for r in rows]
+        return [row[-1] for row in rows]
+
+    def taylor(self, polynomial: Polynomial, count: int) -> list[_Coefficients]:
+        """The first Taylor coefficients of `polynomial` at the root."""
+        found = []
+        for k in range(count):
+            parts = by_powers(polynomial, self.variable)
+            found.append(self.reduce([self.field.whole(part) / math.factorial(k) for part in parts]))
+            polynomial = polynomial.derivative(self.variable)
+        return found
+
+    def principal_part(self, ratio: Ratio, multiplicity: int) -> list[_Coefficients]:
+        """The coefficients of 1/(x - root)^k in `ratio`, for k from 1 upwards."""
+        above = self.taylor(ratio.numerator, multiplicity)
+        below = self.taylor(ratio.denominator, 2 * multiplicity)[multiplicity:]
+        scale = self.inverse(below[0])
+        series: list[_Coefficients] = []
+        for k, rest in enumerate(above):
+            for i, known in enumerate(series):
+                rest = [a - b for a, b in zip(rest, self.multiply(known, below[k - i]), strict=True)]
+            series.append(self.multiply(rest, scale))
+        return series[::-1]
+
+
+def inverse_transform(transform: Term, variable: str, budget: Budget) -> Modes:
+    """The function of time whose transform is `transform`, a proper rational function of `variable`."""
+    pole_symbol = symbol(_VARIABLE)
+    [reflected] = substitute([transform], {variable: -pole_symbol})
+    field = Field([pole_symbol, reflected], budget)
+    ratio = field(reflected)
+    found = {}
+    for factor, multiplicity in sorted(ratio.denominator.factor()[1], key=lambda item: str(item[0])):
+        extension = _Extension(field, factor)
+        if not extension.modulus:
+            continue
+        coefficients = tuple(canonical(to_sympy(c.term())) for c in reversed(extension.modulus))
+        pole = Roots(coefficients) if len(coefficients) > 1 else canonical(-coefficients[0])
+        for order, element in enumerate(extension.principal_part(ratio, int(multiplicity))):
+            for power, coefficient in enumerate(element):
+                if coefficient:
+                    found[pole, order, power] = number((-1) ** (order + 1)) * field.factored(coefficient)
+    return found

@@ -1,0 +1,190 @@
+"""The solution of a model: each measure as a trace of the elimination, or as one ratio in lowest terms."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import cached_property, partial
+from typing import Any
+
+import sympy
+
+from sojourn.algebra.term import INFINITY, ONE, UNDEFINED, ZERO, Term, from_sympy, number, substitute, symbol, walk
+from sojourn.errors import SojournError
+from sojourn.model.laws import Gamma, Law
+from sojourn.model.measures import Combination, Measure
+from sojourn.model.model import Model
+from sojourn.runtime.elimination import DOWN, UP, always_stops, cycles, long_run, pattern, until_stop
+from sojourn.runtime.graphs import closed_classes
+from sojourn.runtime.phases import erlang_expectations
+from sojourn.runtime.process import Block, Expect, Expectations, Process, Rows, lay_out, regenerate, standing
+from sojourn.solve import fraction_free
+from sojourn.solve.budget import Budget
+from sojourn.solve.expansion import expand
+from sojourn.solve.field import Field, Ratio, is_atom
+from sojourn.solve.lumping import lump, terms_of
+from sojourn.solve.spectrum import expectations, signals
+
+#: Up to this shape an Erlang clock is followed phase by phase; beyond, its transform is written as a power.
+_MOST_PHASES = 32
+#: Marks a symbol that stands for a measure.
+_HOLE = "\0"
+
+
+def as_term(value: Term | int) -> Term:
+    return value if isinstance(value, Term) else number(value)
+
+
+def block_expectations(law: Law, block: Block) -> Expectations:
+    if block.is_still:
+        return standing(block, from_sympy(law.moment(1)), ONE)
+    cyclic = any(block.states.index(j) < block.states.index(i) for i, row in block.rates.items() for j in row)
+    if isinstance(law, Gamma) and law.phases and (cyclic or law.phases <= _MOST_PHASES):
+        return erlang_expectations(block, law.phases, from_sympy(law.rate))
+    return expectations(law, signals(block))
+
+
+def is_singular(term: Term) -> bool:
+    """Whether `term` is infinite or undefined. Such a constant is always at the top."""
+    while term.op == "neg":
+        term = term.args[0]
+    return term is INFINITY or term is UNDEFINED
+
+
+class Solution:
+    """`measures` replace the model's own, and must include availability and unavailability.
+
+    With a `discount` s, each measure is the Laplace transform of its value in time; a first passage then stands for
+    the probability that it has not yet ended. `expect` replaces the exact expectations under the clocks.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        measures: Mapping[str, Measure] | None = None,
+        discount: str | None = None,
+        expect: Expect | None = None,
+    ) -> None:
+        self.model = model
+        self.measures = measures or model._measures
+        self.discount = None if discount is None else symbol(discount)
+        expansion = expand(model, self.measures)
+        self._rates = Field(terms_of(expansion.process))
+        self.process, self.size = lump(expansion.process, len(expansion.origins), self._rates)
+        self._expect = expect or (lambda block: block_expectations(model.clocks[block.clock], block))
+        self._rows: dict[frozenset[int], Rows] = {}
+        self._traces: dict[str, Term] = {}
+
+    def rows(self, stop: Collection[int] = ()) -> Rows:
+        """The embedded chain up to the first of the states `stop`."""
+        key = frozenset(stop)
+        if key not in self._rows:
+            process: Process = self.process
+            rewards = [UP, DOWN] if key else process.rewards
+            self._rows[key] = regenerate(process, lay_out(process, key, self.discount), self._expect, rewards)
+        return self._rows[key]
+
+    def bases(self, name: str) -> list[str]:
+        """The rewards and first passages that a measure rests on."""
+        measure = self.measures[name]
+        if isinstance(measure, Combination):
+            return list(dict.fromkeys(base for used in measure.uses for base in self.bases(used)))
+        return [name]
+
+    def _columns(self, stop: Collection[int], rewards: Collection[str], convert: Callable[[Term], Any]) -> Rows:
+        return {
+            state: {key: convert(as_term(entry)) for key, entry in row.items() if type(key) is int or key in rewards}
+            for state, row in self.rows(stop).items()
+        }
+
+    def _solve(self, names: Sequence[str], convert: Callable[[Term], Any], **reduce: Any) -> dict[str, Any]:
+        """Base measures in the number type that `convert` gives. An infinite one is left out."""
+        targets = self.process.targets
+        values: dict[str, Any] = {}
+        rewards = [name for name in names if name not in targets]
+        if self.discount is not None:
+            values = {name: until_stop(self._columns((), [name], convert), [name], **reduce) for name in rewards}
+        elif rewards:
+            values = long_run(cycles(self._columns((), {UP, DOWN, *rewards}, convert), **reduce), rewards)
+        for name in names:
+            if name in targets and 0 in targets[name]:
+                values[name] = 0
+            elif name in targets and always_stops(self.rows(targets[name])):
+                values[name] = until_stop(self._columns(targets[name], (UP, DOWN), convert), [UP, DOWN], **reduce)
+        return values
+
+    def trace(self, name: str) -> Term:
+        """The measure as the operations that solve it. Their number is polynomial in the states."""
+        if name not in self._traces:
+            if isinstance(self.measures[name], Combination):
+                self._traces[name] = self.combined(name, self.trace)
+            else:
+                # All long-run measures come from one elimination, so that they share their steps.
+                together = name in self.process.rewards and self.discount is None
+                names = list(self.process.rewards) if together else [name]
+                values = self._solve(names, lambda term: term)
+                self._traces |= {base: as_term(values.get(base, INFINITY)) for base in names}
+        return self._traces[name]
+
+    def combined(self, name: str, value_of: Callable[[str], Term]) -> Term:
+        """A measure that is an expression, with `value_of` for each measure in it."""
+        measure = self.measures[name]
+        assert isinstance(measure, Combination)
+        values = {used: value_of(used) for used in measure.uses}
+        extreme = {sympy.Symbol(k): v for k, v in values.items() if v.equals(0) or is_singular(v)}
+        if not extreme:
+            return substitute([from_sympy(measure.expr)], values)[0]
+        # With a zero or an infinity among the operands, SymPy decides; every other quantity counts as positive.
+        constants = {key: sympy.nan if v is UNDEFINED else 0 if v.equals(0) else sympy.oo for key, v in extreme.items()}
+        positive = {other: sympy.Dummy(positive=True) for other in measure.expr.free_symbols - extreme.keys()}
+        expr = measure.expr.xreplace(constants | positive)
+        if expr.has(sympy.oo, -sympy.oo, sympy.zoo, sympy.nan):
+            infinite = expr.as_coeff_Mul()[0] if expr.is_Mul and not expr.has(sympy.zoo) else expr
+            infinite = sympy.oo if expr.has(sympy.zoo) and (expr.is_Mul or expr is sympy.zoo) else infinite
+            return from_sympy(infinite) if infinite in (sympy.oo, -sympy.oo) else UNDEFINED
+        return substitute([from_sympy(expr.xreplace({dummy: other for other, dummy in positive.items()}))], values)[0]
+
+    def _outline(self, name: str) -> Term:
+        """The measure in terms of symbols for its bases, with those that are zero or infinite put in."""
+        if isinstance(self.measures[name], Combination):
+            return self.combined(name, self._outline)
+        if name in self.process.targets:
+            stop = self.process.targets[name]
+            return ZERO if 0 in stop else symbol(_HOLE + name) if always_stops(self.rows(stop)) else INFINITY
+        return symbol(_HOLE + name) if any(name in row for row in self._lasting_rows) else ZERO
+
+    @cached_property
+    def _lasting_rows(self) -> list[dict[Any, Any]]:
+        rows = self.rows()
+        if self.discount is not None:
+            return list(rows.values())
+        return [rows[state] for members in closed_classes(pattern(rows)) for state in members]
+
+    def _field(self, names: Sequence[str], extra: Sequence[Term], budget: Budget) -> Field:
+        if not (self.process.clocks or self.discount or extra):
+            self._rates.budget = budget
+            return self._rates
+        stops = {frozenset(self.process.targets.get(name, ())) for name in names}
+        rows = [row for stop in stops if 0 not in stop for row in self.rows(stop).values()]
+        return Field([*extra, *(as_term(entry) for row in rows for entry in row.values())], budget)
+
+    def _ratios(self, names: Sequence[str], field: Field) -> dict[str, Ratio]:
+        values = self._solve(names, field, reduce=partial(fraction_free.censor, field))
+        return {name: value if isinstance(value, Ratio) else field.constant(value) for name, value in values.items()}
+
+    def ratio(self, name: str, budget: Budget) -> Ratio:
+        """The measure in lowest terms. An infinite or undefined one is a ratio whose only atom says so."""
+        if not isinstance(self.measures[name], Combination):
+            found = self._ratios([name], self._field([name], [], budget))
+            return found[name] if found else Field([INFINITY])(INFINITY)
+        outline = self._outline(name)
+        holes = {node: node.value[1:] for node in walk([outline]) if node.op == "symbol" and node.value[0] == _HOLE}
+        names = list(dict.fromkeys(holes.values()))
+        atoms = [node for node in walk([outline], is_atom) if is_atom(node) and node not in holes]
+        field = self._field(names, atoms, budget)
+        ratios = self._ratios(names, field)
+        try:
+            if holes.keys().isdisjoint(walk(atoms)):
+                return field(outline, {node: ratios[base] for node, base in holes.items()})
+            # A measure stands inside exp, log or a power, so the atoms are known only now.
+            term = substitute([outline], {_HOLE + base: ratio.term() for base, ratio in ratios.items()})[0]
+            return Field([term], budget)(term)
+        except ZeroDivisionError:
+            raise SojournError(f"measure {name!r} divides by zero") from None
