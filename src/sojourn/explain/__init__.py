@@ -1,0 +1,1 @@
+"""Derivations: the solution written down by one of four methods, as equations that a machine has checked."""

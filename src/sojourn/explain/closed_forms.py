@@ -1,0 +1,210 @@
+"""The sections that state results: closed forms, transforms in time, and special cases."""
+
+from collections.abc import Mapping
+
+import sympy
+
+from sojourn.algebra.latex import Typesetter, symbol_latex
+from sojourn.algebra.steps import Steps, fresh_name, fresh_names, name_parts
+from sojourn.algebra.term import ONE, Term, from_sympy, share, substitute, symbol, symbols_in
+from sojourn.errors import TooLargeError, warn
+from sojourn.explain.record import Equation
+from sojourn.explain.writer import MOST_TERMS, Writer, listed, measure_latex, small_budget, spelled, state_names
+from sojourn.formula import time_domain
+from sojourn.formula.compact import named
+from sojourn.formula.formula import Formula
+from sojourn.formula.results import Results
+from sojourn.model.describe import measure_meaning
+from sojourn.model.laws import General, Law, Lognormal, Weibull
+from sojourn.model.measures import Combination
+from sojourn.solve.solution import is_singular
+
+#: A fraction of more operations than this gets names for its numerator and denominator.
+_LONG = 16
+#: Staged steps beyond this number would fill hundreds of pages, and go into a file of their own.
+MOST_STEPS = 600
+
+
+class _Statements:
+    """Turns formulas into equations. A part with a name is defined once in a section, however often it is used."""
+
+    def __init__(self, writer: Writer, results: Results) -> None:
+        self.writer, self.results, self.model = writer, results, results.model
+        self.taken = {*writer.taken, *(variable.name for variable in writer.record.variables.values())}
+        self.measures: dict[str, sympy.Symbol] = {}
+        self.count = 0
+
+    def defined(self, steps: Steps) -> tuple[list[Equation], list[Term]]:
+        """Equations for the named parts, which are local to one formula, and the results in their terms."""
+        local: dict[str, Term] = {}
+        equations = []
+        for name, term in steps.definitions:
+            [term] = substitute([term], local)
+            unknown = self.writer.constant(f"[{name}]", symbol_latex(name), term)
+            local[name] = from_sympy(unknown)
+            equations.append(spelled(unknown, term))
+        return equations, substitute(steps.results, local)
+
+    def state(self, prose: list[object], lhs: sympy.Expr, formula: Formula) -> None:
+        above, below = formula._compact
+        wanted = self.model.fractions.get(formula.name)
+        if not below.equals(1) and (wanted or Steps((), (above, below)).operations() > _LONG):
+            self.count += not wanted
+            names = [fresh_name(name, self.taken) for name in wanted or (f"N_{self.count}", f"D_{self.count}")]
+            self.taken.update(names)
+            parts = named([above, below], self.taken)
+            steps = Steps(
+                (*parts.definitions, *zip(names, parts.results, strict=True)), (symbol(names[0]) / symbol(names[1]),)
+            )
+        else:
+            steps = named([above / below], self.taken)
+        self.taken.update(name for name, _ in steps.definitions)
+        definitions, [result] = self.defined(steps)
+        self.writer.step(*prose, equations=[spelled(lhs, result)])
+        self.writer.steps_if_any("where", equations=definitions)
+
+    def measure(self, name: str) -> sympy.Symbol:
+        if name not in self.measures:
+            self.measures[name] = self.writer.constant(
+                f"[{name}]", measure_latex(self.model, name), self.results[name]._trace()
+            )
+        return self.measures[name]
+
+    def all_measures(self, unchanged: Mapping[str, Formula] | None = None) -> None:
+        """`unchanged` are formulas that were stated before, and are left out where they still hold."""
+        combined, large = [], []
+        for name, formula in self.results.items():
+            measure = self.model._measures[name]
+            if isinstance(measure, Combination) and name not in self.model.fractions:
+                combined.append((name, measure))
+            elif formula._small_ratio is None:
+                large.append(name)
+            elif not unchanged or unchanged[name]._small_ratio is None or unchanged[name].text() != formula.text():
+                self.state([f"The {measure_meaning(self.model, name)} is"], self.measure(name), formula)
+        if large:
+            self.staged(large)
+        equations = []
+        for name, measure in combined if not unchanged else ():
+            operands = {used: from_sympy(self.measure(used)) for used in measure.uses}
+            trace = self.results[name]._trace()
+            plain = not any(is_singular(self.results[used]._trace()) for used in (name, *measure.uses))
+            equations.append(
+                spelled(self.measure(name), substitute([from_sympy(measure.expr)], operands)[0] if plain else trace)
+            )
+        self.writer.steps_if_any("The other measures follow from these:", equations=equations)
+
+    def staged(self, names: list[str]) -> None:
+        warn(f"{', '.join(names)} of {self.model.name}: too large as one fraction, so the appendix has the staged form")
+        traces = share([self.results[name]._trace() for name in names])
+        steps = name_parts(traces, fresh_names("x", self.taken), longest=12, calls=True)
+        symbols = listed(map(self.measure, names))
+        if len(steps.definitions) > MOST_STEPS:
+            self.writer.record.staged.append((self.model, names, steps))
+            self.writer.step(*symbols, f" take {len(steps.definitions):,} steps, which are in a separate file.")
+            return
+        definitions, results = self.defined(steps)
+        self.writer.step("As one fraction, ", *symbols, " would be too long. In steps,", equations=definitions)
+        self.writer.step(
+            "and finally", equations=[spelled(self.measure(n), r) for n, r in zip(names, results, strict=True)]
+        )
+
+    def function(self, latex: str, formula: Formula) -> sympy.Expr:
+        [variable] = formula._variables
+        return self.writer.constant(f"[{formula.name}]", f"{latex}({symbol_latex(variable)})", formula._trace())
+
+    def in_time(self) -> None:
+        """Whatever is short enough; the first that is not ends its kind."""
+        results, writer = self.results, self.writer
+        letter = symbol_latex(writer.letter("P", "pi", "Pi"))
+        heads = {"reliability": "R", "availability": f"{{{measure_latex(self.model, 'availability')}}}"}
+        omitted = False
+        for name, head in heads.items():
+            transform = results.transform(name)
+            if not _is_short(transform):
+                omitted = True
+                continue
+            self.state(
+                [f"The Laplace transform of the {name} at time ", writer.t, " is"],
+                self.function(f"{head}^{{*}}", transform),
+                transform,
+            )
+            if _has_simple_poles(transform):
+                inverse = time_domain.inverted(transform)
+                unknown = writer.in_time(f"[{name} in time]", head, transform._trace(), ONE).func
+                self.state(["Its inverse is"], unknown(sympy.Symbol(inverse._variables[0])), inverse)
+        if _is_short(results.transform("reliability")) and _is_short(variance := results.variance()):
+            self.state(
+                ["The variance of the time to failure is"],
+                writer.constant("[variance]", r"\mathrm{Var}", variance._trace()),
+                variance,
+            )
+        for state, name in zip(self.model.states, state_names(self.model), strict=True):
+            if omitted or not _is_short(transform := results.transform(state=state)):
+                writer.step("The remaining transforms are too long to print.")
+                break
+            self.state(
+                [f"For the probability of state {name},"],
+                self.function(f"{letter}_{{\\mathrm{{{name}}}}}^{{*}}", transform),
+                transform,
+            )
+
+
+def _is_short(formula: Formula) -> bool:
+    try:
+        ratio = formula._ratio(small_budget())
+    except TooLargeError:
+        return False
+    return len(ratio.numerator) + len(ratio.denominator) <= MOST_TERMS
+
+
+def _has_simple_poles(transform: Formula) -> bool:
+    """Whether the poles are rational or square roots."""
+    ratio, [s] = transform._ratio(), transform._variables
+    if not ratio or any(atom.op != "symbol" and s in symbols_in([atom]) for atom in ratio.field.atoms):
+        return False
+    return all(factor.degrees()[ratio.field.index(s)] <= 2 for factor, _ in ratio.denominator.factor()[1])
+
+
+def state_laws(writer: Writer, laws: Mapping[str, Law], general: Mapping[str, General]) -> None:
+    """The transform and mean of each named law, under the symbols that the derivation used for its clock."""
+    for clock, law in laws.items():
+        if isinstance(law, General):
+            continue
+        kind = law.name.title() if law.name in ("erlang", "weibull") else law.name
+        prose: list[object] = [f"The time of {clock} is {kind}"]
+        for gap, (key, value) in zip((" with ", " and "), law.parameters.items(), strict=False):
+            prose += [f"{gap}{key} ", value]
+        equations = []
+        if clock in general:
+            transform, mean = from_sympy(law.transform(writer.s)), from_sympy(law.moment(1))
+            head = writer.record.notation.get(general[clock].symbol) or symbol_latex(general[clock].symbol)
+            stated = Typesetter(writer.record.notation)(from_sympy(general[clock].moment(1)))
+            equations = [
+                spelled(
+                    writer.constant("[transform]", f"{{{head}}}^{{*}}({symbol_latex(writer.s.name)})", transform),
+                    transform,
+                )
+            ]
+            equations += [spelled(writer.constant("[mean]", stated, mean), mean)] * (
+                general[clock].moment(1) != law.moment(1)
+            )
+        if isinstance(law, Weibull | Lognormal):
+            script = writer.mention(f"\\mathcal{{{law.name[0].upper()}}}^{{*}}")
+            prose += [", a law whose transform ", script, " is an integral with no elementary form"]
+        writer.step(*prose, ", so that" if equations else ".", equations=equations)
+
+
+def write(writer: Writer, results: Results, general: Mapping[str, General], cases: Mapping[str, Results]) -> None:
+    model = results.model
+    writer.section("Closed forms", model)
+    state_laws(writer, model.clocks, general)
+    statements = _Statements(writer, results)
+    statements.all_measures()
+    if results._solution.size <= 12:
+        writer.section("Results in time", model)
+        statements.in_time()
+    for name, case in cases.items():
+        writer.section(f"Special case: {name}", case.model)
+        state_laws(writer, model.cases[name], general)
+        _Statements(writer, case).all_measures(unchanged=results)
+        writer.step("The other measures are as before.")

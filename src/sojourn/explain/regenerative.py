@@ -1,0 +1,283 @@
+"""The method of regenerative points."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import sympy
+
+from sojourn.algebra.functions import canonical
+from sojourn.algebra.latex import symbol_latex
+from sojourn.algebra.term import ONE, ZERO, Term, call, from_sympy, symbol, to_sympy, total
+from sojourn.errors import TooLargeError
+from sojourn.explain.record import Convolution, Equation
+from sojourn.explain.regime import Regime
+from sojourn.explain.writer import measure_latex, small_budget, spelled
+from sojourn.model.describe import measure_meaning
+from sojourn.runtime.elimination import DOWN, UP, censor
+from sojourn.runtime.graphs import reachable, reverse
+from sojourn.runtime.process import STOP, Rows, add_to
+from sojourn.solve import fraction_free
+from sojourn.solve.field import Field
+from sojourn.solve.solution import as_term
+from sojourn.solve.spectrum import Mode, expectations, in_time, until_firing
+
+_CYCLE = "\0cycle"
+
+
+@dataclass(frozen=True)
+class _Flow:
+    """Something that accrues between two regenerations: its density in time, transform, total and first moment."""
+
+    density: Term
+    transform: Term
+    total: Term
+    moment: Term
+
+
+class _Regenerative:
+    def __init__(self, regime: Regime) -> None:
+        self.regime, self.writer = regime, regime.writer
+        self.t = from_sympy(self.writer.t)
+        self.starts = regime.layout.regenerating
+        #: A passage has a kernel of its own, whose symbols are marked.
+        self.mark = r"\tilde" if regime.passage else ""
+
+    def head(self, stems: str, *states: int, via: tuple[int, ...] = (), script: str = "") -> tuple[str, str]:
+        regime = self.regime
+        stem = self.writer.letter(*stems.split())
+        names = ",".join(regime.names.get(state, "f") for state in states)
+        through = ",".join(regime.subscript(state) for state in via)
+        script = f"({through})" if via else script
+        latex = f"{self.mark}{{{symbol_latex(stem)}}}_{{{regime.subscript(*states)}}}" + (
+            f"^{{{script}}}" if script else ""
+        )
+        return f"{stem}[{names}]" + (f"({through})" if via else ""), latex
+
+    def mention(self, stems: str, subscript: str, timed: bool = False) -> sympy.Symbol:
+        latex = f"{self.mark}{{{symbol_latex(self.writer.letter(*stems.split()))}}}_{{{subscript}}}"
+        return self.writer.mention(latex + f"({self.writer.t})" * timed)
+
+    def flow(self, start: int, per_time: Mapping[int, Term], per_firing: Mapping[int, Term]) -> _Flow:
+        regime = self.regime
+        if start not in regime.process.clocks:
+            rate, amount = self.exit(start), per_time.get(start, ZERO)
+            decay = in_time({Mode(rate, 0): amount}, self.t)
+            out = from_sympy(rate)
+            return _Flow(decay, amount / (out + from_sympy(self.writer.s)), amount / out, amount / out**2)
+        law = regime.model._general[regime.process.clocks[start]]
+        density, survival, _ = (call(name, self.t) for name in self.writer.unknowns.laws[law.symbol])
+        signals = regime.signals[start]
+        later = {
+            j: {Mode(m.pole, m.order + 1, m.power): (m.order + 1) * c for m, c in f.items()} for j, f in signals.items()
+        }
+
+        def weighted(fired: Mapping[int, Any], held: Mapping[int, Any]) -> list[Term]:
+            pairs = ((fired, per_firing), (held, per_time))
+            return [total(as_term(row[j]) * amounts[j] for j in row if j in amounts) for row, amounts in pairs]
+
+        paths = {j: in_time(signal, self.t) for j, signal in signals.items()}
+        firing, waiting = map(self.writer.tidy, weighted(paths, paths))
+        return _Flow(
+            firing * density + waiting * survival,
+            total(weighted(*(matrix[start] for matrix in regime.discounted[1][start]))),
+            total(weighted(regime.fired[start], regime.held[start])),
+            total(weighted(*(matrix[start] for matrix in expectations(law, {start: later})))),
+        )
+
+    def exit(self, state: int) -> sympy.Expr:
+        layout = self.regime.layout
+        return canonical(to_sympy(total([*layout.leaving[state].values(), *layout.keeping.get(state, {}).values()])))
+
+    def transitions(self) -> dict[tuple[int, int, tuple[int, ...]], _Flow]:
+        """By start, end, and the states passed on the way."""
+        layout = self.regime.layout
+        sources = reverse(layout.keeping)
+        found: dict[tuple[int, int, tuple[int, ...]], tuple[dict[int, Term], dict[int, Term]]] = {}
+        for start in self.starts:
+            reach = reachable(layout.keeping, [start])
+            for last in reach:
+                via = tuple(sorted(set(reach).intersection(reachable(sources, [last])) - {start}))
+                for part, table in enumerate((layout.leaving, layout.branches)):
+                    for end, amount in table.get(last, {}).items():
+                        found.setdefault((start, end, via), ({}, {}))[part][last] = amount
+        return {key: self.flow(key[0], *amounts) for key, amounts in found.items()}
+
+    def integral(self, integrand: Term) -> Term:
+        return call("Integral", integrand, self.t)
+
+    def kernel(self) -> None:
+        writer, regime = self.writer, self.regime
+        flows = self.transitions()
+        passed = [state for state in regime.states if state not in self.starts]
+        prose = ["The process regenerates on entering ", *regime.listed(self.starts)]
+        prose += [" other than under a running clock" * bool(regime.layout.blocks)]
+        prose += ["; it never does in ", *regime.listed(passed)] if passed else []
+        prose += [". Let ", self.mention("q k", "ij", True), " be the density of the time from a regeneration in "]
+        prose += [writer.mention("i"), " to the next one, in ", writer.mention("j"), "."]
+        prose += [" The index ", writer.mention("f"), " stands for absorption."] if regime.passage else []
+        prose += [" A superscript lists the states passed on the way."] if any(via for *_, via in flows) else []
+        self.q = {
+            k: writer.in_time(*self.head("q k", k[0], k[1], via=k[2]), f.transform, ZERO) for k, f in flows.items()
+        }
+        writer.step(*prose, equations=[spelled(self.q[key], flow.density) for key, flow in flows.items()])
+
+        def by_integral(stems: str, weight: Term) -> dict[Any, sympy.Symbol]:
+            heads = {key: self.head(stems, key[0], key[1], via=key[2]) for key in flows}
+            return {
+                key: writer.constant(*heads[key], self.integral(weight * flow.density)) for key, flow in flows.items()
+            }
+
+        self.p, moments = by_integral("p rho", ONE), by_integral("m kappa", self.t)
+        writer.steps_if_any(
+            "Their integrals are the transition probabilities",
+            equations=[spelled(self.p[key], writer.tidy(flow.total)) for key, flow in flows.items()],
+        )
+        writer.steps_if_any(
+            "and their first moments are",
+            equations=[spelled(moments[key], writer.tidy(flow.moment)) for key, flow in flows.items()],
+        )
+        self.moving = list(dict.fromkeys(key[0] for key in flows))
+        lengths = {i: self.flow(i, dict.fromkeys(regime.states, ONE), {}).total for i in self.moving}
+        self.cycles = {i: writer.constant(*self.head("m kappa", i), lengths[i]) for i in self.moving}
+        equations = [self.sojourn(i) for i in self.moving]
+        for i, cycle in self.cycles.items():
+            equations += [Equation(cycle, sympy.Add(*(moment for key, moment in moments.items() if key[0] == i)))]
+        writer.steps_if_any(
+            *["The mean sojourn time ", self.mention("mu tau eta", "i"), " in a state, and the mean time "],
+            *[self.mention("m kappa", "i"), " from a regeneration there to the next, are"],
+            equations=equations,
+        )
+
+    def sojourn(self, state: int) -> Equation:
+        rate = self.exit(state)
+        staying = in_time({Mode(rate, 0): ONE}, self.t)
+        mean = ONE / from_sympy(rate)
+        if state in self.regime.process.clocks:
+            law = self.regime.model._general[self.regime.process.clocks[state]]
+            staying *= call(self.writer.unknowns.laws[law.symbol][1], self.t)
+            mean = until_firing(law, rate, 0)
+        return spelled(self.writer.constant(*self.head("mu tau eta", state), self.integral(staying)), mean)
+
+    def renewals(self, functions: Mapping[int, sympy.Expr], direct: Mapping[int, sympy.Expr]) -> list[Equation]:
+        onward = {
+            i: [Convolution(q, functions[j]) for (k, j, _), q in self.q.items() if k == i and j != STOP]
+            for i in functions
+        }
+        return [Equation(functions[i], direct.get(i, 0) + sympy.Add(*onward[i])) for i in functions]
+
+    def transform_from(self, start: int, rewards: list[str]) -> Term:
+        last = censor(self.regime.discounted[0], start)
+        return total(as_term(last[name]) for name in rewards if name in last) / last[STOP]
+
+    def limits(self, states: list[int], columns: Mapping[str, Mapping[int, sympy.Expr]]) -> dict[Any, Term] | None:
+        """The last row of the elimination, in the symbols of this derivation; None if it is too long to print."""
+        rows: Rows = {
+            i: {name: from_sympy(column[i]) for name, column in columns.items() if i in column} for i in states
+        }
+        for (i, j, _), probability in self.p.items():
+            if i in rows and j != i:
+                add_to(rows[i], j, from_sympy(probability) if sum(key[0] == i for key in self.p) > 1 else ONE)
+        field = Field([entry for row in rows.values() for entry in row.values()], small_budget())
+        try:
+            last = fraction_free.censor(
+                field, {i: {k: field(v) for k, v in r.items()} for i, r in rows.items()}, states[0]
+            )
+            return {key: self.writer.spelled(ratio) for key, ratio in last.items()}
+        except TooLargeError:
+            self.writer.step("Their solution is too long to print in these symbols; the closed form is given below.")
+            return None
+
+    def define(self, stem: str, script: str, term: Term) -> tuple[sympy.Symbol, Equation]:
+        name = self.writer.constant(
+            f"{stem}[{script}]", f"{self.mark}{{{stem}}}" + (f"_{{{script}}}" if script else ""), term
+        )
+        return name, spelled(name, term)
+
+    def passage(self) -> None:
+        writer, regime = self.writer, self.regime
+        assert regime.passage
+        s = symbol(writer.s.name)
+        densities = {
+            i: writer.in_time(*self.head("phi chi", i), ONE - s * self.transform_from(i, [UP, DOWN]), ZERO)
+            for i in self.starts
+        }
+        direct = {i: sympy.Add(*(q for (k, j, _), q in self.q.items() if (k, j) == (i, STOP))) for i in self.starts}
+        writer.step(
+            *["The density ", self.mention("phi chi", "i", True), " of the time to absorption from a regeneration in "],
+            *[writer.mention("i"), " satisfies the renewal equations"],
+            equations=self.renewals(densities, direct),
+        )
+        if last := self.limits(self.starts, {_CYCLE: self.cycles}):
+            (above, first), (below, second) = self.define("N", "", last[_CYCLE]), self.define("D", "", last[STOP])
+            writer.step(
+                *["Taking Laplace transforms, and their slope at ", sympy.Eq(writer.s, 0), ","],
+                equations=[Equation(regime.measure(regime.passage), above / below), first, second],
+            )
+
+    def measure(self, name: str) -> dict[int, sympy.Expr]:
+        """The renewal equations of one long-run measure. Returns what each regeneration earns."""
+        writer, regime = self.writer, self.regime
+        latex = measure_latex(regime.model, name)
+        rewards, counts = regime.process.rewards[name], regime.process.counts.get(name, {})
+        flows = {i: flow for i in self.starts if not (flow := self.flow(i, rewards, counts)).density.equals(0)}
+        head = partial(self.head, "M W Y", script=latex)
+        direct = {i: writer.in_time(*head(i), flow.transform, ZERO) for i, flow in flows.items()}
+        timed = {
+            i: writer.in_time(
+                f"{name}[{regime.names[i]}]",
+                f"{{{latex}}}_{{{regime.subscript(i)}}}",
+                self.transform_from(i, [name]),
+                ZERO,
+            )
+            for i in self.starts
+        }
+        meaning = measure_meaning(regime.model, name).removeprefix("long-run ")
+        writer.step(
+            *["Let ", writer.mention(f"{{{latex}}}_{{i}}({writer.t})"), f" be the {meaning} at time ", writer.t],
+            *[" after a regeneration in ", writer.mention("i"), ". Then"],
+            equations=self.renewals(timed, direct),
+        )
+        earned = {i: writer.constant(*head(i), self.integral(flows[i].density)) for i in flows if i in self.moving}
+        writer.steps_if_any(
+            "where the parts before the next regeneration, and their integrals over time, are",
+            equations=[spelled(direct[i], flow.density) for i, flow in flows.items()]
+            + [spelled(amount, writer.tidy(flows[i].total)) for i, amount in earned.items()],
+        )
+        return earned
+
+    def long_run(self) -> None:
+        writer, regime = self.writer, self.regime
+        columns = {name: self.measure(name) for name in regime.process.rewards if name != DOWN}
+        values = dict.fromkeys(columns, sympy.S.Zero)
+        definitions = []
+        for k, (closed, share) in enumerate(zip(regime.classes, regime.absorption(), strict=True), 1):
+            if closed[0] not in self.moving:
+                for name in columns:
+                    values[name] += share * to_sympy(regime.process.rewards[name].get(closed[0], ZERO))
+                continue
+            if (last := self.limits(closed, {**columns, _CYCLE: self.cycles})) is None:
+                return
+            tag = f"{k}," * (len(regime.classes) > 1)
+            below, equation = self.define("D", tag[:-1], last[_CYCLE])
+            definitions.append(equation)
+            for count, name in enumerate(columns, 1):
+                above, equation = self.define("N", f"{tag}{count}", last.get(name, ZERO))
+                values[name] += share * above / below
+                definitions.append(equation)
+        writer.step(
+            *[
+                "Taking Laplace transforms, multiplying by ",
+                writer.s,
+                " and letting it go to 0 gives the long-run values",
+            ],
+            equations=[Equation(regime.measure(name), value) for name, value in values.items()],
+        )
+        writer.steps_if_any("where", equations=definitions)
+
+
+def write(regime: Regime) -> None:
+    method = _Regenerative(regime)
+    method.kernel()
+    method.passage() if regime.passage else method.long_run()

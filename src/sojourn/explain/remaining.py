@@ -1,0 +1,147 @@
+"""The supplementary-variable method with the remaining time of the clock."""
+
+import math
+from functools import cache
+from typing import Any
+
+import sympy
+
+from sojourn.algebra.functions import canonical
+from sojourn.algebra.term import Term, call, from_sympy, number, symbol, to_sympy
+from sojourn.explain.record import Equation
+from sojourn.explain.regime import Regime
+from sojourn.explain.supplementary import Supplemented
+from sojourn.model.laws import Law
+from sojourn.runtime.graphs import components
+from sojourn.runtime.process import Block
+from sojourn.solve.spectrum import at_firing, over_poles, signals
+
+#: Stands for the density of what remains of a clock's time. Only the check, under a concrete law, looks inside.
+REMAINDER = "Remainder"
+
+
+def _divided(law: Law, first: sympy.Expr, m: int, second: sympy.Expr, n: int) -> Term:
+    """The divided difference of the transform at `first` m times and `second` n times, with its sign made positive."""
+    gap = from_sympy(canonical(first - second))
+
+    @cache
+    def entry(i: int, j: int) -> Term:
+        if i == 0 or j == 0 or gap.equals(0):
+            return from_sympy(at_firing(law, first if i else second, i + j - 1))
+        return (entry(i - 1, j) - entry(i, j - 1)) / gap
+
+    return entry(m, n)
+
+
+class _Remaining(Supplemented):
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.densities = {i: self.regime.writer.function(*self.head(i, "u"), self._density(i)) for i in self.clocked}
+        self.firings = {i: density(0) for i, density in self.densities.items()}
+        self.transforms: dict[tuple[int, int], Any] = {}
+
+    def _density(self, state: int) -> Any:
+        def value(u: Term) -> Term:
+            if u.equals(0):
+                return self.regime.spread(self.regime.fired, state)
+            law = symbol(self.law(state).symbol)
+            return self.summed(
+                state, lambda f: over_poles(f, lambda a, k: call(REMAINDER, law, from_sympy(a), number(k), u))
+            )
+
+        return value
+
+    def transform(self, state: int, point: sympy.Expr, order: int = 0) -> sympy.Expr:
+        if point == 0 and order == 0:
+            return self.totals[state]
+
+        def value(s: Term) -> Term:
+            def mode(pole: sympy.Expr, k: int) -> Term:
+                return _divided(self.law(state), pole, k + 1, to_sympy(s), order + 1)
+
+            return (-1) ** order * math.factorial(order) * self.summed(state, lambda signal: over_poles(signal, mode))
+
+        if (state, order) not in self.transforms:
+            marks = f"({order})" if order else ""
+            self.transforms[state, order] = self.regime.writer.function(
+                *self.head(state, f"*{marks}", f"^{{*{marks}}}"), value
+            )
+        return self.transforms[state, order](point)
+
+    def in_time(self, state: int) -> Equation:
+        u = self.regime.writer.u
+        inflow = self.carried(state, lambda i: self.densities[i](u)) + self.law_functions(state)[0](u) * self.fresh(
+            state, self.firings
+        )
+        density = self.densities[state](u)
+        return Equation(-sympy.Derivative(density, u), inflow - self.regime.exit_rate(state) * density)
+
+    def transformed(self, state: int, point: sympy.Expr, order: int = 0) -> Equation:
+        """The transform of `in_time`, differentiated `order` times and taken at `point`."""
+        left = (self.regime.exit_rate(state) - point) * self.transform(state, point, order)
+        if canonical(self.regime.exit_rate(state) - point) == 0:
+            left = sympy.S.Zero
+        left -= order * self.transform(state, point, order - 1) if order else 0
+        right = self.carried(state, lambda i: self.transform(i, point, order))
+        right += self.law(state).transform(point, order) * self.fresh(state, self.firings)
+        return Equation(left, right - (0 if order else self.firings[state]))
+
+    def substitutions(self, block: Block) -> dict[sympy.Expr, dict[int, set[int]]]:
+        """For each value of s, the states whose equation is needed after each number of differentiations.
+
+        At a pole of a group of states the unknown transform drops out of their equations, which leaves a relation
+        between boundary values. What those equations hold of earlier groups is then needed at the same point.
+        """
+        groups = components(block.rates)
+        home = {state: k for k, group in enumerate(groups) for state in group}
+        poles: list[dict[sympy.Expr, int]] = []
+        for group in groups:
+            rates = {i: {j: rate for j, rate in block.rates[i].items() if j in group} for i in group}
+            leaks = {i: from_sympy(self.regime.exit_rate(i) - sum(map(to_sympy, rates[i].values()))) for i in group}
+            poles.append({})
+            for row in signals(Block(block.clock, group, group, rates, leaks)).values():
+                for mode in (mode for signal in row.values() for mode in signal):
+                    poles[-1] |= {pole: max(mode.order + 1, poles[-1].get(pole, 0)) for pole in mode.poles()}
+        plan: dict[sympy.Expr, dict[int, set[int]]] = {}
+        for point in dict.fromkeys([*(pole for found in poles for pole in found if pole != 0), sympy.S.Zero]):
+            # The highest derivative of each group's transforms that is wanted; -1 asks for the relation alone.
+            wanted = [0 if point == 0 else -1] * len(groups)
+            for k in reversed(range(len(groups))):
+                highest = wanted[k] + poles[k].get(point, 0)
+                for order in range(highest + 1):
+                    plan.setdefault(point, {}).setdefault(order, set()).update(groups[k])
+                for source, row in block.rates.items():
+                    if home[source] != k and not row.keys().isdisjoint(groups[k]):
+                        wanted[home[source]] = max(wanted[home[source]], highest)
+        return plan
+
+
+def write(regime: Regime) -> None:
+    method, writer = _Remaining(regime), regime.writer
+    s = writer.s
+    writer.step(
+        *method.introduction("remaining", writer.u),
+        equations=[*method.balances(method.firings), *map(method.in_time, method.clocked)],
+    )
+    transform = writer.mention(f"{method.letter}_{{i}}^{{*}}({s})")
+    writer.steps_if_any(
+        *["Let ", transform, " be the Laplace transform of that density, so that its value at 0 is "],
+        *[writer.mention(f"{method.letter}_{{i}}"), ". Transforming both sides gives"],
+        equations=[method.transformed(state, s) for state in method.clocked],
+    )
+    for block in regime.layout.blocks:
+        for point, orders in method.substitutions(block).items():
+            for order, states in sorted(orders.items()):
+                times = {1: "once", 2: "twice"}.get(order, f"{order} times")
+                writer.step(
+                    f"Differentiating {times} and setting " if order else "Setting ",
+                    *[sympy.Eq(s, point, evaluate=False), " for ", *regime.listed(sorted(states)), ","],
+                    equations=[method.transformed(state, point, order) for state in block.states if state in states],
+                )
+    if not regime.passage:
+        regime.normalise(method.totals)
+    unknowns = {i: [(method.totals[i], regime.probability(i))] for i in regime.states}
+    for i in method.clocked:
+        unknowns[i].insert(0, (method.firings[i], regime.spread(regime.fired, i)))
+    regime.solve_for(unknowns)
+    regime.conclude(method.totals, method.firings)
