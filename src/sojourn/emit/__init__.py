@@ -1,0 +1,1 @@
+"""Output: Python modules, LaTeX, tables and plots, and the build that writes them."""

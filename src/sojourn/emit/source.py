@@ -1,0 +1,89 @@
+"""Pieces of Python source: identifiers, literals, docstrings and expressions."""
+
+import json
+import keyword
+import re
+import textwrap
+import unicodedata
+from collections.abc import Callable, Iterable, Mapping
+
+from sojourn.algebra.term import Term
+from sojourn.algebra.text import infix
+from sojourn.algebra.tokens import spell
+
+WIDTH = 120
+
+
+class Namespace:
+    """Hands out identifiers that are valid and distinct."""
+
+    def __init__(self, reserved: Iterable[str] = ()) -> None:
+        self.taken = {*keyword.kwlist, "__debug__", *reserved}
+
+    def take(self, name: str) -> str:
+        word = re.sub("[^A-Za-z0-9_]", "_", re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", spell(name))))[
+            :80
+        ]
+        word = word if word[:1].isalpha() else f"x{word}" if word[:1] == "_" else f"x_{word}"
+        while word in self.taken:
+            word += "_"
+        self.taken.add(word)
+        return word
+
+    def take_all(self, names: Iterable[str]) -> dict[str, str]:
+        """`lambda` is always lambda_; after that, a name that needs no change has the first claim."""
+        names = list(names)
+        ranked = sorted(names, key=lambda n: (n != "lambda", n in self.taken or not (n.isascii() and n.isidentifier())))
+        taken = {name: self.take(name) for name in ranked}
+        return {name: taken[name] for name in names}
+
+
+def string(text: str) -> str:
+    return json.dumps(text) if text.isascii() else ascii(text)
+
+
+def comment(text: str) -> str:
+    """`text` made safe inside a docstring."""
+    printable = "".join(character if character.isprintable() else " " for character in text)
+    return printable.replace("\\", "\\\\").replace('"', '\\"')
+
+
+def paragraph(text: str, indent: int = 0, hang: int = 4) -> list[str]:
+    """Docstring lines for `text`. Escapes are put in after wrapping, so that none is cut in two."""
+    lines = textwrap.wrap(text, WIDTH - 16 - indent, subsequent_indent=" " * hang, break_on_hyphens=False)
+    return [" " * indent + comment(line) for line in lines]
+
+
+def packed(items: Iterable[str], opening: str, closing: str, indent: int, used: int = 0) -> str:
+    """A bracketed list: on one line if it fits after `used` more columns, or else filled over several."""
+    items = list(items)
+    line = opening + ", ".join(items) + closing
+    if indent + used + len(line) < WIDTH - 1 and "\n" not in line:
+        return line
+    apart = any("\n" in item or item[-1] in "]}" for item in items)
+    lines = [""]
+    for item in items:
+        if lines[-1] and (apart or indent + 4 + len(lines[-1]) + len(item) + 2 > WIDTH):
+            lines.append("")
+        lines[-1] += f"{' ' if lines[-1] else ''}{item},"
+    return opening + "".join(f"\n{' ' * (indent + 4)}{line}" for line in lines) + f"\n{' ' * indent}{closing}"
+
+
+def number(value: object) -> str:
+    """A rational as a literal. Raises OverflowError if a float cannot hold it."""
+    if isinstance(value, int) and value < 2**53 or value == 0:
+        return str(value)
+    if not 1e-300 < (rounded := float(value)) < 1e300:  # type: ignore[arg-type]
+        raise OverflowError
+    return repr(rounded).removesuffix(".0")
+
+
+def expression(term: Term, names: Mapping[str, str], function: Callable[[str], str]) -> str:
+    """`term` in Python, where `names` spells its symbols and `function` its functions."""
+
+    def leaf(node: Term) -> str:
+        if node.op == "number":
+            return number(node.value)
+        return names.get(node.value, node.value) if node.op == "symbol" else function(node.value)
+
+    return infix(term, leaf, power=" ** ", times=" * ", over=" / ")
