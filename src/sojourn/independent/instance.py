@@ -1,0 +1,101 @@
+"""A model with numbers for its parameters and scipy.stats distributions for its clocks."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy
+from scipy import stats
+
+from sojourn.algebra.term import ARITHMETIC, Term, fold, from_sympy
+from sojourn.errors import SojournError
+from sojourn.model.laws import Law
+from sojourn.model.measures import Combination, Reward
+from sojourn.model.model import Model
+
+_FUNCTIONS: dict[str, Any] = {"exp": np.exp, "log": np.log, "sqrt": np.sqrt, "Gamma": np.vectorize(math.gamma)}
+_FAMILIES: dict[str, Any] = {
+    "exponential": lambda rate: stats.gamma(1, scale=1 / rate),
+    "erlang": lambda shape, rate: stats.gamma(shape, scale=1 / rate),
+    "gamma": lambda shape, rate: stats.gamma(shape, scale=1 / rate),
+    "weibull": lambda shape, scale: stats.weibull_min(shape, scale=scale),
+    "lognormal": lambda mu, sigma: stats.lognorm(sigma, scale=math.exp(mu)),
+    "uniform": lambda low, high: stats.uniform(low, high - low) if high > low else float(high),
+    "deterministic": float,
+}
+
+
+class Arc(NamedTuple):
+    """An edge that can fire. `weight` is its rate, or its probability if it has a `clock`."""
+
+    edge: int
+    target: int
+    weight: float
+    clock: str | None
+    restart: bool
+
+
+@dataclass(frozen=True)
+class Instance:
+    model: Model
+    values: Mapping[str, float]
+    #: The arcs out of each state.
+    arcs: list[list[Arc]]
+    #: Each clock's time: a frozen distribution, or a float if it is fixed.
+    times: dict[str, Any]
+
+    def running(self, state: int) -> list[str]:
+        return list(dict.fromkeys(arc.clock for arc in self.arcs[state] if arc.clock is not None))
+
+    def rewards(self, measure: Reward) -> Any:
+        rates = {rate: _number(rate, self.values) for rate in set(measure.rates.values())}
+        return np.array([rates[measure.rates[i]] if i in measure.rates else 0.0 for i in range(len(self.arcs))])
+
+    def bases(self, name: str) -> list[str]:
+        measure = self.model._measures.get(name)
+        if not isinstance(measure, Combination):
+            return [name]
+        return list(dict.fromkeys(base for used in measure.uses for base in self.bases(used)))
+
+    def combine(self, name: str, bases: Mapping[str, Any]) -> Any:
+        """A measure, from the values of its bases."""
+        measure = self.model._measures.get(name)
+        if not isinstance(measure, Combination):
+            return bases[name]
+        return _number(measure.expr, {**self.values, **{used: self.combine(used, bases) for used in measure.uses}})
+
+
+def _number(expr: sympy.Expr, values: Mapping[str, Any]) -> Any:
+    def visit(node: Term, args: list[Any]) -> Any:
+        if node.op == "symbol" and node.value not in values:
+            raise SojournError(f"no value for {node.value}")
+        if node.op in ("number", "symbol"):
+            return np.float64(1) * (values[node.value] if node.op == "symbol" else float(node.value))
+        return (_FUNCTIONS[node.value] if node.op == "call" else ARITHMETIC[node.op])(*args)
+
+    with np.errstate(all="ignore"):
+        return fold([from_sympy(expr)], visit)[0]
+
+
+def _time(clock: str, law: Law, values: Mapping[str, float]) -> Any:
+    """None for a clock that never fires."""
+    if law.name not in _FAMILIES:
+        raise SojournError(f"clock {clock!r} has an unspecified law; choose one (--law, or Model.with_laws)")
+    arguments = {key: float(_number(expr, values)) for key, expr in law.parameters.items()}
+    return None if arguments.get("rate") == 0 else _FAMILIES[law.name](*arguments.values())
+
+
+def instantiate(model: Model, values: Mapping[str, float], laws: Mapping[str, Any] | None = None) -> Instance:
+    """`values` must be admissible. `laws` are frozen distributions for the unspecified clocks."""
+    used = {edge.clock for edge in model._edges}
+    given = laws or {}
+    times = {c: given.get(c) or _time(c, law, values) for c, law in model.clocks.items() if c in used}
+    weight_of = cache(lambda expr: float(_number(expr, values)))
+    arcs: list[list[Arc]] = [[] for _ in model._states]
+    for k, edge in enumerate(model._edges):
+        if (weight := weight_of(edge.weight)) > 0 and (edge.clock is None or times[edge.clock] is not None):
+            arcs[edge.source].append(Arc(k, edge.target, weight, edge.clock, edge.restart))
+    return Instance(model, values, arcs, {clock: time for clock, time in times.items() if time is not None})

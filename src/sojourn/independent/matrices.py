@@ -1,0 +1,190 @@
+"""Solve an instance with dense matrices: exponentials from SciPy, integrated over each law by Gauss's rule."""
+
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.linalg import expm
+from scipy.sparse.csgraph import breadth_first_order, connected_components
+
+from sojourn.errors import TooLargeError
+from sojourn.independent.instance import Instance
+from sojourn.model.measures import Frequency, Reward, TimeTo
+
+MAX_STATES = 1500
+MAX_CLOCKED_STATES = 120
+
+
+@dataclass(frozen=True)
+class _Event:
+    """Between two nodes, each a state with the phases of its Erlang clocks. `weight` is a probability if it `fires`."""
+
+    source: int
+    target: int
+    weight: float
+    edge: int | None
+    fires: bool
+    #: Whether the clock that has no phases goes on aging.
+    ages: bool
+
+
+def _phases(instance: Instance) -> dict[str, tuple[int, float]]:
+    """The shape and rate of each clock that is taken phase by phase: those that share a state with another."""
+    shared = {
+        clock for state in range(len(instance.arcs)) if len(both := instance.running(state)) > 1 for clock in both
+    }
+    found = {}
+    for clock, time in instance.times.items():
+        erlang = not isinstance(time, float) and time.dist.name == "gamma" and time.args[0] % 1 == 0
+        if erlang and time.support()[0] == 0 and (clock in shared or time.args[0] == 1):
+            found[clock] = int(time.args[0]), time.args[0] / time.mean()
+    return found
+
+
+def _unfold(instance: Instance) -> tuple[list[int], list[str | None], list[_Event]]:
+    """The state and the aging clock of each node, and the events. Node 0 is initial."""
+    phases = _phases(instance)
+    nodes: dict[tuple[int, tuple[tuple[str, int], ...]], int] = {}
+    queue: list[tuple[int, dict[str, int]]] = []
+
+    def aging(state: int) -> str | None:
+        return next((clock for clock in instance.running(state) if clock not in phases), None)
+
+    def node(state: int, done: dict[str, int]) -> int:
+        done = {clock: done.get(clock, 0) for clock in instance.running(state) if clock in phases}
+        if (key := (state, tuple(done.items()))) not in nodes:
+            if len(nodes) >= MAX_STATES:
+                raise TooLargeError(f"more than {MAX_STATES:,} states")
+            nodes[key] = len(nodes)
+            queue.append((state, done))
+        return nodes[key]
+
+    node(instance.model._start, {})
+    events = []
+    for i, (state, done) in enumerate(queue):
+        own = aging(state)
+        for clock, count in done.items():
+            if count + 1 < phases[clock][0]:
+                events.append(
+                    _Event(i, node(state, done | {clock: count + 1}), phases[clock][1], None, False, bool(own))
+                )
+        for edge, target, weight, clock, restart in instance.arcs[state]:
+            ages = own is not None and own == aging(target) and not restart
+            if clock not in phases:
+                fires = clock is not None
+                events.append(_Event(i, node(target, {} if restart else done), weight, edge, fires, ages and not fires))
+            elif clock and done[clock] + 1 == phases[clock][0]:
+                events.append(_Event(i, node(target, done | {clock: 0}), weight * phases[clock][1], edge, False, ages))
+    return [state for state, _ in queue], [aging(state) for state, _ in queue], events
+
+
+def _quadrature(time: Any) -> tuple[Any, Any]:
+    """Nodes and weights for the law, on panels in the logarithm of the time."""
+    if isinstance(time, float):
+        return np.array([time]), np.ones(1)
+    levels = np.concatenate([10.0 ** np.arange(-14, -1, 2), [0.1, 0.3, 0.5]])
+    cuts = np.log(np.maximum(np.concatenate([time.ppf(levels), time.isf([*levels, 1e-18, 1e-22])]), 1e-300))
+    cuts = np.unique(np.append(cuts, np.arange(cuts.min(), cuts.max(), 1.0)))
+    points, weights = np.polynomial.legendre.leggauss(10)
+    half = np.diff(cuts)[:, None] / 2
+    nodes = np.exp(cuts[:-1, None] + half * (1 + points)).ravel()
+    return nodes, (half * weights).ravel() * nodes * time.pdf(nodes)
+
+
+def _kernel(
+    instance: Instance, clocks: list[str | None], events: list[_Event], stop: Collection[int]
+) -> tuple[Any, ...]:
+    """From a fresh start in each node: where the clock fires, the time in each node, and the next fresh start."""
+    size = len(clocks)
+    aging, leaving, branching = np.zeros((3, size, size))
+    for event in events:
+        if event.source not in stop:
+            table = branching if event.fires else aging if event.ages and event.target not in stop else leaving
+            table[event.source, event.target] += event.weight
+    exits = aging.sum(axis=1) + leaving.sum(axis=1)
+    fired, held = np.zeros((size, size)), np.diag(1 / np.where(exits > 0, exits, 1))
+    for clock in set(clocks) - {None}:
+        members = [i for i in range(size) if clocks[i] == clock and i not in stop]
+        if (count := len(members)) > MAX_CLOCKED_STATES:
+            raise TooLargeError(f"more than {MAX_CLOCKED_STATES} states under one clock")
+        where = np.ix_(members, members)
+        doubled = np.block([[aging[where] - np.diag(exits[members]), np.eye(count)], [np.zeros((count, 2 * count))]])
+        nodes, weights = _quadrature(instance.times[str(clock)])
+        mean = sum(weight * expm(doubled * node) for node, weight in zip(nodes, weights, strict=True) if count)
+        if count:
+            fired[where], held[where] = np.hsplit(np.maximum(mean[:count], 0), 2)
+    within = np.eye(size, dtype=bool)  # Rounding must not open a path that the graph does not have.
+    for i in np.flatnonzero(aging.any(axis=1)):
+        within[i, breadth_first_order(aging > 0, i, return_predecessors=False)] = True
+    fired, held = np.where(within, np.maximum(fired, 1e-300), 0), np.where(within, np.maximum(held, 1e-300), 0)
+    return fired, held, fired @ branching + held @ leaving
+
+
+def _stationary(jumps: Any) -> Any:
+    """Of an irreducible chain, up to a factor. Pivots are sums, so small probabilities keep their digits."""
+    jumps = jumps.copy()
+    for k in range(len(jumps) - 1, 0, -1):
+        jumps[:k, k] /= jumps[k, :k].sum()
+        jumps[:k, :k] += np.outer(jumps[:k, k], jumps[k, :k])
+    weights = np.ones(len(jumps))
+    for k in range(1, len(jumps)):
+        weights[k] = weights[:k] @ jumps[:k, k]
+        weights[: k + 1] /= weights[: k + 1].max()
+    return weights
+
+
+def _classes(jumps: Any) -> tuple[list[int], list[Any]]:
+    """The transient nodes that node 0 leads to, and the closed classes that it leads to."""
+    reached = np.sort(breadth_first_order(jumps > 0, 0, return_predecessors=False))
+    labels = connected_components(jumps > 0, connection="strong")[1]
+    groups = [np.flatnonzero(labels == label) for label in np.unique(labels[reached])]
+    closed = [group for group in groups if not np.delete(jumps[group], group, axis=1).any()]
+    lasting = {int(node) for group in closed for node in group}
+    return [int(node) for node in reached if node not in lasting], closed
+
+
+def _visits(jumps: Any, transient: list[int]) -> Any:
+    """The mean visits to each transient node, from a chain that is sent back to node 0 whenever it leaves them."""
+    inner, out = jumps[np.ix_(transient, transient)], np.delete(jumps[transient], transient, axis=1).sum(axis=1)
+    inner[:, 0] += out
+    weights = _stationary(inner)
+    return weights / (weights @ out)
+
+
+def _long_run(fired: Any, held: Any, jumps: Any) -> tuple[Any, Any]:
+    """The probability of each node, and how often the aging clock fires there."""
+    transient, closed = _classes(jumps)
+    entries = _visits(jumps, transient) @ jumps[transient] if transient else np.eye(len(jumps))[0]
+    probabilities, firings = np.zeros((2, len(jumps)))
+    for group in closed:
+        weights = _stationary(jumps[np.ix_(group, group)])
+        weights *= entries[group].sum() / (weights @ held[group].sum(axis=1))
+        probabilities += weights @ held[group]
+        firings += weights @ fired[group]
+    return probabilities, firings
+
+
+def solve(instance: Instance, names: Iterable[str]) -> dict[str, float]:
+    """The measures `names`. No state may run two clocks that have no phases."""
+    states, clocks, events = _unfold(instance)
+    probabilities, firings = _long_run(*_kernel(instance, clocks, events, ()))
+
+    def base(name: str) -> float:
+        measure = instance.model._measures[name]
+        if isinstance(measure, Reward):
+            return float(probabilities @ instance.rewards(measure)[states])
+        if isinstance(measure, Frequency):
+            counted = (event for event in events if event.edge in measure.edges)
+            return sum(e.weight * (firings if e.fires else probabilities)[e.source] for e in counted)
+        assert isinstance(measure, TimeTo)
+        stop = {node for node, state in enumerate(states) if state in measure.states}
+        _, held, jumps = _kernel(instance, clocks, events, stop)
+        transient, closed = _classes(jumps)
+        if any(group[0] not in stop for group in closed):
+            return np.inf
+        return float(_visits(jumps, transient) @ held[transient].sum(axis=1)) if transient else 0.0
+
+    names = list(names)
+    bases = {used: base(used) for used in {used for name in names for used in instance.bases(name)}}
+    return {name: float(instance.combine(name, bases)) for name in names}
