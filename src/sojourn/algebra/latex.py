@@ -17,9 +17,8 @@ _ESCAPES |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\texta
 _ESCAPES |= {"<": r"\textless{}", ">": r"\textgreater{}", "[": "{[}", "]": "{]}", "*": "{*}", '"': "''", "`": "{`}"}
 _ESCAPES |= {"–": "--", "—": "---", "’": "'", "‘": "{`}", "“": "``", "”": "''", "−": "$-$", "×": r"$\times$"}
 _ESCAPES |= {"·": r"$\cdot$", "→": r"$\to$", "≤": r"$\le$", "≥": r"$\ge$", "°": r"$^\circ$"}
-_ESCAPES |= {
-    letter: f"\\{name}{{}}" for letter, name in zip("ßøØłŁæÆœŒı", "ss o O l L ae AE oe OE i".split(), strict=True)
-}
+_LIGATURES = {"ß": "ss", "ø": "o", "Ø": "O", "ł": "l", "Ł": "L", "æ": "ae", "Æ": "AE", "œ": "oe", "Œ": "OE", "ı": "i"}
+_ESCAPES |= {letter: f"\\{name}{{}}" for letter, name in _LIGATURES.items()}
 _ESCAPES |= {letter: f"$\\{name}$" for letter, name in GREEK.items()} | {"ο": "o"}
 _ACCENTS = dict(
     zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327", "`'^~=u.\"rHvc", strict=True)
@@ -123,7 +122,7 @@ class Typesetter:
         return self.call(term)
 
     def fence(self, inside: str) -> str:
-        if r"\frac" in inside:
+        if "frac{" in inside:
             return f"\\biggl({inside}\\biggr)"
         if "(" not in inside:
             return f"({inside})"
@@ -138,6 +137,8 @@ class Typesetter:
         top, bottom = self(above, inline=True), self(below, inline=True)
         if not inline and (self.limit is None or max(width(top), width(bottom)) <= self.limit):
             return f"\\frac{{{top}}}{{{bottom}}}"
+        if not inline and self.limit and max(width(top), width(bottom)) <= 3 * self.limit:
+            return f"\\sojournfrac{{{top}}}{{{bottom}}}"  # The appendix's macro, which measures the line.
         slash = r"\big/\allowbreak " if not inline else "/"
         return self(above, PRODUCT, True) + slash + self(below, POWER, True)
 

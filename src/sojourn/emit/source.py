@@ -38,6 +38,18 @@ class Namespace:
         return {name: taken[name] for name in names}
 
 
+def file_names(names: Iterable[str], reserved: Iterable[str] = ()) -> dict[str, str]:
+    """Identifiers that stay distinct on a file system that ignores letter case."""
+    namespace, folded = Namespace(reserved), set(reserved)
+    keys = namespace.take_all(names)
+    for name, key in keys.items():
+        while key.lower() in folded:
+            key = namespace.take(key)
+        keys[name] = key
+        folded.add(key.lower())
+    return keys
+
+
 def string(text: str) -> str:
     return json.dumps(text) if text.isascii() else ascii(text)
 

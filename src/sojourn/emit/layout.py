@@ -1,0 +1,151 @@
+"""Place the states and arrows of a diagram. Lengths are in centimetres, and a point is a complex number."""
+
+import cmath
+import itertools
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import networkx as nx
+
+RADIUS = 0.36
+#: The room that a diagram can have without being shrunk much in one column of two.
+_ROOM = 11.0, 17.0
+_LABEL_HEIGHT = 0.36
+Pair = tuple[int, int]
+
+
+@dataclass(frozen=True)
+class Arrow:
+    """A cubic Bezier curve, and the middle of its label."""
+
+    curve: tuple[complex, complex, complex, complex]
+    label: complex
+
+
+def _layers(graph: nx.Graph, start: int) -> list[list[int]]:
+    """States by their distance from the start, each layer ordered under its neighbours in the one before."""
+    layers: list[list[int]] = []
+    for root in [start, *graph]:
+        if not any(root in layer for layer in layers):
+            layers += [sorted(layer) for layer in nx.bfs_layers(graph, root)]
+    for above, layer in itertools.pairwise(layers):
+        places = {state: [above.index(other) for other in graph[state] if other in above] for state in layer}
+        layer[:] = sorted(layer, key={s: sum(found) / max(len(found), 1) for s, found in places.items()}.__getitem__)
+    return layers
+
+
+def _candidates(graph: nx.Graph, start: int, across: float) -> Iterator[dict[int, complex]]:
+    layers = _layers(graph, start)
+    grid = {s: (depth, i - (len(layer) - 1) / 2) for depth, layer in enumerate(layers) for i, s in enumerate(layer)}
+    yield {state: complex(depth * across, -place * 2.1) for state, (depth, place) in grid.items()}
+    yield {state: complex(place * across, -depth * 2.2) for state, (depth, place) in grid.items()}
+    order = list(dict.fromkeys([*nx.dfs_preorder_nodes(graph, start), *graph]))
+    for columns in (4, 5, 3):
+        places = {state: divmod(i, columns) for i, state in enumerate(order)}
+        yield {s: complex((columns - 1 - c if r % 2 else c) * across, -r * 2.1) for s, (r, c) in places.items()}
+    if len(order) > 2:
+        radius = across * 0.6 / math.sin(math.pi / len(order))
+        yield {state: cmath.rect(radius, math.pi * (1 - 2 * i / len(order))) for i, state in enumerate(order)}
+
+
+def _side(a: complex, b: complex, point: complex) -> float:
+    return round(((point - a) / (b - a)).imag, 6)
+
+
+def _untidiness(graph: nx.Graph, places: Mapping[int, complex]) -> float:
+    lines = [(places[i], places[j]) for i, j in graph.edges if i != j]
+    crossings = sum(
+        _side(a, b, c) * _side(a, b, d) < 0 and _side(c, d, a) * _side(c, d, b) < 0
+        for (a, b), (c, d) in itertools.combinations(lines, 2)
+    )
+    blocked = sum(
+        0.01 < ((p - a) / (b - a)).real < 0.99 and abs(_side(a, b, p) * (b - a)) < 0.6
+        for a, b in lines
+        for p in places.values()
+    )
+    xs, ys = [p.real for p in places.values()], [p.imag for p in places.values()]
+    wide, high = max(xs) - min(xs) + 1, max(ys) - min(ys) + 1
+    excess = max(1, wide / _ROOM[0], high / _ROOM[1])
+    return round(crossings + 2 * blocked + 12 * (excess - 1) + 0.03 * high, 6)
+
+
+def place_states(
+    given: Sequence[tuple[float, float] | None], start: int, widths: Mapping[Pair, float]
+) -> dict[int, complex]:
+    """The centre of each state. Given positions keep their proportions; `widths` are those of the edges' labels."""
+    graph = nx.Graph()
+    graph.add_nodes_from(range(len(given)))
+    graph.add_edges_from(widths)
+    across = max([2.1, *(width + 1.0 for width in widths.values())])
+    places = min(_candidates(graph, start, across), key=lambda places: _untidiness(graph, places))
+    fixed = {i: complex(*position) for i, position in enumerate(given) if position is not None}
+    if not fixed:
+        return places
+    gaps = [abs(a - b) for a, b in itertools.combinations(set(fixed.values()), 2)]
+    scale = min(across / min(gaps), 60 / max(gaps)) if gaps else 1
+    origin = next(iter(fixed.values()))
+    fixed = {i: (point - origin) * scale for i, point in fixed.items()}
+    # States without a position, or on top of another, go in rows below.
+    first = {(round(point.real, 2), round(point.imag, 2)): i for i, point in reversed(fixed.items())}
+    fixed = {i: fixed[i] for i in first.values()}
+    corner = complex(min(p.real for p in fixed.values()), min(p.imag for p in fixed.values()))
+    rest = [i for i in graph if i not in fixed]
+    return fixed | {i: corner + complex(k % 5 * across, -2.2 * (1 + k // 5)) for k, i in enumerate(rest)}
+
+
+def _point(curve: Sequence[complex], t: float) -> complex:
+    return sum(math.comb(3, k) * t**k * (1 - t) ** (3 - k) * control for k, control in enumerate(curve))
+
+
+def _samples(curve: Sequence[complex]) -> list[complex]:
+    return [_point(curve, k / 20) for k in range(21)]
+
+
+def _curves(source: complex, target: complex, two_way: bool) -> Iterator[tuple[complex, complex, complex, complex]]:
+    """The ways to draw an arrow, plainest first."""
+    if source == target:
+        for degrees in (90, -90, 180, 0, 45, 135, -45, -135):
+            out, back = (cmath.rect(1, math.radians(degrees + turn)) for turn in (25, -25))
+            yield source + RADIUS * out, source + 1.2 * out, source + 1.2 * back, source + RADIUS * back
+        return
+    heading, reach = (target - source) / abs(target - source), max(abs(target - source) / 3, RADIUS + 0.1)
+    for degrees in (16, 32, 48, 64) if two_way else (0, 20, -20, 36, -36, 54, -54):
+        turn = cmath.rect(1, math.radians(degrees))
+        out, back = heading * turn, -heading / turn
+        yield source + RADIUS * out, source + 1.2 * reach * out, target + 1.2 * reach * back, target + RADIUS * back
+
+
+def _label_places(curve: Sequence[complex], width: float) -> Iterator[complex]:
+    for side, t in itertools.product((1, -1), (0.5, 0.4, 0.6, 0.3, 0.7, 0.2, 0.8)):
+        ahead = _point(curve, t + 0.01) - _point(curve, t)
+        normal = side * 1j * ahead / (abs(ahead) or 1)
+        yield _point(curve, t) + normal * (abs(normal.real) * width / 2 + abs(normal.imag) * _LABEL_HEIGHT / 2 + 0.05)
+
+
+def _overlap(offset: complex, width: float, height: float) -> bool:
+    return abs(offset.real) < width / 2 and abs(offset.imag) < height / 2
+
+
+def route(places: Mapping[int, complex], widths: Mapping[Pair, float]) -> dict[Pair, Arrow]:
+    """Arrows that keep clear of the states, with labels that keep clear of everything, as far as they can."""
+    curves = {}
+    drawn: list[complex] = []
+    for i, j in sorted(widths, key=lambda pair: pair[0] == pair[1]):
+        obstacles = [(point, 0.62) for state, point in places.items() if state not in (i, j)]
+        obstacles += [(point, 0.35) for point in drawn if i == j and abs(point - places[i]) < 2]
+        options = list(_curves(places[i], places[j], (j, i) in widths))
+        hits = [sum(abs(p - q) < room for p in _samples(curve)[3:-3] for q, room in obstacles) for curve in options]
+        curves[i, j] = options[hits.index(min(hits))]
+        drawn += _samples(curves[i, j])
+    labels: dict[Pair, complex] = {}
+    for pair, width in sorted(widths.items(), key=lambda item: -item[1]):
+        spots = list(_label_places(curves[pair], width))
+        hits = [
+            sum(_overlap(spot - point, width + 0.04, _LABEL_HEIGHT) for point in drawn)
+            + 9 * sum(_overlap(spot - point, width + 1.8 * RADIUS, 0.3 + 1.8 * RADIUS) for point in places.values())
+            + 9 * sum(_overlap(spot - p, width + widths[o] + 0.4, 2 * _LABEL_HEIGHT) for o, p in labels.items())
+            for spot in spots
+        ]
+        labels[pair] = spots[hits.index(min(hits))]
+    return {pair: Arrow(curves[pair], labels[pair]) for pair in widths}

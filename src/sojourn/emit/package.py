@@ -1,0 +1,153 @@
+"""`build`: from model and study files to the generated package."""
+
+import os
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+from sojourn.emit import output
+from sojourn.emit.fragment import fragment_source, staged_source
+from sojourn.emit.output import Drawn
+from sojourn.emit.pdf import compile_appendix, require_tex
+from sojourn.emit.python import module_source, runtime_files
+from sojourn.emit.render import render
+from sojourn.emit.report import study_files
+from sojourn.emit.source import file_names
+from sojourn.errors import SojournError, located, warn
+from sojourn.explain.methods import record
+from sojourn.formats.loading import find_files, read_file
+from sojourn.formula.results import derive
+from sojourn.model.model import Model, find_method
+from sojourn.progress import report
+from sojourn.study.declaration import Study
+
+Source = str | os.PathLike[str] | Model | Study
+Files = dict[str, str | Drawn]
+_PDF = "latex/appendix.pdf"
+
+
+@dataclass(frozen=True)
+class _Job:
+    """Work that can be sent to another process. `place` is what its errors name."""
+
+    place: str
+    make: Callable[[], Files]
+
+
+def _gather(sources: Iterable[Source], out: Path) -> list[tuple[str, Model | Study]]:
+    """Each model and study once, with where it comes from."""
+    sources = list(sources)
+    found: list[tuple[str, Model | Study]] = [("", item) for item in sources if isinstance(item, Model | Study)]
+    for file in find_files([Path(item) for item in sources if not isinstance(item, Model | Study)], skip=out):
+        contents = read_file(file)
+        found += [(str(file), model) for model in contents.models] + [(str(file), study) for study in contents.studies]
+    if not found:
+        raise SojournError(f"no model in {', '.join(map(str, sources))}; `sojourn init` writes one to start from")
+    seen: dict[tuple[bool, str], str] = {}
+    for place, item in found:
+        for name in [item.name, *(f"{item.name}_{case}" for case in (item.cases if isinstance(item, Model) else ()))]:
+            if (key := (isinstance(item, Model), name)) in seen:
+                where = f", in {seen[key]} and {place}" if place and seen[key] else ""
+                raise SojournError(f"two {'models' if key[0] else 'studies'} are named {name!r}{where}; rename one")
+            seen[key] = place
+    return found
+
+
+def _model_files(model: Model, keys: dict[str, str], method: str | None, templates: Path | None) -> Files:
+    results, cases = derive(model), {name: derive(model.case(name)) for name in model.cases}
+    derivation = record(results, cases, method)
+    if wrong := derivation.check():
+        raise SojournError(f"a fault in Sojourn: the solution does not satisfy {wrong[0].expr}; please report it")
+    key = keys[model.name]
+    files: Files = {f"{keys[r.model.name]}.py": module_source(r, templates) for r in [results, *cases.values()]}
+    files[f"latex/{key}.tex"] = fragment_source(derivation, key, templates)
+    return files | ({f"latex/{key}.staged.txt": staged_source(derivation)} if derivation.staged else {})
+
+
+def _run(job: _Job, elsewhere_than: int) -> tuple[Files, list[str]]:
+    """A job's files, and its warnings if they would be lost in another process."""
+    with located(job.place):
+        if os.getpid() == elsewhere_than:
+            return job.make(), []
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            return job.make(), [str(warning.message) for warning in caught]
+
+
+def _run_all(jobs: list[_Job], executor: Executor | None) -> Iterator[Files]:
+    run = partial(_run, elsewhere_than=os.getpid())
+    futures = [executor.submit(run, job) for job in jobs] if executor else []
+    try:
+        for done, job in enumerate(jobs):
+            report(job.place, done, len(jobs))
+            files, messages = futures[done].result() if futures else run(job)
+            for message in dict.fromkeys(messages):
+                warn(message)
+            yield files
+    finally:
+        for future in futures:
+            future.cancel()
+
+
+def _generate(found: list[tuple[str, Any]], method: str | None, templates: Path | None, pool: Executor | None) -> Files:
+    models = [item for _, item in found if isinstance(item, Model)]
+    names = [name for model in models for name in [model.name, *(f"{model.name}_{case}" for case in model.cases)]]
+    keys = file_names(names, ["appendix", "latex", "studies"])
+    studies = file_names([item.name for _, item in found if isinstance(item, Study)])
+    jobs, fragments = [], []
+    for place, item in found:
+        place = f"{place}: {item.name}" if place else item.name
+        if isinstance(item, Model):
+            jobs.append(_Job(place, partial(_model_files, item, keys, method, templates)))
+            fragments.append(keys[item.name])
+        else:
+            jobs.append(_Job(place, partial(study_files, item, studies[item.name], templates)))
+            fragments.append(f"studies/{studies[item.name]}")
+    files: Files = dict(runtime_files())
+    for made in _run_all(jobs, pool):
+        files |= made
+    files["__init__.py"] = render("package.py.jinja", templates, modules=list(keys.values()))
+    files["latex/appendix.tex"] = render("appendix.tex.jinja", templates, fragments=fragments)
+    return files
+
+
+def _with_pdf(files: Files) -> Files:
+    files = {n: Drawn(file.source, cache(file.draw)) if isinstance(file, Drawn) else file for n, file in files.items()}
+    parts = {name.removeprefix("latex/"): file for name, file in files.items() if name.startswith("latex/")}
+
+    def draw() -> bytes:
+        return compile_appendix({n: f.draw() if isinstance(f, Drawn) else f.encode() for n, f in parts.items()})
+
+    return files | {_PDF: Drawn("".join(f.source if isinstance(f, Drawn) else f for f in parts.values()), draw)}
+
+
+def build(
+    sources: Source | Iterable[Source] = "models",
+    out: str | os.PathLike[str] = "generated",
+    *,
+    check: bool = False,
+    pdf: bool = False,
+    method: str | None = None,
+    templates: str | os.PathLike[str] | None = None,
+    executor: Executor | None = None,
+) -> list[str]:
+    """Write modules, LaTeX and studies for `sources`: files, folders, models or studies. Returns what changed.
+
+    With `check` nothing is written, and the result is what is stale. An `executor` takes one task per model or study.
+    """
+    if pdf and not check:
+        require_tex()
+    folder = Path(out)
+    found = _gather([sources] if isinstance(sources, str | os.PathLike | Model | Study) else sources, folder)
+    own_templates = None if templates is None else Path(templates).resolve()
+    files = _generate(found, method and find_method(method), own_templates, executor)
+    whole = _with_pdf(files)
+    if pdf and not check:
+        return output.write(folder, whole)
+    # A PDF from an earlier build stays for as long as it is true to the sources.
+    kept = whole if _PDF not in output.stale(folder, {_PDF: whole[_PDF]}) else files
+    return output.stale(folder, kept) if check else output.write(folder, kept)

@@ -1,0 +1,106 @@
+"""The SymPy objects of a derivation record as LaTeX, and a whole record as Markdown."""
+
+import re
+import textwrap
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import sympy
+
+from sojourn.algebra.latex import Typesetter, escape, width
+from sojourn.algebra.term import Term
+from sojourn.algebra.text import POWER, PRODUCT, SUM
+from sojourn.explain.check import as_term
+from sojourn.explain.record import Derivation, Equation
+
+#: The widest unbreakable piece, in ems, that fits one column of a two-column page beside its number.
+COLUMN = 15.0
+
+
+class Mathematics(Typesetter):
+    """Also writes what only derivations hold: integrals, derivatives, convolutions and matrices."""
+
+    def __call__(self, term: Term, level: int = SUM, inline: bool = False) -> str:
+        written = super().__call__(term, level, inline)
+        return self.fence(written) if term.value == "Convolution" and term.op == "call" and level >= POWER else written
+
+    def call(self, term: Term) -> str:
+        if term.value == "Integral":
+            return f"\\int_{{0}}^{{\\infty}} {self(term.args[0], PRODUCT)}\\,\\mathrm{{d}}{self(term.args[1])}"
+        if term.value == "Derivative":
+            return f"\\frac{{\\mathrm{{d}}}}{{\\mathrm{{d}}{self(term.args[1])}}}{self(term.args[0], POWER)}"
+        if term.value == "Convolution":
+            return r" \ast ".join(self(factor, POWER) for factor in term.args)
+        return super().call(term)
+
+    def of(self, expr: Any, inline: bool = False) -> str:
+        if isinstance(expr, sympy.Eq):
+            return f"{self.of(expr.lhs, inline)} = {self.of(expr.rhs, inline)}"
+        if isinstance(expr, sympy.MatrixBase):
+            rows = (" & ".join(self.of(entry, True) for entry in row) for row in expr.tolist())
+            return "\\begin{pmatrix} " + " \\\\ ".join(rows) + " \\end{pmatrix}"
+        if isinstance(expr, sympy.MatrixSymbol):
+            return self.name(expr.name)
+        if isinstance(expr, sympy.ZeroMatrix):
+            return r"\mathbf{0}"
+        if isinstance(expr, sympy.Inverse):
+            return f"{self.of(expr.arg)}^{{-1}}"
+        if isinstance(expr, sympy.MatMul):
+            factors = [f"({self.of(part)})" if part.is_MatMul else self.of(part) for part in expr.args if part != -1]
+            return "-" * (expr.args[0] == -1) + r"\,".join(factors)
+        return self(as_term(sympy.Integer(expr) if isinstance(expr, int) else expr), inline=inline)
+
+    def equation(self, equation: Equation) -> str:
+        right = self.of(equation.rhs) if equation.spelling is None else self(equation.spelling)
+        return f"{self.of(equation.lhs)} = {right}"
+
+    def matrix_width(self, matrix: sympy.MatrixBase) -> float:
+        columns = (max(width(self.of(entry, True)) for entry in column) for column in matrix.T.tolist())
+        return 3 + sum(1 + column for column in columns)
+
+    def entries(self, equation: Equation) -> str:
+        """A matrix as the list of its entries that are not zero."""
+        letter = self.of(equation.lhs).replace("mathbf", "mathit")
+        listed = [
+            f"{letter}_{{{i},{j}}} = {self.of(entry, True)}"
+            for i, row in enumerate(equation.rhs.tolist(), 1)
+            for j, entry in enumerate(row, 1)
+            if entry != 0
+        ]
+        return r",\sojourngap ".join([*listed, r"\text{all other entries } 0" if listed else r"\text{all entries } 0"])
+
+    def prose(self, pieces: Iterable[Any], quote: Any) -> str:
+        return "".join(quote(piece) if isinstance(piece, str) else f"${self.of(piece, True)}$" for piece in pieces)
+
+
+def breakable(text: str) -> str:
+    """Users' text as LaTeX in which no word is too long for a column."""
+    pieces = re.split(r"(\S{18,})", text)
+    pieces[::2] = map(escape, pieces[::2])
+    pieces[1::2] = (
+        r"\allowbreak{}".join(map(escape, re.findall(r"[^_/]{1,10}[_/]?|[_/]", word))) for word in pieces[1::2]
+    )
+    return "".join(pieces)
+
+
+def folded(latex: str) -> str:
+    """`latex` in lines of a length that an editor, and TeX's input buffer, can hold."""
+    return "\n  ".join(textwrap.wrap(latex, 110, break_long_words=False, break_on_hyphens=False))
+
+
+def for_print(notation: Mapping[str, str]) -> Mathematics:
+    return Mathematics(notation, COLUMN)
+
+
+def markdown(derivation: Derivation) -> str:
+    def quote(text: str) -> str:
+        return re.sub(r"[\\`*_\[\]<>$#&|]", lambda match: f"&#{ord(match[0])};", text)
+
+    mathematics = Mathematics(derivation.notation)
+    blocks = []
+    for section in derivation.sections:
+        blocks.append(f"#### {quote(section.title)}")
+        for step in section.steps:
+            blocks.append(mathematics.prose(step.prose, quote))
+            blocks += [f"$${mathematics.equation(equation)}$$" for equation in step.equations]
+    return "\n\n".join(blocks)
