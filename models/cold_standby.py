@@ -46,3 +46,21 @@ def system(spares):
 
 
 models = [system(spares) for spares in (0, 1, 2)]
+
+SETTINGS = {
+    "C_0": {"lambda": 0.03, "beta": 0.07, "C_1": 1000, "C_2": 1000, "IC_0": 2000},
+    "IC_0": {"lambda": 0.2, "beta": 0.5, "C_0": 1000, "C_1": 900, "C_2": 1000},
+    "C_2": {"lambda": 0.2, "beta": 0.3, "C_0": 5000, "C_1": 2000, "IC_0": 700},
+}
+CAPTIONS = {"C_0": "Break-even revenue", "IC_0": "Break-even cost of a spare", "C_2": "Break-even cost of a repair"}
+
+study = sojourn.Study(
+    models,
+    title="How many cold spares? (Batra and Taneja)",
+    labels={model.name: f"model {number}" for number, model in enumerate(models, 1)},
+    comparisons={"Order of the MTSF": {"measure": "mttf"}, "Order of the availability": {"measure": "availability"}},
+    break_evens={
+        CAPTIONS[name]: {"measure": "profit", "parameter": name, "values": values, "case": "exponential"}
+        for name, values in SETTINGS.items()
+    },
+)

@@ -3,6 +3,8 @@
 One repairman with a general repair time. A state counts the working units, and the last one is down.
 """
 
+import itertools
+
 import networkx as nx
 
 import sojourn
@@ -41,3 +43,31 @@ models = [
     configuration(2, 4, ["2*lambda + alpha", "2*lambda + alpha", "2*lambda"], cost=15e6),
     configuration(3, 4, ["lambda + 2*alpha", "lambda + 2*alpha", "lambda + alpha", "lambda"], cost=24e6),
 ]
+
+FAILURE_RATES = {"lambda": "0.001..0.01 step 0.001, 0.02..0.1 step 0.01"}
+REPAIR_RATES = {"mu": "0.06..0.16 step 0.01"}
+tables, rankings = {}, {}
+for first, measure, caption, best in [
+    (3, "availability", "Availability", "max"),
+    (10, "cost_per_availability", "Cost/availability", "min"),
+]:
+    for number, (over, k) in enumerate(itertools.product([FAILURE_RATES, REPAIR_RATES], [1, 2, 3]), first):
+        item = {"measure": measure, "over": over, "values": {"k": k}, "best": best}
+        tables[f"table_{number}"] = item | {"cases": "erlang", "caption": f"{caption}, the paper's Table {number}"}
+        rankings[f"Ranking in Table {number}"] = item | {"case": "erlang"}
+tables["table_9"] = {
+    "measure": "unavailability",
+    "over": {"k": range(1, 9)},
+    "cases": "erlang",
+    "best": "min",
+    "caption": "Unavailability by the phases of a repair, for the last rows of the paper's Table 9",
+}
+
+study = sojourn.Study(
+    models,
+    title="Mixed standby (El-Sherbeny)",
+    labels={model.name: f"configuration {number}" for number, model in enumerate(models, 1)},
+    values={"lambda": 0.001, "alpha": "0.2*lambda", "mu": 0.1},
+    tables=tables,
+    rankings=rankings,
+)

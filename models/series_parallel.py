@@ -1,7 +1,7 @@
 """Aliyu, Yusuf and Ali, "Availability and Profit Optimization of Series-Parallel System with Linear Consecutive Cold
 Standby Units".
 
-Every time is exponential and each graph is a tree: a failure beta_x leads away from state 0, and its repair alpha_x back.
+Every time is exponential. Each graph is a tree: a failure beta_x leads away from state 0, and its repair alpha_x back.
 """
 
 import networkx as nx
@@ -53,3 +53,22 @@ def system(n):
 
 
 models = [system(n) for n in (2, 3, 4, 5)]
+
+REPAIR_RATES, FAILURE_RATES = {"alpha_1": "0.05..1 step 0.05"}, {"beta_1": "0..1 step 0.05"}
+FIGURES = {
+    "figure_1": {"measure": "availability", "over": REPAIR_RATES, "caption": "Availability by repair rate"},
+    "figure_2": {"measure": "availability", "over": FAILURE_RATES, "caption": "Availability by failure rate"},
+    "figure_3": {"measure": "profit", "over": REPAIR_RATES, "caption": "Profit by repair rate"},
+    "figure_4": {"measure": "profit", "over": FAILURE_RATES, "caption": "Profit by failure rate"},
+}
+
+study = sojourn.Study(
+    models,
+    title="Series-parallel systems (Aliyu, Yusuf and Ali)",
+    labels={model.name: f"n = {n}" for n, model in enumerate(models, 2)},
+    figures=FIGURES,
+    rankings={  # The paper's Table 1.
+        name: figure | {"over": dict.fromkeys(figure["over"], (0, 1)), "best": "max"}
+        for name, figure in FIGURES.items()
+    },
+)

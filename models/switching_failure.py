@@ -53,3 +53,29 @@ def configuration(m, cost):
 
 
 models = [configuration(1, cost=40e6), configuration(2, cost=35e6)]
+
+RANGES = {
+    "lambda": "0.2..1.6 step 0.1",
+    "lambda_C0": "0.35, 0.4..1.7 step 0.1",
+    "lambda_C1": "0.3..1.7 step 0.1",
+    "mu": "0.4..1.8 step 0.1",
+    "mu_2": "0.5..1.9 step 0.1",
+    "mu_3": "0.6..2 step 0.1",
+}
+tables, rankings = {}, {}
+for first, measure, caption in [(3, "availability", "Availability"), (9, "cost_per_availability", "Cost/availability")]:
+    for number, (name, run) in enumerate(RANGES.items(), first):
+        item = {"measure": measure, "over": {name: run}}
+        tables[f"table_{number}"] = item | {"cases": list(CASES), "caption": f"{caption}, the paper's Table {number}"}
+        for case in CASES if measure == "cost_per_availability" else ():
+            rankings[f"Ranking in Table {number}, {case} repair"] = item | {"case": case, "best": "min"}
+
+study = sojourn.Study(
+    models,
+    title="Switching and common-cause failures (El-Sherbeny)",
+    labels={model.name: f"configuration {number}" for number, model in enumerate(models, 1)},
+    values=RATES | REPAIRS,
+    tables=tables,
+    rankings=rankings,
+    comparisons={"Order of the availability": {"measure": "availability", "values": RATES}},
+)

@@ -35,3 +35,22 @@ models = [
     configuration(2, 3, ["2*lambda + alpha", "2*lambda"], cost=13e6),
     configuration(3, 4, ["2*lambda + 2*alpha", "2*lambda + alpha", "2*lambda"], cost=16e6),
 ]
+
+FAILURE_RATES, REPAIR_RATES = {"lambda": "0.1..1.2 step 0.1"}, {"mu": "0.1..1.2 step 0.1"}
+FIGURES = {
+    "figure_4": {"measure": "cost_per_mttf", "over": FAILURE_RATES, "caption": "Cost/MTTF by failure rate"},
+    "figure_5": {"measure": "cost_per_availability", "over": FAILURE_RATES, "caption": "Cost/A by failure rate"},
+    "figure_6": {"measure": "cost_per_mttf", "over": REPAIR_RATES, "caption": "Cost/MTTF by repair rate"},
+    "figure_7": {"measure": "cost_per_availability", "over": REPAIR_RATES, "caption": "Cost/A by repair rate"},
+}
+
+study = sojourn.Study(
+    models,
+    title="Warm standby (Wang and Pearn)",
+    labels={model.name: f"configuration {number}" for number, model in enumerate(models, 1)},
+    values={"lambda": 0.6, "alpha": 0.05, "mu": 1},
+    tables={"table_2": {"measure": "cost", "caption": "The cost of each configuration", "digits": 3}},
+    figures=FIGURES,
+    rankings={name: figure | {"best": "min"} for name, figure in FIGURES.items()},
+    comparisons={"Order of the MTTF": {"measure": "mttf"}, "Order of the availability": {"measure": "availability"}},
+)

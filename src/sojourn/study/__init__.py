@@ -1,0 +1,1 @@
+"""Questions about solved models: sweeps, rankings, break-even points, proofs and checks."""

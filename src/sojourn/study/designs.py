@@ -1,0 +1,120 @@
+"""Prepare several models for one question, in which each takes the laws and values that concern it."""
+
+import graphlib
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import sympy
+
+from sojourn.algebra.parser import expression
+from sojourn.errors import SojournError, UnknownNameError, excerpt, list_of, located, table_of, unknown
+from sojourn.model.laws import General
+from sojourn.model.measures import TIME_ONLY, find_measure
+from sojourn.model.model import Model, by_parameter
+
+
+def designs_of(models: Model | Iterable[Model]) -> list[Model]:
+    """The models, with a number after each name that occurs twice."""
+    found = [models] if isinstance(models, Model) else list_of("models", models)
+    if not found or not all(isinstance(model, Model) for model in found):
+        raise SojournError(f"expected one or more sojourn.Model objects, not {excerpt(models)}")
+    names = [model.name for model in found]
+    return [m._replace(name=f"{m.name} ({i})") if names.count(m.name) > 1 else m for i, m in enumerate(found, 1)]
+
+
+def with_laws(models: Sequence[Model], laws: Mapping[str, Any] | None, case: str | None = None) -> list[Model]:
+    """Each model in the special `case`, and then with those of `laws` whose clocks it has."""
+    if case is not None:
+        if not any(case in model.cases for model in models):
+            raise unknown("case", case, [name for model in models for name in model.cases])
+        models = [model.with_laws(**model.cases[case]) if case in model.cases else model for model in models]
+    clocks = [clock for model in models for clock in model.clocks]
+    for clock in table_of("laws", laws or {}):
+        if clock not in clocks:
+            raise unknown("clock", clock, clocks)
+    own = [{clock: law for clock, law in (laws or {}).items() if clock in model.clocks} for model in models]
+    return [model.with_laws(**table) if table else model for model, table in zip(models, own, strict=True)]
+
+
+def with_measures(model: Model, asked: Iterable[str], timed: bool = False) -> tuple[Model, list[str]]:
+    """The names that `asked` stand for. An expression such as `cost/mttf` is added to the model as a measure."""
+    names, added = [], {}
+    for text in asked:
+        try:
+            names.append(find_measure(text, [*model.measures, *TIME_ONLY]))
+        except UnknownNameError as error:
+            if not isinstance(text, str) or not re.search(r"[+*/^(]|\W-|-\W|\d-", text):
+                raise UnknownNameError(f"{model.name}: {error}") from None
+            names.append(added.setdefault(text.strip(), text.strip()))
+        if names[-1] in TIME_ONLY and not timed:
+            raise SojournError(f"{names[-1]} depends on the time; evaluate it with --time")
+    if added:
+        model = model._replace(measures=model._declared_measures(list(model.states), lambda expr: expr) | added)
+    return model, list(dict.fromkeys(names))
+
+
+def with_measure(models: Sequence[Model], measure: str) -> tuple[list[Model], list[str]]:
+    """The models, and each one's name for `measure`."""
+    pairs = [with_measures(model, [measure]) for model in models]
+    return [model for model, _ in pairs], [name for _, [name] in pairs]
+
+
+def _uses(value: Any) -> set[str]:
+    return {symbol.name for symbol in expression(value).free_symbols} if isinstance(value, str | sympy.Expr) else set()
+
+
+def _known(model: Model, values: Mapping[str, Any]) -> set[str]:
+    """The names that `model` can use, directly or through ties."""
+    known = {*model._accepted, *model.values, *model._general, *(law.symbol for law in model._general.values())}
+    pending = list(known)
+    for name in pending:
+        with located(name):
+            fresh = _uses(values.get(name, model.values.get(name))) - known
+        known |= fresh
+        pending += fresh
+    return known
+
+
+def share_out(models: Sequence[Model], values: Mapping[Any, Any] | None) -> list[dict[str, Any]]:
+    """The values that concern each model. One that concerns none is an error."""
+    given = by_parameter("values", values)
+    known = [_known(model, given) for model in models]
+    for name in given:
+        if not any(name in names for names in known):
+            raise unknown("parameter", name, sorted({name for model in models for name in model.parameters}))
+    return [{name: value for name, value in given.items() if name in names} for names in known]
+
+
+def resolved(model: Model, values: Mapping[str, Any], free: str = "", defaults: bool = True) -> dict[str, sympy.Expr]:
+    """Values for the model's parameters, with ties followed until only `free` and what has no value remain."""
+    ties = dict(model.values) if defaults else {}
+    for name, value in values.items():
+        with located(name):
+            ties[name] = expression(value)
+    ties.pop(free, None)
+    try:
+        order = list(graphlib.TopologicalSorter({name: _uses(expr) for name, expr in ties.items()}).static_order())
+    except graphlib.CycleError as error:
+        raise SojournError("values refer to each other in a circle: " + " -> ".join(error.args[1])) from None
+    done: dict[sympy.Symbol, sympy.Expr] = {}
+    for name in order:
+        if name in ties:
+            done[sympy.Symbol(name)] = ties[name].xreplace(done)
+    return {symbol.name: value for symbol, value in done.items() if symbol.name in model.parameters}
+
+
+def fixed(model: Model, values: Mapping[str, sympy.Expr]) -> Model:
+    """`model` with admissible `values` put in."""
+    model._require_admissible(values)
+    return model.fix(values) if values else model
+
+
+def unspecified_laws(models: Iterable[Model]) -> dict[str, General]:
+    """By symbol. In a comparison, one symbol is one law."""
+    laws: dict[str, General] = {}
+    for model in models:
+        for law in model._general.values():
+            if laws.setdefault(law.symbol, law) != law:
+                raise SojournError(f"the law {law.symbol} has a different mean in each model; give it two symbols")
+    return laws

@@ -1,0 +1,57 @@
+"""An answer in words and formulas, which prints as text and goes into the appendix as LaTeX."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import sympy
+
+from sojourn.algebra.term import Term, from_sympy, symbol
+from sojourn.algebra.text import text
+from sojourn.model.model import Model
+
+
+@dataclass(frozen=True)
+class Definition:
+    """An equation on a line of its own."""
+
+    name: Term
+    value: Term
+
+
+#: Strings, floats, terms and models in a row; or a Definition.
+Line = tuple[Any, ...] | Definition
+
+
+def decimal(value: float, digits: int = 10) -> str:
+    return f"{value + 0.0:.{digits}g}"
+
+
+def _plain(piece: Any) -> str:
+    if isinstance(piece, Model):
+        return piece.name
+    return text(piece) if isinstance(piece, Term) else decimal(piece) if isinstance(piece, float) else str(piece)
+
+
+def assignments(values: Mapping[str, Any]) -> list[Any]:
+    """Prose for `a = 1, b = 2`."""
+    pieces: list[Any] = []
+    for name, value in values.items():
+        tied = isinstance(value, sympy.Expr) and not value.is_number
+        pieces += [", ", symbol(name), " = ", from_sympy(value) if tied else float(value)]
+    return pieces[1:]
+
+
+def joined(items: Iterable[Any], word: str = " and ") -> list[Any]:
+    return [piece for item in items for piece in (word, item)][1:]
+
+
+@dataclass(frozen=True, repr=False)
+class Finding:
+    _lines: list[Line] = field(compare=False)
+
+    def __repr__(self) -> str:
+        return "\n".join(
+            f"  {text(line.name)} = {text(line.value)}" if isinstance(line, Definition) else "".join(map(_plain, line))
+            for line in self._lines
+        )

@@ -1,0 +1,71 @@
+"""Read the values that a parameter runs through."""
+
+import math
+import re
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from sojourn.algebra.parser import expression
+from sojourn.errors import SojournError, excerpt, list_of
+
+MAX_POINTS = 1_000_000
+_RANGE = re.compile(r"(.+?)(?:\.{2,3}|…|:)(.+?)(?:(?<![a-z])(step|points|log)\s*(.*))?", re.IGNORECASE)
+_FORMS = "write 0.1..1 step 0.1, 0.1..1 points 10, or 1e-6..1 log 7"
+
+
+def exact(value: Any) -> Fraction:
+    expr = expression(value.item() if isinstance(value, np.generic) else value)
+    if not expr.is_number or not math.isfinite(float(expr)):
+        raise SojournError(f"{excerpt(value)} is not a number")
+    return Fraction(expr.p, expr.q) if expr.is_Rational else Fraction(float(expr))
+
+
+def _run(text: str) -> list[float]:
+    if text.count(":") > 1:
+        raise SojournError(f"{excerpt(text)} is ambiguous, as MATLAB and Python put the step in two places; {_FORMS}")
+    if not (match := _RANGE.fullmatch(text.strip()[:400])):
+        return [float(exact(text))]
+    low, high, kind = exact(match[1]), exact(match[2]), (match[3] or "points").lower()
+    amount = exact(match[4]) if match[4] or kind == "step" else Fraction(21)
+    if kind == "step" and amount * (high - low or amount) <= 0:
+        raise SojournError(f"a step of {float(amount):g} does not lead from {float(low):g} to {float(high):g}")
+    count = (high - low) // amount + 1 if kind == "step" else amount
+    if count % 1 or not (1 if kind == "step" else 2) <= count <= MAX_POINTS:
+        raise SojournError(f"{excerpt(text)} must have a whole number of points, from 2 to {MAX_POINTS:,}")
+    if kind == "log":
+        if min(low, high) <= 0:
+            raise SojournError(f"{excerpt(text)}: a log range needs positive ends")
+        return [float(f"{value:.14g}") for value in np.geomspace(float(low), float(high), int(count))]
+    step = amount if kind == "step" else (high - low) / (count - 1)
+    return [float(low + i * step) for i in range(int(count))]
+
+
+def read_range(value: Any) -> list[float]:
+    """A number, a list, or text that lists numbers and ranges.
+
+    >>> read_range("0.1..0.3 step 0.1, 1, 10..1000 log 3")
+    [0.1, 0.2, 0.3, 1.0, 10.0, 100.0, 1000.0]
+    """
+    if isinstance(value, str):
+        if re.search(r"(?<![\d.])0,\d*[1-9]\d*\s*(?:\.\.|:|;|, |,0,)|,0\d", value + ";" * (";" in value)):
+            raise SojournError(f"{excerpt(value)} seems to have decimal commas; write decimals with a point")
+        items: list[Any] = [item for item in re.split("[,;]", value.strip().strip("[]{}")) if item.strip()]
+    else:
+        items = list_of("a range", value) if np.iterable(value) else [value]
+    found: list[float] = []
+    for item in items:
+        found += _run(item) if isinstance(item, str) else [item] if isinstance(item, float) else [float(exact(item))]
+        if len(found) > MAX_POINTS:
+            raise SojournError(f"the range passes the limit of {MAX_POINTS:,} points")
+    if not found:
+        raise SojournError(f"the range is empty; {_FORMS}")
+    return found
+
+
+def read_interval(value: Any) -> tuple[float, float]:
+    ends = read_range(value)
+    if not -math.inf < min(ends) < max(ends) < math.inf:
+        raise SojournError(f"{excerpt(value)} is not an interval; write it like 0.1..1.2")
+    return min(ends), max(ends)

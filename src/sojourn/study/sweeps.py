@@ -1,0 +1,130 @@
+"""Measures of several models over a grid or a list of parameter points."""
+
+import itertools
+import math
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sojourn.algebra.steps import fresh_name
+from sojourn.errors import SojournError, list_of, located, table_of, unknown
+from sojourn.formats.csv import numbers_in, read_sheet
+from sojourn.formula.results import derive
+from sojourn.model.laws import as_law
+from sojourn.model.model import Model, by_parameter
+from sojourn.study.designs import designs_of, share_out, with_laws, with_measures
+from sojourn.study.ranges import MAX_POINTS, read_range
+from sojourn.study.table import Series, Table
+
+Points = str | os.PathLike[str] | Mapping[Any, Any]
+
+
+def direction(best: Any) -> int:
+    """1 if more is better, and -1 if less is."""
+    if str(best).lower() not in ("max", "min"):
+        raise unknown("choice for best", best, ["max", "min"])
+    return 1 if best.lower() == "max" else -1
+
+
+def _listed_points(points: Points) -> dict[str, list[float]]:
+    if isinstance(points, Mapping):
+        columns = {name: read_range(values) for name, values in by_parameter("points", points).items()}
+        if len(set(map(len, columns.values()))) > 1:
+            raise SojournError("the columns of points differ in length")
+        return columns
+    if not isinstance(points, str | os.PathLike):
+        raise SojournError("points must be a CSV file, or a table of columns")
+    sheet = read_sheet(Path(points))
+    with located(points):
+        return by_parameter("the header", {name: numbers_in(sheet, i) for i, name in enumerate(sheet.header)})
+
+
+def _grid(axes: Sequence[Mapping[str, list[float]]]) -> dict[str, Any]:
+    """Every combination of the axes, of which the first changes slowest. The columns of one axis run together."""
+    names = [name for axis in axes for name in axis]
+    for name in [name for i, name in enumerate(names) if name in names[:i]]:
+        raise SojournError(f"{name} is given twice, among the points and the ranges")
+    sizes = [len(next(iter(axis.values()))) for axis in axes]
+    if math.prod(sizes) > MAX_POINTS:
+        raise SojournError(f"the grid has {math.prod(sizes):,} points, which passes the limit of {MAX_POINTS:,}")
+    indices = np.indices(sizes).reshape(len(sizes), math.prod(sizes))
+    return {name: np.array(run)[index] for axis, index in zip(axes, indices, strict=True) for name, run in axis.items()}
+
+
+def _variants(models: list[Model], laws: Mapping[str, Any], cases: Sequence[str | None]) -> dict[str, list[Model]]:
+    """The models under each choice of laws, by the words that tell that choice from the others."""
+    options = {}
+    for clock, choices in table_of("laws", laws).items():
+        with located(f"clock {clock!r}"):
+            options[clock] = list(map(as_law, choices if isinstance(choices, list | tuple) else [choices]))
+    variants = {}
+    for case, *chosen in itertools.product(cases, *options.values()):
+        table = dict(zip(options, chosen, strict=True))
+        words = [str(case)] * (len(cases) > 1) + [f"{c}={law}" for c, law in table.items() if len(options[c]) > 1]
+        variants[", ".join(words)] = with_laws(models, table, case)
+    return variants
+
+
+def _best(models: Sequence[Model], columns: Sequence[Any], sign: int) -> list[str]:
+    scores = sign * np.array(columns)
+    winners = np.isclose(scores, scores.max(axis=0), rtol=1e-13, atol=0)
+    return [" = ".join(model.name for model, wins in zip(models, row, strict=True) if wins) for row in winners.T]
+
+
+def sweep(
+    models: Model | Iterable[Model],
+    measures: str | Iterable[str] = "availability",
+    over: Mapping[Any, Any] | None = None,
+    *,
+    values: Mapping[Any, Any] | None = None,
+    points: Points | None = None,
+    time: Any = None,
+    laws: Mapping[str, Any] | None = None,
+    cases: str | Iterable[str] | None = None,
+    best: str | None = None,
+) -> Table:
+    """A row for each point, and a column for each measure, model and choice of laws.
+
+    The points are all combinations of the rows of `points`, the ranges in `over`, and `time`. `values` holds fixed
+    numbers and ties such as "0.2*lambda". A clock in `laws` may have a list of laws. `best` is "max" or "min".
+    """
+    designs = designs_of(models)
+    asked = [measures] if isinstance(measures, str) else list_of("measures", measures)
+    sign = 0 if best is None else direction(best)
+    axes = [] if points is None else [_listed_points(points)]
+    clock = fresh_name("time", {name for model in designs for name in model._accepted})
+    for name, run in (by_parameter("over", over) | ({} if time is None else {clock: time})).items():
+        with located(name):
+            axes.append({name: read_range(run)})
+    grid = _grid([axis for axis in axes if axis])
+    given = by_parameter("values", values)
+    for name in given.keys() & grid.keys():
+        raise SojournError(f"{name} is both swept and set; leave one out")
+    given |= {name: column for name, column in grid.items() if name != clock}
+    count = len(next(iter(grid.values()), [0]))
+    chosen_cases = [cases] if cases is None or isinstance(cases, str) else list_of("cases", cases)
+
+    columns, series = dict(grid), {}
+    variants = _variants(designs, laws or {}, chosen_cases)
+    prepared = [with_measures(model, asked, clock in grid) for members in variants.values() for model in members]
+    shares = share_out([model for model, _ in prepared], given)
+    solved = [(derive(model), names, own) for (model, names), own in zip(prepared, shares, strict=True)]
+    for position, (k, variant) in itertools.product(range(len(solved[0][1])), enumerate(variants)):
+        suffix, found = f" [{variant}]" * bool(variant), []
+        for results, names, own in solved[k * len(designs) : (k + 1) * len(designs)]:
+            name, model = names[position], results.model
+            with located(model.name):
+                value = results.at_time(name, grid[clock], own) if clock in grid else results[name].evaluate(own)
+            title = fresh_name(f"{model.name}:" * (len(designs) > 1) + name + suffix, columns)
+            columns[title], series[title] = (
+                np.broadcast_to(np.asarray(value, float), count),
+                Series(name, model, variant),
+            )
+            found.append(columns[title])
+        if sign:
+            title = fresh_name("best" + f":{name}" * (len(names) > 1) + suffix, columns)
+            columns[title], series[title] = np.array(_best(designs, found, sign)), Series(name, None, variant)
+    return Table(tuple(columns), list(zip(*(column.tolist() for column in columns.values()), strict=True)), series)

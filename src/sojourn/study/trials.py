@@ -1,0 +1,88 @@
+"""Parameter points and laws at which formulas are tried."""
+
+import itertools
+import random
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import lru_cache
+from typing import Any
+
+import sympy
+
+from sojourn.algebra.term import Term, calls_in, symbols_in
+from sojourn.formula import precise
+from sojourn.model.laws import Deterministic, Exponential, Gamma, Law, Lognormal, Uniform, Weibull
+from sojourn.model.model import Model
+from sojourn.model.sampling import Point, draw
+from sojourn.study.designs import unspecified_laws
+from sojourn.study.finding import assignments
+
+Family = Callable[[sympy.Expr], Law]
+#: Laws with a given mean. The first four have elementary transforms.
+FAMILIES: list[Family] = [
+    lambda mean: Gamma(shape=2, rate=2 / mean),
+    lambda mean: Deterministic(value=mean),
+    lambda mean: Exponential(rate=1 / mean),
+    lambda mean: Gamma(shape="1/4", rate=1 / (4 * mean)),
+    lambda mean: Weibull(shape=2, scale=mean / sympy.gamma(sympy.Rational(3, 2))),
+    lambda mean: Lognormal(mu=sympy.log(mean) - sympy.Rational(1, 8), sigma="1/2"),
+    lambda mean: Uniform(low=mean / 2, high=3 * mean / 2),
+]
+
+
+@lru_cache(maxsize=64)
+def _specialised(term: Term, laws: tuple[tuple[str, Law], ...]) -> Term:
+    return precise.specialise(term, dict(laws))
+
+
+@dataclass(frozen=True)
+class Trial:
+    point: Point
+    #: A law for each unspecified one, by its symbol.
+    laws: dict[str, Law]
+
+    def value(self, term: Term, digits: int = 17) -> Any:
+        return precise.value(_specialised(term, tuple(self.laws.items())), self.point, digits)
+
+    def shown(self, terms: Sequence[Term]) -> dict[str, Any]:
+        """The values and laws that `terms` depend on."""
+        laws = {name: law for name, law in self.laws.items() if any(c.rstrip("'") == name for c in calls_in(terms))}
+        used = symbols_in(terms) | {s.name for law in laws.values() for s in law.moment(1).free_symbols}
+        return {name: float(value) for name, value in self.point.items() if name in used} | {
+            name: repr(law) for name, law in laws.items()
+        }
+
+
+def described(shown: dict[str, Any]) -> list[Any]:
+    numbers = assignments({name: value for name, value in shown.items() if not isinstance(value, str)})
+    laws = [f", {name} = {law}" for name, law in shown.items() if isinstance(law, str)]
+    return [*(numbers or ["any point"]), *laws]
+
+
+def has_integrals(terms: Sequence[Term]) -> bool:
+    return not calls_in(terms).isdisjoint({"weibull_transform", "lognormal_transform"})
+
+
+def trials(
+    models: Sequence[Model],
+    decades: Sequence[float],
+    *,
+    digits: int = 3,
+    families: Sequence[Family] = FAMILIES[:4],
+    accept: Callable[[Point], bool] = lambda _: True,
+    seed: int = 0,
+) -> Iterator[Trial]:
+    """One admissible trial for each of `decades`, the spread of its values around 1."""
+    rng = random.Random(seed)
+    general = unspecified_laws(models)
+    for k, spread in enumerate(decades):
+        point = draw(models, rng, spread, digits, accept)
+        means = itertools.cycle([Fraction(4, 5), Fraction(3, 2), Fraction(1, 2)])
+        laws = {
+            name: families[(k + i * (1 + k // len(families))) % len(families)](
+                law.parameters.get("mean", sympy.Rational(mean))
+            )
+            for i, ((name, law), mean) in enumerate(zip(general.items(), means, strict=False))
+        }
+        yield Trial(point, laws)

@@ -1,0 +1,179 @@
+"""`simulate`, and `verify`, which holds the closed forms against the numerical solver and the simulator."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any
+
+import sympy
+
+from sojourn.algebra.term import Term, walk
+from sojourn.errors import SojournError, TooLargeError, table_of, warn
+from sojourn.formula.formula import Formula
+from sojourn.formula.numeric import law_inputs
+from sojourn.formula.points import read_point
+from sojourn.formula.results import derive
+from sojourn.independent import matrices
+from sojourn.independent.instance import Instance, instantiate
+from sojourn.independent.simulation import Estimate, estimates
+from sojourn.model.measures import BUILT_IN, TIME_ONLY, Combination, parameters_of
+from sojourn.model.model import Model
+from sojourn.model.sampling import is_admissible, value_at
+from sojourn.progress import report
+from sojourn.study.checking import typed_formula
+from sojourn.study.designs import resolved, share_out, with_measures
+from sojourn.study.finding import Finding, Line
+from sojourn.study.ranges import exact
+from sojourn.study.table import Table
+from sojourn.study.trials import FAMILIES, Trial, described, trials
+
+#: The solver must agree to this relative error. A simulation must come within this many standard errors, plus a share
+#: for the bias that is left from its start.
+TOLERANCE, ERRORS, BIAS = 1e-7, 5, 0.002
+_MOST_PARSED = 5000
+
+
+def _asked(model: Model, measures: str | Iterable[str] | None, timed: bool = False) -> tuple[Model, list[str]]:
+    everything = [*model.measures, *TIME_ONLY * timed]
+    return with_measures(model, [measures] if isinstance(measures, str) else measures or everything, timed)
+
+
+def _missing(model: Model, name: str, given: Iterable[str]) -> list[str]:
+    """What the definition of a measure needs beyond `given`."""
+    measure = model._measures[name]
+    inherited = [_missing(model, used, given) for used in (measure.uses if isinstance(measure, Combination) else ())]
+    return sorted(parameters_of(measure).union(*inherited).difference(given))
+
+
+def simulate(
+    model: Model,
+    values: Mapping[Any, Any] | None = None,
+    measures: str | Iterable[str] | None = None,
+    *,
+    time: float | None = None,
+    events: int = 1_000_000,
+    seed: int = 0,
+) -> dict[str, Estimate]:
+    """Estimates with 95% confidence intervals, in the long run or at `time`. Any clocks may run at once."""
+    model, names = _asked(model, measures, time is not None)
+    point = read_point(model, values)
+    if not point.is_single:
+        raise SojournError("simulate needs one finite value for each parameter, not arrays")
+    if time is not None and not 0 <= time < math.inf:
+        raise SojournError(f"time must be finite and not negative, but is {time}")
+    model._require_admissible(point.exact)
+    for name in [] if measures else [name for name in model.measures if name not in BUILT_IN]:
+        if missing := _missing(model, name, point.numbers):
+            warn(f"{name} is left out: no value for {', '.join(missing)}")
+            names.remove(name)
+    laws = {clock: point.laws[name] for clock, name in law_inputs(model).items() if name in point.laws}
+    instance = instantiate(model, {name: float(value) for name, value in point.numbers.items()}, laws)
+    return estimates(instance, names, seed, events, time)
+
+
+@dataclass(frozen=True, repr=False)
+class Verification(Finding):
+    #: One row for each measure.
+    table: Table
+    #: Whether nothing disagreed. `table` says what could not be checked.
+    agrees: bool
+
+    def __bool__(self) -> bool:
+        return self.agrees
+
+
+def _printed(formula: Formula) -> Term:
+    """The formula as a reader gets it: printed, and read back."""
+    if formula._small_ratio is None and len(walk([formula._trace()])) > _MOST_PARSED:
+        return formula._trace()
+    return typed_formula(formula.model, formula.text("staged" if formula._small_ratio is None else "compact"))
+
+
+def _trials(model: Model, values: Mapping[Any, Any] | None, count: int, seed: int) -> Iterator[Trial]:
+    """Points near 1, where no event is rare, apart from what `values` sets. The last one takes the defaults too."""
+    [own] = share_out([model], values)
+
+    def pinned(point: dict[str, Fraction], ties: Mapping[str, sympy.Expr]) -> dict[str, Fraction]:
+        usable = {name: tie for name, tie in ties.items() if {s.name for s in tie.free_symbols} <= point.keys()}
+        return point | {name: exact(value_at(tie, point)) for name, tie in usable.items()}
+
+    given, usual = resolved(model, own, defaults=False), resolved(model, own)
+    model._require_admissible(given)
+    families = [FAMILIES[i] for i in (0, 1, 4, 5, 6, 2)]
+    drawn = trials([model], [0.4] * count, families=families, seed=seed)
+    for k, trial in enumerate(drawn, 1):
+        point = pinned(trial.point, usual if k == count > 1 else given)
+        model._require_admissible({name: sympy.Rational(point[name]) for name in given} if k < count else {})
+        if is_admissible([model], point) or point.keys() == given.keys():
+            yield replace(trial, point=point)
+
+
+def _solver_verdict(instance: Instance, name: str, bases: dict[str, float], value: float) -> tuple[float, bool]:
+    """The solver's value, and whether `value` is as near as its bases' errors allow."""
+    expected = float(instance.combine(name, bases))
+    if not math.isfinite(expected):
+        return expected, repr(expected) == repr(value)
+    moved = (bases | {base: bases[base] * (1 + TOLERANCE)} for base in instance.bases(name))
+    allowed = sum(abs(instance.combine(name, other) - expected) for other in moved)
+    return expected, bool(abs(value - expected) <= allowed + 1e-12 * abs(expected) + 1e-280)
+
+
+def _simulation_agrees(estimate: Estimate, value: float) -> bool:
+    if not (math.isfinite(estimate.value) and math.isfinite(value)):
+        return repr(estimate.value) == repr(value)
+    return abs(value - estimate.value) <= ERRORS * estimate.standard_error + BIAS * abs(value)
+
+
+def verify(
+    model: Model,
+    measures: str | Iterable[str] | None = None,
+    *,
+    values: Mapping[Any, Any] | None = None,
+    formulas: Mapping[str, str] | None = None,
+    points: int = 5,
+    events: int = 200_000,
+    seed: int = 0,
+) -> Verification:
+    """Try each closed form at several points and laws. `formulas` are tried in place of the derived ones."""
+    own = table_of("formulas", formulas or {})
+    model, names = _asked(model, measures or list(own))
+    results = derive(model)
+    typed = {with_measures(model, [name])[1][0]: typed_formula(model, text) for name, text in own.items()}
+    terms = {name: typed.get(name) or _printed(results[name]) for name in dict.fromkeys([*names, *typed])}
+    solver, simulator = ({name: Counter[str]() for name in terms} for _ in range(2))
+    lines: list[Line] = []
+    if not (chosen := list(_trials(model, values, points, seed))):
+        raise SojournError("found no admissible point to try; check the values, and ask for one point or more")
+    for k, trial in enumerate(chosen):
+        report(f"verifying {model.name}", k, len(chosen))
+        concrete = model.with_laws(**{clock: trial.laws[law.symbol] for clock, law in model._general.items()})
+        instance = instantiate(concrete, {name: float(value) for name, value in trial.point.items()})
+        try:
+            bases = matrices.solve(instance, {base for name in terms for base in instance.bases(name)})
+        except TooLargeError:
+            bases = None
+        simulated = estimates(instance, list(terms), seed + k, events)
+        for name, term in terms.items():
+            value, estimate = float(trial.value(term)), simulated[name]
+            against: list[Any] = []
+            if bases is not None and not (verdict := _solver_verdict(instance, name, bases, value))[1]:
+                against += [", the solver ", verdict[0]]
+            solver[name]["too large to solve" if bases is None else "DISAGREE" if against else "agree"] += 1
+            wrong = not estimate.note and not _simulation_agrees(estimate, value)
+            simulator[name][estimate.note or ("DISAGREE" if wrong else "agree")] += 1
+            against += [", the simulation ", estimate.low, " to ", estimate.high] * wrong
+            if against:
+                place = described(trial.shown([term, results[name]._shortest()]))
+                lines.append((f"{name} at ", *place, ": the formula gives ", value, *against, "."))
+
+    def summary(counts: Counter[str]) -> str:
+        return ", ".join(f"{count} {word}" for word, count in sorted(counts.items()))
+
+    table = Table(("measure", "solver", "simulator"), [(n, summary(solver[n]), summary(simulator[n])) for n in terms])
+    gaps = any(set(counts) != {"agree"} for counts in [*solver.values(), *simulator.values()])
+    ending = (
+        "a disagreement" if lines else "no disagreement, but not every check could be made" if gaps else "all agree"
+    )
+    return Verification([(table.text(),), *lines, (model, f": {ending}.")], table, not lines)
