@@ -92,14 +92,16 @@ LAWS = [
 
 
 def random_model(seed, laws=LAWS, concurrent=True):
-    """A small model and a point. Clocks branch, loop and restart, rates cycle under them, and classes may be several."""
+    """A small model and a point. Clocks branch, loop and restart, rates cycle under them, and classes may be many."""
     rng = random.Random(seed)
     size = rng.randint(3, 5)
     clocks = {"first": rng.choice(laws), "second": rng.choice(laws), "phased": "erlang(shape=2, rate=b)"}
     edges = [(i, i + 1, rng.choice("ab")) for i in range(size - 1) if rng.random() < 0.8]
     for state in range(size):
         if rng.random() < 0.6:
-            edges.append((state, rng.randrange(size), {"rate": rng.choice(["a", "2*b"]), "restart": rng.random() < 0.3}))
+            edges.append(
+                (state, rng.randrange(size), {"rate": rng.choice(["a", "2*b"]), "restart": rng.random() < 0.3})
+            )
         if rng.random() < 0.65:
             clock = rng.choice(["first", "first", "second"])
             shares = ["1"] if rng.random() < 0.6 else ["p", "1 - p"]

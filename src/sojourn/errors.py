@@ -15,6 +15,10 @@ class TooLargeError(SojournError):
     """A form of a formula would pass its budget."""
 
 
+class MissingValueError(SojournError):
+    """A number was asked for without a value or a law that it depends on."""
+
+
 class UnknownNameError(SojournError, KeyError):
     """A lookup by name found nothing."""
 

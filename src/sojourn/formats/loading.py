@@ -4,11 +4,14 @@ import os
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
-from sojourn.errors import SojournError, excerpt, list_of, located, unknown
+from sojourn.errors import SojournError, excerpt, list_of, located, table_of, unknown
+from sojourn.formats.prism import read_prism
 from sojourn.formats.python import run_file
-from sojourn.formats.toml import model_from_toml, read_toml
+from sojourn.formats.toml import model_from_toml, read_toml, require
 from sojourn.model.model import Model
+from sojourn.study.declaration import KINDS, Study
 
 PRISM_SUFFIXES = (".prism", ".sm")
 SUFFIXES = (".py", ".toml", *PRISM_SUFFIXES)
@@ -17,6 +20,7 @@ SUFFIXES = (".py", ".toml", *PRISM_SUFFIXES)
 @dataclass
 class Contents:
     models: list[Model] = field(default_factory=list)
+    studies: list[Study] = field(default_factory=list)
 
 
 def _declared(names: dict[str, object], single: str, plural: str, kind: type) -> list:
@@ -32,11 +36,36 @@ def _declared(names: dict[str, object], single: str, plural: str, kind: type) ->
 def _read_python(path: Path) -> Contents:
     names = run_file(path)
     models = _declared(names, "model", "models", Model)
-    if not models:
-        raise SojournError("the file defines neither `model` nor `models`")
-    for i, model in enumerate(models, 1):
-        model._name = model._name or (path.stem if len(models) == 1 else f"{path.stem}_{i}")
-    return Contents(models)
+    studies = _declared(names, "study", "studies", Study)
+    if not models and not studies:
+        raise SojournError("the file defines neither `model` nor `models`, and no `study`")
+    for items in (models, studies):
+        for i, item in enumerate(items, 1):
+            item._name = item._name or (path.stem if len(items) == 1 else f"{path.stem}_{i}")
+    return Contents(models, studies)
+
+
+def _read_study(path: Path, data: dict[str, Any]) -> Study:
+    """A TOML study names only data files, so that opening it runs no code."""
+    require(table_of("the file", data, ("models", "name", "title", "labels", "values", *KINDS)), "models")
+    models = []
+    for item in list_of("models", data.pop("models")):
+        with located(f"models: {excerpt(item)}"):
+            file = path.parent / str(item).replace("\\", "/")
+            if file.suffix.lower() not in (".toml", *PRISM_SUFFIXES):
+                raise SojournError(
+                    "a TOML study takes TOML and PRISM files; declare a study of Python models in Python"
+                )
+            toml = file.suffix.lower() == ".toml"
+            models.append(model_from_toml(read_toml(file), file.stem) if toml else read_prism(file))
+    return Study(models, **{"name": path.stem, **data})
+
+
+def _read_toml(path: Path) -> Contents:
+    data = read_toml(path)
+    if "transitions" not in data and not data.keys().isdisjoint(["models", *KINDS]):
+        return Contents(studies=[_read_study(path, data)])
+    return Contents([model_from_toml(data, path.stem)])
 
 
 def read_file(path: Path) -> Contents:
@@ -45,7 +74,7 @@ def read_file(path: Path) -> Contents:
         if suffix == ".py":
             contents = _read_python(path)
         elif suffix == ".toml":
-            contents = Contents([model_from_toml(read_toml(path), path.stem)])
+            contents = _read_toml(path)
         elif suffix in PRISM_SUFFIXES:
             contents = Contents([read_prism(path)])
         else:
@@ -54,14 +83,19 @@ def read_file(path: Path) -> Contents:
         names = [model.name for model in contents.models]
         for name in [name for i, name in enumerate(names) if name in names[:i]]:
             raise SojournError(f"two models are named {name!r}; give each its own name")
+    for study in contents.studies:
+        study._folder = path.parent
     return contents
 
 
 def load_all(path: str | os.PathLike[str]) -> list[Model]:
-    """The models in a file. `family.py:name` picks one model, or one special case, from it."""
+    """The models in a file. `family.py:name` picks a model or a special case, and `file.prism:name` its up label."""
     file, colon, name = os.fspath(path).rpartition(":")
     if not (colon and file.lower().endswith(SUFFIXES)) or os.path.exists(path):
         return read_file(Path(path)).models
+    if file.lower().endswith(PRISM_SUFFIXES):
+        with located(file):
+            return [read_prism(Path(file), label=name)]
     models = read_file(Path(file)).models
     cases = {f"{model.name}_{case}": (model, case) for model in models for case in model.cases}
     for model in models:

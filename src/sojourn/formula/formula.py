@@ -14,7 +14,7 @@ import sympy
 from sojourn.algebra.derivative import differentiate
 from sojourn.algebra.functions import with_derivatives
 from sojourn.algebra.latex import Typesetter
-from sojourn.algebra.parser import expression
+from sojourn.algebra.parser import expression, parameter_name
 from sojourn.algebra.steps import Steps, fresh_names, name_parts
 from sojourn.algebra.term import UNDEFINED, Term, from_sympy, substitute, symbol, symbols_in, to_sympy
 from sojourn.algebra.text import steps_text
@@ -112,16 +112,16 @@ class Formula:
         rates = [rate for rate in [*(move[2] for move in moves), *exits.values()] if field.holds(rate)]
         return [factor for rate in rates for factor, _ in field(rate).numerator.factor()[1]]
 
-    def _steps(self, form: str, names: tuple[str, str] | None = None) -> Steps:
+    def _steps(self, form: str, names: tuple[str, ...] | None = None) -> Steps:
         taken = {*self.model.parameters, *self._variables, *(law.symbol for law in self.model._general.values())}
         if form == "staged":
             return name_parts([self._trace()], fresh_names("x", taken), longest=12, calls=True)
         if form == "expanded":
             return Steps((), (self._ratio().term(),))
         above, below = self._compact
-        names = names or self.model.fractions.get(self.name)
-        if names and not taken.isdisjoint(names):
-            raise SojournError(f"{' and '.join(names)} must not be names of parameters or transforms")
+        names = (*map(parameter_name, names),) if names else self.model.fractions.get(self.name)
+        if names and (len(names) != 2 or len(set(names) - taken - {""}) != 2):
+            raise SojournError(f"names must be two that no parameter or transform has, such as N and D, not {names}")
         if not names or below.equals(1):
             return named([above / below], taken)
         parts = named([above, below], {*taken, *names})

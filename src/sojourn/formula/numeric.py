@@ -8,13 +8,13 @@ import numpy as np
 
 from sojourn.algebra.functions import split_primes
 from sojourn.algebra.term import ARITHMETIC, Term, calls_in, fold, from_sympy, symbols_in
-from sojourn.errors import SojournError
+from sojourn.errors import MissingValueError, SojournError
 from sojourn.model.laws import Gamma, General, Law
 from sojourn.model.measures import Combination, parameters_of
 from sojourn.model.model import Model
 from sojourn.runtime import laws
 from sojourn.runtime.evaluator import Evaluator, Unspecified
-from sojourn.runtime.inputs import Condition, ParameterError
+from sojourn.runtime.inputs import Condition, MissingParameterError, ParameterError
 from sojourn.runtime.process import lay_out
 from sojourn.runtime.system import PER_FAILURE, System
 from sojourn.solve.lumping import terms_of
@@ -33,7 +33,7 @@ def parameter_errors() -> Iterator[None]:
     try:
         yield
     except ParameterError as error:
-        raise SojournError(str(error)) from None
+        raise (MissingValueError if isinstance(error, MissingParameterError) else SojournError)(str(error)) from None
 
 
 def run(terms: Sequence[Term], values: Mapping[str, Any]) -> list[Any]:
@@ -50,7 +50,7 @@ def function_of(term: Term, names: Sequence[str], values: Mapping[str, Any] | No
 
 
 def runtime_law(law: Law) -> tuple[str, list[Term]]:
-    """The name of what builds `law` in `runtime.laws`, and its arguments. `unspecified` takes the caller's law first."""
+    """What builds `law` in `runtime.laws`, and its arguments. `unspecified` takes the caller's law first."""
     if isinstance(law, Gamma):
         return "Gamma", [from_sympy(law.shape), from_sympy(law.rate)]
     return "unspecified" if isinstance(law, General) else type(law).__name__, list(

@@ -17,7 +17,7 @@ Sign = Callable[[Polynomial], int]
 
 
 def sign_in(field: Field, model: Model) -> Sign:
-    """The sign of a polynomial at one ordinary point. Only looks depend on it, so a guess will do where it is costly."""
+    """The sign of a polynomial at one ordinary point. Only looks depend on it, so a guess will often do."""
 
     @cache
     def atoms() -> list[Any]:

@@ -1,11 +1,10 @@
-"""Solve an instance with dense matrices: exponentials from SciPy, integrated over each law by Gauss's rule."""
+"""Solve an instance with dense matrices: matrix exponentials, integrated over each law by Gauss's rule."""
 
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.linalg import expm
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from sojourn.errors import TooLargeError
@@ -92,6 +91,28 @@ def _quadrature(time: Any) -> tuple[Any, Any]:
     return nodes, (half * weights).ravel() * nodes * time.pdf(nodes)
 
 
+def _mean_exponential(generator: Any, times: Any, weights: Any) -> Any:
+    """The weighted sums of exp(Qt) and of its integral, which are the top of exp([[Q, I], [0, 0]] t).
+
+    A shift makes that matrix nonnegative, so its Taylor series and the squarings keep the digits of tiny entries.
+    """
+    count, shift = len(generator), -generator.diagonal().min()
+    shifted = np.block([[generator, np.eye(count)], [np.zeros((count, 2 * count))]]) + shift * np.eye(2 * count)
+    halvings = np.ceil(np.log2(np.maximum(2 * shift * times, count))).astype(int)
+    mean = np.zeros((count, 2 * count))
+    for level in np.unique(halvings):
+        for chosen in np.array_split(np.flatnonzero(halvings == level), 1 + len(times) * count**2 // 10**6):
+            steps = (times[chosen] / 2.0**level)[:, None, None]
+            top = term = np.eye(count, 2 * count) * np.exp(-shift * steps)
+            for k in range(1, 20):
+                term = term @ shifted * (steps / k)
+                top = top + term
+            for _ in range(level):
+                top = np.minimum(top[:, :, :count], 1) @ top + top * (np.arange(2 * count) >= count)
+            mean += np.tensordot(weights[chosen], top, 1)
+    return np.hsplit(mean, 2)
+
+
 def _kernel(
     instance: Instance, clocks: list[str | None], events: list[_Event], stop: Collection[int]
 ) -> tuple[Any, ...]:
@@ -109,11 +130,9 @@ def _kernel(
         if (count := len(members)) > MAX_CLOCKED_STATES:
             raise TooLargeError(f"more than {MAX_CLOCKED_STATES} states under one clock")
         where = np.ix_(members, members)
-        doubled = np.block([[aging[where] - np.diag(exits[members]), np.eye(count)], [np.zeros((count, 2 * count))]])
-        nodes, weights = _quadrature(instance.times[str(clock)])
-        mean = sum(weight * expm(doubled * node) for node, weight in zip(nodes, weights, strict=True) if count)
         if count:
-            fired[where], held[where] = np.hsplit(np.maximum(mean[:count], 0), 2)
+            generator = aging[where] - np.diag(exits[members])
+            fired[where], held[where] = _mean_exponential(generator, *_quadrature(instance.times[str(clock)]))
     within = np.eye(size, dtype=bool)  # Rounding must not open a path that the graph does not have.
     for i in np.flatnonzero(aging.any(axis=1)):
         within[i, breadth_first_order(aging > 0, i, return_predecessors=False)] = True

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import networkx as nx
+import numpy as np
 import sympy
 
 from sojourn.algebra.latex import check_notation
@@ -17,6 +18,7 @@ from sojourn.model.graph import StateIndex, read_edges, read_states
 from sojourn.model.laws import General, Law, as_law
 from sojourn.model.lint import parameter_slips, state_slips
 from sojourn.model.measures import BUILT_IN, declaration, find_measure, parameters_of, read_measures
+from sojourn.runtime.inputs import ParameterError, is_interior
 
 METHODS = ("balance", "remaining", "elapsed", "regenerative")
 
@@ -206,6 +208,20 @@ class Model:
     def _require_parameter(self, name: str) -> None:
         if name not in self._accepted:
             raise unknown("parameter", name, sorted(self._accepted))
+
+    def _require_admissible(self, values: Mapping[str, sympy.Expr]) -> None:
+        """Hold those of `values` that are numbers against the domains and conditions that they settle."""
+        domains, conditions = self._constraints
+        numbers = {sympy.Symbol(name): value for name, value in values.items() if value.is_number}
+        demands = [(name, sympy.Symbol(name), domain) for name, domain in domains.items()]
+        for what, expr, domain in demands + [(c.what, c.expr, c.domain) for c in conditions]:
+            if expr.free_symbols <= numbers.keys():
+                if not (value := expr.xreplace(numbers)).is_real:
+                    raise SojournError(f"{what} is not a finite real number")
+                try:
+                    is_interior(what, np.float64(value), domain)
+                except ParameterError as error:
+                    raise SojournError(str(error)) from None
 
     @cached_property
     def _constraints(self) -> tuple[dict[str, str], tuple[Condition, ...]]:

@@ -8,7 +8,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .inputs import Condition, ParameterError, arrays_in, as_numbers, blocks, common_shape, is_interior, map_arrays
+from .inputs import (
+    Condition,
+    MissingParameterError,
+    ParameterError,
+    arrays_in,
+    as_numbers,
+    blocks,
+    common_shape,
+    is_interior,
+    map_arrays,
+)
 from .laws import from_scipy
 from .system import System
 
@@ -62,7 +72,7 @@ class Evaluator:
         if missing:
             listed = [f"the law {need} (a frozen scipy.stats distribution)" for need in missing if need in self.laws]
             listed += missing.difference(self.laws)
-            raise ParameterError(f"no value for {', '.join(sorted(listed))}, needed by {', '.join(names)}")
+            raise MissingParameterError(f"no value for {', '.join(sorted(listed))}, needed by {', '.join(names)}")
         return values
 
     def check(self, values: Mapping[str, Any]) -> bool:

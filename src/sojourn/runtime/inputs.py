@@ -21,6 +21,10 @@ class ParameterError(ValueError, TypeError):
     """A parameter is missing, or has a value that the model cannot take."""
 
 
+class MissingParameterError(ParameterError):
+    """A parameter or a law is missing."""
+
+
 class Condition(NamedTuple):
     """`function` of the parameters `names` must lie in `domain`."""
 

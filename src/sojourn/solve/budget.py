@@ -1,19 +1,9 @@
-"""Limits on exact arithmetic, so that nothing hangs, and a way to watch long work."""
+"""Limits on exact arithmetic, so that nothing hangs."""
 
 import time
-from collections.abc import Callable
-from contextvars import ContextVar
 from dataclasses import dataclass, field
 
 from sojourn.errors import TooLargeError
-
-#: Is told (task, steps done, steps in all) while long work runs.
-progress: ContextVar[Callable[[str, int, int], None] | None] = ContextVar("progress", default=None)
-
-
-def report(task: str, done: int, total: int) -> None:
-    if watcher := progress.get():
-        watcher(task, done, total)
 
 
 @dataclass

@@ -3,10 +3,10 @@
 from collections.abc import Iterable
 from typing import Any
 
+from sojourn.progress import report
 from sojourn.runtime.elimination import pattern
 from sojourn.runtime.graphs import elimination_order
 from sojourn.runtime.process import Rows, add_to, total
-from sojourn.solve.budget import report
 from sojourn.solve.field import Field, Polynomial, Ratio
 
 

@@ -1,0 +1,136 @@
+"""The commands that question designs: sweep, rank, compare and check."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from sojourn.cli import options
+from sojourn.errors import SojournError, located
+
+_BEST = options.choice("max", "min")
+
+
+@click.command()
+@options.models
+@options.measures
+@click.option("--over", multiple=True, metavar="NAME=RANGE", help='As in mu="0.1..1 step 0.1" or mu=1,2,5; repeats.')
+@click.option("--points", metavar="FILE", help="A CSV file with a column for each parameter.")
+@click.option("--time", metavar="RANGE", help="Give the values at these times.")
+@options.values
+@options.laws
+@click.option("--case", "cases", multiple=True, metavar="NAME", help="A special case; repeats, as --law may.")
+@click.option("--best", type=_BEST, help="Name the design with the highest or lowest value at each point.")
+@click.option("--digits", type=click.IntRange(1, 17), metavar="N", help="Significant digits in text and LaTeX.")
+@click.option("--plot", metavar="FILE", help="Also draw a .pdf, .svg or .png file.")
+@click.option("--logx", is_flag=True, help="A log scale across the plot.")
+@click.option("--logy", is_flag=True, help="A log scale up the plot.")
+@options.formats("csv", "latex")
+def sweep(paths: list[str], measures: list[str], style: str, plot: str | None, **asked: Any) -> None:
+    """Tabulate or plot measures over ranges of parameters."""
+    from sojourn.study import sweeps
+
+    table = sweeps.sweep(
+        options.load_models(paths, whole=True),
+        measures or "availability",
+        options.table("--over", asked["over"]),
+        values=options.table("--set", asked["sets"]),
+        laws=options.law_lists(asked["laws"]),
+        cases=asked["cases"] or None,
+        **{key: asked[key] for key in ("points", "time", "best")},
+    )
+    if plot:
+        table.plot(plot, logx=asked["logx"], logy=asked["logy"])
+    options.show_table(style, table, asked["digits"])
+
+
+@click.command()
+@options.models
+@options.measure
+@click.option("--over", required=True, metavar="NAME=LOW..HIGH", help="The parameter and its interval.")
+@click.option("--best", type=_BEST, required=True, help="Whether the highest or the lowest value wins.")
+@options.values
+@options.laws
+@options.case
+@options.formats()
+def rank(paths: list[str], measure: str, over: str, best: str, style: str, **asked: Any) -> None:
+    """Find the intervals on which each design is best."""
+    from sojourn.study import ranking
+
+    models = options.load_models(paths, asked["laws"], asked["case"], whole=True)
+    values = options.table("--set", asked["sets"])
+    found = ranking.rank(models, measure, options.table("--over", [over]), best=best, values=values)
+    options.answer(style, {"intervals": [part._asdict() for part in found.intervals], "exact": found.exact}, found)
+
+
+@click.command()
+@click.argument("first", metavar="A")
+@click.argument("second", metavar="B")
+@options.measure
+@click.option("--assume", multiple=True, metavar="INEQUALITY", help='As in "alpha < lambda"; repeats.')
+@click.option("--break-even", "parameter", metavar="NAME", help="Find where this parameter makes the two equal.")
+@click.option("--within", metavar="LOW..HIGH", help="Look for a break-even here only.")
+@options.values
+@options.laws
+@options.case
+@options.formats()
+def compare(first: str, second: str, measure: str, parameter: str | None, style: str, **asked: Any) -> None:
+    """Prove which of two models is higher, or find their break-even."""
+    from sojourn.study import breakeven, ordering
+
+    if asked["assume"] if parameter else asked["within"]:
+        raise SojournError("--within goes with --break-even, and --assume without it")
+    a, b = options.load_models([first, second], asked["laws"], asked["case"])
+    values = options.table("--set", asked["sets"])
+    data: dict[str, Any]
+    if parameter:
+        even = breakeven.break_even(a, b, measure, parameter, values, within=asked["within"])
+        data = {"break_even": even.values} | ({"formula": even.formula} if even.values is None else {})
+        options.answer(style, data | ({} if even.exact else {"exact": False}), even)
+    else:
+        found = ordering.compare(a, b, measure, values=values, assume=asked["assume"])
+        data = {"order": found.order} | ({"witnesses": found.witnesses} if found.witnesses else {})
+        options.answer(style, data | ({"strict": False} if found.order in "<>" and not found.strict else {}), found)
+
+
+@click.command()
+@options.models
+@click.option("-m", "--measure", metavar="MEASURE", help="For a formula, the default is availability.")
+@click.option("--formula", metavar="TEXT", help="The formula, or @FILE for a file that holds it.")
+@click.option("--table", metavar="FILE", help="A CSV file of printed values.")
+@options.values
+@options.laws
+@options.case
+@options.formats()
+def check(
+    paths: list[str], measure: str | None, formula: str | None, table: str | None, style: str, **asked: Any
+) -> int:
+    """Check a printed formula or table against the model.
+
+    The exit status is 1 if it is not right.
+    """
+    from sojourn.formats.files import read_text
+    from sojourn.study import checking
+
+    if (formula is None) == (table is None) or (table is None and len(paths) > 1):
+        raise SojournError("give one MODEL and --formula, or one or more and --table")
+    models = options.load_models(paths, asked["laws"], asked["case"], whole=table is not None)
+    values = options.table("--set", asked["sets"])
+    if table is not None:
+        cells = checking.check_table(models, table, measure, values)
+        differences = [cell._asdict() for cell in cells.differences]
+        options.answer(style, {"equal": bool(cells), "cells": cells.cells, "differences": differences}, cells)
+        return int(not cells)
+    assert formula is not None
+    if formula.startswith("@"):
+        with located(formula[1:]):
+            formula = read_text(Path(formula[1:]))
+    with located(paths[0]):
+        found = checking.check(models[0], measure or "availability", formula, values)
+    data: dict[str, Any] = {"equal": found.equal} | ({} if found.proved else {"proved": False})
+    data |= {} if found else {"point": found.point, "model": found.expected, "formula": found.found}
+    options.answer(style, data, found)
+    return int(not found)
+
+
+COMMANDS = [sweep, rank, compare, check]

@@ -1,0 +1,64 @@
+"""Build a model from a rule for its transitions."""
+
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from typing import Any
+
+import networkx as nx
+
+from sojourn.errors import SojournError, excerpt
+from sojourn.model.graph import MAX_STATES
+from sojourn.model.model import Model
+
+Rule = Callable[[Any], Iterable[tuple[Hashable, Any]] | None]
+_EDGES_PER_STATE = 50
+
+
+def explore_graph(initial: Hashable, transitions: Rule, up: Callable[[Any], bool], limit: int) -> nx.MultiDiGraph:
+    if not isinstance(limit, int) or not 0 < limit <= MAX_STATES:
+        raise SojournError(f"limit must be a whole number from 1 to {MAX_STATES:,}, not {limit!r}")
+    order: list[Hashable] = []
+    seen: set[Hashable] = set()
+    edges = []
+
+    def reach(state: Any) -> None:
+        try:
+            fresh = state not in seen
+        except TypeError:
+            raise SojournError(f"the state {excerpt(state)} is not hashable; use a tuple in place of a list") from None
+        if fresh:
+            seen.add(state)
+            order.append(state)
+        if len(order) > limit or len(edges) > _EDGES_PER_STATE * (limit + 100):
+            raise SojournError(
+                f"the rule passes the limit of {limit:,} states, or {_EDGES_PER_STATE} transitions for each, at "
+                f"{excerpt(state)}; bound what keeps growing, or raise `limit` (to at most {MAX_STATES:,})"
+            )
+
+    reach(initial)
+    for state in order:
+        for item in transitions(state) or ():
+            if not isinstance(item, tuple | list) or len(item) != 2:
+                raise SojournError(f"state {excerpt(state)}: the rule must yield (target, rate), not {excerpt(item)}")
+            reach(item[0])
+            edges.append((state, item[0], dict(item[1]) if isinstance(item[1], Mapping) else {"rate": item[1]}))
+    graph = nx.MultiDiGraph()
+    graph.add_nodes_from((state, {"up": bool(up(state))}) for state in order)
+    graph.add_edges_from(edges)
+    return graph
+
+
+def explore(
+    initial: Hashable,
+    transitions: Rule,
+    up: Callable[[Any], bool],
+    clocks: Mapping[str, Any] | None = None,
+    *,
+    limit: int = 10_000,
+    **options: Any,
+) -> Model:
+    """The model of all states that `initial` leads to, of which there may be `limit`.
+
+    `transitions(state)` yields (target, rate), or (target, edge attributes) as in {"clock": "repair"}. `up(state)` says
+    whether the system works. The `options` are those of Model.
+    """
+    return Model(explore_graph(initial, transitions, up, limit), initial, clocks, **options)
