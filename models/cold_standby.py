@@ -13,7 +13,7 @@ def system(spares):
     graph = nx.MultiDiGraph()
     busy = range(1, spares + 2)
     for failed in [0, *busy]:
-        graph.add_node(failed, up=failed <= spares, description=f"{failed} of {spares + 1} units failed")
+        graph.add_node(failed, up=failed <= spares, description=f"failed units: {failed}")
     for failed in busy:
         graph.add_edge(failed - 1, failed, rate="lambda")
         graph.add_edge(failed, failed - 1, clock="repair")
@@ -32,6 +32,7 @@ def system(spares):
         name=f"cold_standby_{spares}",
         title=f"One operating unit with {['no cold spare', 'one cold spare', 'two cold spares'][spares]}",
         method="regenerative",
+        notation={"busy": "B", "repairs": "V", "callouts": "W"},
         meanings={
             "lambda": "failure rate of the operating unit",
             "beta": "repair rate, when repair is exponential",

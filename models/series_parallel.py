@@ -46,6 +46,7 @@ def system(n):
         values={name: table[x] for name, _, x, table in rates if x in table} | {"C_0": 100_000, "C_1": 20_000},
         name=f"series_parallel_{n}",
         title=f"Series-parallel system with {n} units in subsystem A",
+        notation={"busy": "B"},
         fractions={"availability": ("H", "D")},
         meanings={name: f"{kind} rate of {names.get(x, f'unit {x[1:]} of subsystem A')}" for name, kind, x, _ in rates}
         | {"C_0": "revenue per unit of up time", "C_1": "cost per unit of repair time"},

@@ -41,6 +41,7 @@ def configuration(m, cost):
         name=f"switching_failure_{m}",
         title=f"Switching and common-cause failures, configuration {m}",
         method="elapsed",
+        notation={"cost": "C", "cost_per_availability": "b"},
         meanings={
             "lambda": "failure rate of an operating unit",
             "alpha": "failure rate of the warm standby unit",
@@ -77,5 +78,5 @@ study = sojourn.Study(
     values=RATES | REPAIRS,
     tables=tables,
     rankings=rankings,
-    comparisons={"Order of the availability": {"measure": "availability", "values": RATES}},
+    comparisons={"Order of the availability": {"measure": "availability"}},
 )

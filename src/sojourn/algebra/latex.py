@@ -1,5 +1,6 @@
 """Terms as LaTeX mathematics, and users' text as LaTeX text."""
 
+import itertools
 import re
 import unicodedata
 from collections.abc import Mapping
@@ -131,7 +132,11 @@ class Typesetter:
     def product(self, term: Term, inline: bool) -> str:
         factors = [self(factor, POWER, inline) for factor in flatten(term, "mul")]
         gap = r"\allowbreak " if self.limit and width("".join(factors)) > self.limit / 2 else " "
-        return factors[0] + "".join((r" \cdot " if factor[0].isdigit() else gap) + factor for factor in factors[1:])
+        written = factors[0]
+        for before, factor in itertools.pairwise(factors):
+            worded = any(part.startswith((r"\text", r"\math")) for part in (before, factor))
+            written += (r" \cdot " if factor[0].isdigit() else r"\," * worded + gap) + factor
+        return written
 
     def fraction(self, above: Term, below: Term, inline: bool) -> str:
         top, bottom = self(above, inline=True), self(below, inline=True)

@@ -1,17 +1,18 @@
 """A derivation record as a LaTeX fragment."""
 
 import itertools
+import math
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import sympy
 
+from sojourn.algebra.latex import width
 from sojourn.algebra.steps import Steps
 from sojourn.algebra.text import steps_text, text
 from sojourn.emit import diagram
 from sojourn.emit.render import banner, render
-from sojourn.emit.typeset import Mathematics, breakable, folded, for_print
+from sojourn.emit.typeset import COLUMN, Mathematics, breakable, folded, for_print
 from sojourn.explain.record import Derivation, Equation
 from sojourn.explain.writer import measure_latex, state_names
 from sojourn.model.describe import measure_meaning, parameter_meaning
@@ -19,6 +20,8 @@ from sojourn.model.describe import measure_meaning, parameter_meaning
 _MOST_TABLE_STATES = 200
 #: amsmath sets at most ten columns, and no page is wider than this many ems.
 _MOST_COLUMNS, _PAGE = 10, 48
+#: The ems that short equations fill before they start a new line.
+_LINE = 38.0
 
 
 def _notation(record: Derivation, mathematics: Mathematics) -> list[tuple[str, str]]:
@@ -53,14 +56,26 @@ def _states(record: Derivation) -> list[tuple[str, str, str]]:
     return rows
 
 
-def _equation(equation: Equation, mathematics: Mathematics, labels: Iterator[str]) -> dict[str, Any]:
-    """A matrix has a `fallback`, its list of entries, which TeX takes if the line is too narrow for it."""
-    latex, fallback = mathematics.equation(equation), ""
-    if isinstance(equation.rhs, sympy.MatrixBase):
-        fallback = mathematics.entries(equation)
-        if equation.rhs.cols > _MOST_COLUMNS or mathematics.matrix_width(equation.rhs) > _PAGE:
-            latex, fallback = fallback, ""
-    return {"label": next(labels), "latex": folded(latex), "fallback": folded(fallback)}
+def _displays(equations: list[Equation], mathematics: Mathematics, labels: Iterator[str]) -> list[dict[str, str]]:
+    """Short equations share a line. A matrix has a `fallback`, its list of entries, for a line that is too narrow."""
+    lines: list[tuple[list[str], str]] = []
+    room = 0.0
+    for equation in equations:
+        latex, fallback = mathematics.equation(equation), ""
+        if isinstance(equation.rhs, sympy.MatrixBase):
+            fallback = mathematics.entries(equation)
+            if equation.rhs.cols > _MOST_COLUMNS or mathematics.matrix_width(equation.rhs) > _PAGE:
+                latex, fallback = fallback, ""
+        needed = width(latex) + 2 if width(latex) < COLUMN and not fallback else math.inf
+        if needed > room:
+            lines.append(([], fallback))
+            room = _LINE
+        lines[-1][0].append(latex)
+        room -= needed
+    return [
+        {"label": next(labels), "latex": folded(r",\sojourngap ".join(parts)), "fallback": folded(fallback)}
+        for parts, fallback in lines
+    ]
 
 
 def fragment_source(record: Derivation, key: str, templates: Path | None = None) -> str:
@@ -73,7 +88,7 @@ def fragment_source(record: Derivation, key: str, templates: Path | None = None)
             "steps": [
                 {
                     "prose": folded(mathematics.prose(step.prose, breakable)),
-                    "equations": [_equation(equation, mathematics, labels) for equation in step.equations],
+                    "equations": _displays(step.equations, mathematics, labels),
                 }
                 for step in section.steps
             ],

@@ -80,7 +80,7 @@ class _Statements:
             elif formula._small_ratio is None:
                 large.append(name)
             elif not unchanged or unchanged[name]._small_ratio is None or unchanged[name].text() != formula.text():
-                self.state([f"The {measure_meaning(self.model, name)} is"], self.measure(name), formula)
+                self.state([f"For the {measure_meaning(self.model, name)},"], self.measure(name), formula)
         if large:
             self.staged(large)
         equations = []
@@ -134,8 +134,8 @@ class _Statements:
                 self.state(["Its inverse is"], unknown(sympy.Symbol(inverse._variables[0])), inverse)
         if _is_short(results.transform("reliability")) and _is_short(variance := results.variance()):
             self.state(
-                ["The variance of the time to failure is"],
-                writer.constant("[variance]", r"\mathrm{Var}", variance._trace()),
+                ["The variance of the time ", writer.mention("T"), " to failure is"],
+                writer.constant("[variance]", r"\mathrm{Var}(T)", variance._trace()),
                 variance,
             )
         for state, name in zip(self.model.states, state_names(self.model), strict=True):
@@ -143,7 +143,7 @@ class _Statements:
                 writer.step("The remaining transforms are too long to print.")
                 break
             self.state(
-                [f"For the probability of state {name},"],
+                [f"The transform of the probability of state {name} is"],
                 self.function(f"{letter}_{{\\mathrm{{{name}}}}}^{{*}}", transform),
                 transform,
             )

@@ -17,7 +17,7 @@ from sojourn.model.model import Model
 from sojourn.solve.budget import Budget
 from sojourn.solve.field import Field, Ratio
 
-_MEASURES = {"availability": "A", "unavailability": "U", "failure_frequency": r"\nu_{f}"}
+_MEASURES = {"availability": "A", "unavailability": "U", "failure_frequency": r"\nu"}
 _ABBREVIATIONS = {"mttf": r"\mathrm{MTTF}", "mean_up_time": r"\mathrm{MUT}", "mean_down_time": r"\mathrm{MDT}"}
 #: An intermediate result with more terms than this is of no use to a reader.
 MOST_TERMS = 160
