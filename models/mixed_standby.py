@@ -29,7 +29,7 @@ def configuration(number, units, failure_rates, cost):
         title=f"Mixed standby, configuration {number}",
         method="remaining",
         fractions={"availability": (f"gamma_{number}", f"varpi_{number}")},
-        notation={"cost": "C", "cost_per_availability": "b"},
+        notation={"cost": "C", "cost_per_availability": "C_A"},
         meanings={
             "lambda": "failure rate of an operating unit",
             "alpha": "failure rate of a warm standby unit",

@@ -41,7 +41,7 @@ def configuration(m, cost):
         name=f"switching_failure_{m}",
         title=f"Switching and common-cause failures, configuration {m}",
         method="elapsed",
-        notation={"cost": "C", "cost_per_availability": "b"},
+        notation={"cost": "C", "cost_per_availability": "C_A"},
         meanings={
             "lambda": "failure rate of an operating unit",
             "alpha": "failure rate of the warm standby unit",

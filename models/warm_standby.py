@@ -22,7 +22,7 @@ def configuration(number, units, failure_rates, cost):
         values={"lambda": 0.6, "alpha": 0.05, "mu": 1},
         name=f"warm_standby_{number}",
         title=f"Warm standby, configuration {number}",
-        notation={"cost": "C", "cost_per_availability": "b_A", "cost_per_mttf": "b_T"},
+        notation={"cost": "C", "cost_per_availability": "C_A", "cost_per_mttf": "C_T"},
         meanings={
             "lambda": "failure rate of a primary unit",
             "alpha": "failure rate of a warm standby unit",

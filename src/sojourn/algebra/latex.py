@@ -82,7 +82,7 @@ def symbol_latex(name: str) -> str:
 
 def width(latex: str) -> float:
     """A rough upper estimate of the printed width in ems, for what holds no fraction."""
-    glyphs = re.sub(r"\\(?:math[a-z]+|text|[bB]ig[lr]?|allowbreak|left|right)\b|[{}_^ ]", "", latex)
+    glyphs = re.sub(r"\\(?:math[a-z]+|text|[bB]ig[lr]?|allowbreak|sojournbreak|left|right)\b|[{}_^ ]", "", latex)
     glyphs = re.sub(r"\\[A-Za-z]+", "x", glyphs)
     return sum(1.25 if glyph in "+-=" else 0.4 if glyph in "()[],'" else 0.6 for glyph in glyphs)
 
@@ -114,7 +114,7 @@ class Typesetter:
             case "mul":
                 return self.product(term, inline)
             case "div":
-                return self.fraction(*term.args, inline)
+                return self.fraction(term.args[0], term.args[1], inline)
             case "pow":
                 base = self(term.args[0], ATOM, inline)
                 if term.args[0].value == "exp" or (term.args[0].op == "symbol" and re.search(r"[\^']", base)):
@@ -130,8 +130,8 @@ class Typesetter:
         return f"\\bigl({inside}\\bigr)" if r"\bigl[" in inside else f"\\bigl[{inside}\\bigr]"
 
     def product(self, term: Term, inline: bool) -> str:
-        factors = [self(factor, POWER, inline) for factor in flatten(term, "mul")]
-        gap = r"\allowbreak " if self.limit and width("".join(factors)) > self.limit / 2 else " "
+        factors = [self(factor, POWER, inline) for factor in sorted(flatten(term, "mul"), key=_is_unknown)]
+        gap = r"\sojournbreak " if self.limit and width("".join(factors)) > self.limit / 2 else " "
         written = factors[0]
         for before, factor in itertools.pairwise(factors):
             worded = any(part.startswith((r"\text", r"\math")) for part in (before, factor))
@@ -188,6 +188,11 @@ class Typesetter:
             return result + r", \quad \text{where } " + r", \quad ".join(f"{name} = {body}" for name, body in lines)
         rows = [*(f"{name} &= {body}" for name, body in lines), f"\\text{{result}} &= {result}"]
         return "\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}"
+
+
+def _is_unknown(term: Term) -> bool:
+    """A derivation's unknown, such as P[1]. It ends its product, where it cannot be read as a function of a factor."""
+    return term.op in ("symbol", "call") and "[" in term.value
 
 
 def _star(order: int) -> str:

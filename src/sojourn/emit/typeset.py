@@ -67,7 +67,8 @@ class Mathematics(Typesetter):
             for j, entry in enumerate(row, 1)
             if entry != 0
         ]
-        return r",\sojourngap ".join([*listed, r"\text{all other entries } 0" if listed else r"\text{all entries } 0"])
+        rest = [r"\text{all other entries } 0", r"\text{counting rows and columns from } 1"]
+        return r",\sojourngap ".join([*listed, *rest] if listed else [r"\text{all entries } 0"])
 
     def prose(self, pieces: Iterable[Any], quote: Any) -> str:
         return "".join(quote(piece) if isinstance(piece, str) else f"${self.of(piece, True)}$" for piece in pieces)

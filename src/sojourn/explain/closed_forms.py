@@ -52,10 +52,7 @@ class _Statements:
             self.count += not wanted
             names = [fresh_name(name, self.taken) for name in wanted or (f"N_{self.count}", f"D_{self.count}")]
             self.taken.update(names)
-            parts = named([above, below], self.taken)
-            steps = Steps(
-                (*parts.definitions, *zip(names, parts.results, strict=True)), (symbol(names[0]) / symbol(names[1]),)
-            )
+            steps = _as_fraction(named([above, below], self.taken), names)
         else:
             steps = named([above / below], self.taken)
         self.taken.update(name for name, _ in steps.definitions)
@@ -149,6 +146,24 @@ class _Statements:
             )
 
 
+def _as_fraction(parts: Steps, names: list[str]) -> Steps:
+    """Names the two results. One that is a named part already hands that name over."""
+    defined = dict(parts.definitions)
+    renamed = {r.value: symbol(name) for name, r in zip(names, parts.results, strict=True) if r.value in defined}
+    definitions = [
+        *parts.definitions,
+        *(p for p in zip(names, parts.results, strict=True) if p[1].value not in defined),
+    ]
+    return Steps(
+        tuple((renamed.get(name, symbol(name)).value, substitute([term], renamed)[0]) for name, term in definitions),
+        (symbol(names[0]) / symbol(names[1]),),
+    )
+
+
+def _capitalized(name: str) -> str:
+    return name.title() if name in ("erlang", "weibull") else name
+
+
 def _is_short(formula: Formula) -> bool:
     try:
         ratio = formula._ratio(small_budget())
@@ -170,7 +185,7 @@ def state_laws(writer: Writer, laws: Mapping[str, Law], general: Mapping[str, Ge
     for clock, law in laws.items():
         if isinstance(law, General):
             continue
-        kind = law.name.title() if law.name in ("erlang", "weibull") else law.name
+        kind = _capitalized(law.name)
         prose: list[object] = [f"The time of {clock} is {kind}"]
         for gap, (key, value) in zip((" with ", " and "), law.parameters.items(), strict=False):
             prose += [f"{gap}{key} ", value]
@@ -204,7 +219,7 @@ def write(writer: Writer, results: Results, general: Mapping[str, General], case
         writer.section("Results in time", model)
         statements.in_time()
     for name, case in cases.items():
-        writer.section(f"Special case: {name}", case.model)
+        writer.section(f"Special case: {_capitalized(name)}", case.model)
         state_laws(writer, model.cases[name], general)
         _Statements(writer, case).all_measures(unchanged=results)
         writer.step("The other measures are as before.")

@@ -118,7 +118,7 @@ def _graph(data: dict[str, Any]) -> nx.MultiDiGraph:
 def model_from_toml(data: dict[str, Any], stem: str) -> Model:
     table_of("the file", data, ("initial", "up", "down", "states", "transitions", *_OPTIONS))
     require(data, "initial", "up", "transitions")
-    options = {"name": stem} | {key: data[key] for key in _OPTIONS if key in data}
+    options: dict[str, Any] = {"name": stem} | {key: data[key] for key in _OPTIONS if key in data}
     with located("initial"):
         initial = _state(data["initial"])
     return Model(_graph(data), initial, **options)

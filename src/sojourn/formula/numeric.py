@@ -100,7 +100,7 @@ def needs_in_time(solution: Solution) -> dict[str, set[str]]:
     def before(stop: Collection[int]) -> set[str]:
         live = lay_out(process, stop).leaving if 0 not in stop else {}
         clocks = {clock for state, clock in process.clocks.items() if state in live}
-        terms = [edge[2] for edge in [*process.moves, *process.firings] if edge[0] in live]
+        terms: list[Any] = [edge[2] for edge in [*process.moves, *process.firings] if edge[0] in live]
         terms += [term for clock in clocks - inputs.keys() for term in runtime_law(model.clocks[clock])[1]]
         return symbols_in(terms) | {inputs[clock] for clock in clocks & inputs.keys()}
 

@@ -15,7 +15,7 @@ from sojourn.algebra.parser import expression
 from sojourn.algebra.term import from_sympy
 from sojourn.errors import SojournError, located, unknown
 from sojourn.formula.numeric import law_inputs, parameter_errors, run, unspecified_means
-from sojourn.model import laws
+from sojourn.model.laws import LAWS, Law
 from sojourn.model.model import Model, by_parameter
 from sojourn.runtime import laws as numeric_laws
 from sojourn.runtime.inputs import as_numbers
@@ -38,7 +38,7 @@ class Point:
     def is_single(self) -> bool:
         return len(self.exact) == len(self.numbers)
 
-    def named_laws(self, model: Model) -> dict[str, laws.Law]:
+    def named_laws(self, model: Model) -> dict[str, Law]:
         """The given distributions as laws with closed forms, by clock."""
         found = {}
         for clock, name in law_inputs(model).items():
@@ -46,8 +46,12 @@ class Point:
                 law = numeric_laws.from_scipy(self.laws[name])
                 if isinstance(law, numeric_laws.Distribution):
                     raise SojournError(f"the law {name} must be one of the named laws here; see Model.with_laws")
-                found[clock] = laws.LAWS[type(law).__name__.lower()](**law.parameters())
+                found[clock] = LAWS[type(law).__name__.lower()](**law.parameters())
         return found
+
+
+def _is_finite_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real | Decimal) and value == value and value not in (np.inf, -np.inf)
 
 
 def _is_rational(value: Any) -> bool:
@@ -67,9 +71,7 @@ def read_point(model: Model, values: Mapping[Any, Any] | None, extra: tuple[str,
     arrays, ties = {}, {name: value for name, value in model.values.items() if name not in waived}
     for name, value in given.items():
         with located(name), parameter_errors():
-            if isinstance(value, str | sympy.Expr) or (
-                isinstance(value, numbers.Real | Decimal) and abs(value) < np.inf
-            ):
+            if isinstance(value, str | sympy.Expr) or _is_finite_number(value):
                 ties[name] = expression(value)
             else:
                 arrays[name] = as_numbers("the value", value)

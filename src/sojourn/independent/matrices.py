@@ -63,11 +63,9 @@ def _unfold(instance: Instance) -> tuple[list[int], list[str | None], list[_Even
     events = []
     for i, (state, done) in enumerate(queue):
         own = aging(state)
-        for clock, count in done.items():
-            if count + 1 < phases[clock][0]:
-                events.append(
-                    _Event(i, node(state, done | {clock: count + 1}), phases[clock][1], None, False, bool(own))
-                )
+        for name, count in done.items():
+            if count + 1 < phases[name][0]:
+                events.append(_Event(i, node(state, done | {name: count + 1}), phases[name][1], None, False, bool(own)))
         for edge, target, weight, clock, restart in instance.arcs[state]:
             ages = own is not None and own == aging(target) and not restart
             if clock not in phases:

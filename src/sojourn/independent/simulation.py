@@ -69,7 +69,7 @@ def _long_run(instance: Instance, tables: Tables, names: Sequence[str], events: 
         earned[step.which] += span[:, None] * rates + counted
         changes += (counted | ((rates != per_time[step.target]) & inside[:, None])).sum(axis=0)
         visited[step.state[span > 0]] = True
-        unsettled += np.count_nonzero(transient[step.state] & (span > 0))
+        unsettled += int(np.count_nonzero(transient[step.state] & (span > 0)))
         paths.keep(paths.now < horizon)
         if not len(paths.which):
             break
@@ -140,7 +140,7 @@ def _estimate(instance: Instance, name: str, samples: dict[str, _Samples]) -> Es
     bases = {base: samples[base] for base in instance.bases(name)}
     for note in (sample for sample in bases.values() if isinstance(sample, str)):
         return Estimate(np.nan, np.nan, np.nan, np.nan, note)
-    value = float(instance.combine(name, {base: sample.mean() for base, sample in bases.items()}))
+    value = float(instance.combine(name, {base: np.asarray(sample).mean() for base, sample in bases.items()}))
     exact = Estimate(value, value, value, 0.0)
     if not np.isfinite(value):
         return exact

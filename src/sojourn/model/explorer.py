@@ -18,7 +18,7 @@ def explore_graph(initial: Hashable, transitions: Rule, up: Callable[[Any], bool
         raise SojournError(f"limit must be a whole number from 1 to {MAX_STATES:,}, not {limit!r}")
     order: list[Hashable] = []
     seen: set[Hashable] = set()
-    edges = []
+    edges: list[tuple[Any, Any, Any]] = []
 
     def reach(state: Any) -> None:
         try:

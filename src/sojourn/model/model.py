@@ -190,7 +190,8 @@ class Model:
     def _replace(self, **changes: Any) -> Model:
         """A variant of this model. It repeats no warning, and still accepts the parameters that it no longer uses."""
         kept = ("graph", "initial", "clocks", "values", "cases", "title", "method", "notation", "meanings", "fractions")
-        arguments = {key: getattr(self, key) for key in kept} | {"name": self._name, "domains": self._stated_domains}
+        arguments: dict[str, Any] = {key: getattr(self, key) for key in kept}
+        arguments |= {"name": self._name, "domains": self._stated_domains}
         arguments["measures"] = self._declared_measures(list(self.states), lambda expr: expr)
         model = object.__new__(Model)
         model._origin = self

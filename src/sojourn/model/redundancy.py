@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import networkx as nx
 import sympy
@@ -16,7 +16,7 @@ from sojourn.model.laws import LAWS, Law, as_law
 from sojourn.model.model import Model
 
 #: How long something takes: a rate, or the law of a clock.
-Duration = sympy.Expr | Law
+Duration: TypeAlias = sympy.Expr | Law
 
 
 class _State(NamedTuple):

@@ -99,7 +99,7 @@ class Law:
         step = 2 * self._grid()[2]
         t = np.arange(low, high + step, step)
         sums = mass = 0
-        estimate = None
+        estimate, change = None, np.inf
         for _ in range(10):
             for piece in np.array_split(t, 1 + len(t) // 2048):
                 times, density = self._nodes(piece[:, None])

@@ -100,8 +100,8 @@ def expand(model: Model, measures: Mapping[str, Measure], all_phases: bool = Fal
             process.targets[name] = {i for i, (state, _) in enumerate(origins) if state in measure.states}
         elif isinstance(measure, Frequency):
             process.rewards[name] = {}
-            for source, _, weight, counted, keeps in steps:
+            for source, _, weight, counted, kept in steps:
                 if counted in measure.edges:
-                    table = process.counts if keeps is None else process.rewards
+                    table = process.counts if kept is None else process.rewards
                     add_to(table.setdefault(name, {}), index[source], weight)
     return Expansion(process, origins)

@@ -118,7 +118,9 @@ def break_even(
         steps, formula = closed[0], steps_text(closed[0], result_first=True)
         lines += [(*joined(models), f" have the same {measure} at"), Definition(symbol(free), steps.results[0])]
         lines += [Definition(symbol(name), term) for name, term in steps.definitions]
-        if missing := missing_from(pinned.formulas, difference(*pinned.formulas, budget=modest()), free):
+        if missing := missing_from(
+            pinned.formulas, difference(pinned.formulas[0], pinned.formulas[1], budget=modest()), free
+        ):
             if (proof := prove(closed[1], models)) and proof.strict:
                 lines.append(
                     ("Above it ", models[proof.sign < 0], " is higher, and below it ", models[proof.sign > 0], ".")
@@ -159,4 +161,6 @@ def break_even(
         lines.append(("That is negative, so as a cost or price no admissible ", symbol(free), " changes the choice."))
     if not found.exact:
         lines.append((f"This is a search of {GRID:,} points from ", limits[0], " to ", limits[1], ", and not a proof."))
-    return BreakEven(lines, roots, formula, [(a, b, model and model.name) for a, b, model in sides], found.exact)
+    return BreakEven(
+        lines, roots, formula, [(a, b, model.name if model else None) for a, b, model in sides], found.exact
+    )

@@ -39,7 +39,8 @@ def with_laws(models: Sequence[Model], laws: Mapping[str, Any] | None, case: str
 
 def with_measures(model: Model, asked: Iterable[str], timed: bool = False) -> tuple[Model, list[str]]:
     """The names that `asked` stand for. An expression such as `cost/mttf` is added to the model as a measure."""
-    names, added = [], {}
+    names = []
+    added: dict[str, str] = {}
     for text in asked:
         try:
             names.append(find_measure(text, [*model.measures, *TIME_ONLY]))
