@@ -1,6 +1,5 @@
 """Models and helpers that many tests use."""
 
-import functools
 import random
 import warnings
 from fractions import Fraction
@@ -38,12 +37,6 @@ profit = "C_0*availability - C_1*busy - C_2*repairs"
 [values]
 lambda = 0.01
 """
-
-
-@functools.cache
-def shipped():
-    """The fifteen systems by name."""
-    return {model.name: model for file in sorted((ROOT / "models").glob("*.py")) for model in sojourn.load_all(file)}
 
 
 def model_of(up, edges, clocks=None, initial=0, **options):

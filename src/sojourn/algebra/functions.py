@@ -3,7 +3,10 @@
 from typing import Any
 
 import sympy
+from flint import acb, arb, ctx
 from sympy.core.function import AppliedUndef, ArgumentIndexError
+
+from sojourn.algebra.special import IN_BALLS
 
 
 def canonical(expr: sympy.Expr) -> sympy.Expr:
@@ -37,7 +40,23 @@ def with_derivatives(expr: sympy.Expr) -> sympy.Expr:
     return expr.xreplace(spelled)
 
 
-class weibull_transform(sympy.Function):
+class _Special(sympy.Function):
+    """A function that SymPy's `evalf` hands to FLINT."""
+
+    def _eval_evalf(self, prec: int) -> sympy.Expr | None:
+        parts = [arg.evalf(prec // 3 + 20).as_real_imag() for arg in self.args]
+        if not all(part.is_Number and part.is_finite for pair in parts for part in pair):
+            return None
+        with ctx.workprec(prec + 64):
+            exact = [[arb(r.p) / r.q for r in map(sympy.Rational, pair)] for pair in parts]
+            value = IN_BALLS[type(self).__name__](*(acb(*pair) for pair in exact))
+            if not value.rel_accuracy_bits() >= prec:
+                return None
+            real, imaginary = ("0" if x.contains(0) else x.str(prec, radius=False) for x in (value.real, value.imag))
+        return sympy.Float(real, precision=prec) + sympy.I * sympy.Float(imaginary, precision=prec)
+
+
+class weibull_transform(_Special):
     """weibull_transform(s, shape, scale, n, m) is the n-th derivative in s and m-th in shape of E[exp(-s X)]."""
 
     @classmethod
@@ -55,7 +74,7 @@ class weibull_transform(sympy.Function):
         raise ArgumentIndexError(self, argindex)
 
 
-class lognormal_transform(sympy.Function):
+class lognormal_transform(_Special):
     """lognormal_transform(s, mu, sigma, n) is the n-th derivative in s of E[exp(-s X)]."""
 
     @classmethod
@@ -73,7 +92,7 @@ class lognormal_transform(sympy.Function):
         raise ArgumentIndexError(self, argindex)
 
 
-class root(sympy.Function):
+class root(_Special):
     """root(i, c_1, ..., c_d) is the i-th root of x^d + c_1 x^(d-1) + ... + c_d, by real and then imaginary part."""
 
     def fdiff(self, argindex: int = 1) -> sympy.Expr:

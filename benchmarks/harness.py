@@ -1,0 +1,64 @@
+"""What the benchmarks share: the shipped models, timing, isolated runs and tables."""
+
+import functools
+import multiprocessing
+import resource
+import time
+from collections.abc import Callable, Iterable, Sequence
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import sojourn
+
+ROOT = Path(__file__).parent.parent
+
+
+@functools.cache
+def shipped() -> dict[str, sojourn.Model]:
+    """The fifteen systems by name."""
+    files = sorted((ROOT / "models").glob("*.py"))
+    return {model.name: model for file in files for model in sojourn.load_all(file)}
+
+
+def best_time(work: Callable[[], Any], runs: int = 5, patience: float = 2.0) -> tuple[float, Any]:
+    """The least of up to `runs` times, and the result. No run starts after `patience` seconds."""
+    times: list[float] = []
+    while len(times) < runs and sum(times) < patience:
+        start = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - start)
+    return min(times), result
+
+
+class Run(NamedTuple):
+    result: Any
+    #: The peak resident memory of the whole process, imports included.
+    megabytes: float
+
+
+def _child(pipe: Connection, work: Callable[..., Any], arguments: Sequence[Any]) -> None:
+    pipe.send("started")
+    result = work(*arguments)
+    pipe.send(Run(result, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024))
+
+
+def isolated(work: Callable[..., Any], *arguments: Any, limit: float = 300) -> Run | None:
+    """Run `work` in a new process, so that it finds no cache warm. None if it passes `limit` seconds."""
+    context = multiprocessing.get_context("spawn")
+    ours, theirs = context.Pipe(duplex=False)
+    process = context.Process(target=_child, args=(theirs, work, arguments))
+    process.start()
+    theirs.close()
+    try:
+        ours.recv()
+        return ours.recv() if ours.poll(limit) else None
+    finally:
+        process.kill()
+        process.join()
+
+
+def markdown(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    cells = ([f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in line] for line in lines)
+    return "".join(f"| {' | '.join(line)} |\n" for line in cells)
