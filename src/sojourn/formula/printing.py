@@ -3,9 +3,7 @@
 import re
 
 from sojourn.algebra.text import ATOM, binding
-from sojourn.solve.field import Polynomial, Ratio
-
-_VARIABLE = re.compile(r"x(\d+)")
+from sojourn.solve.field import Ratio
 
 
 def expanded_text(ratio: Ratio) -> str:
@@ -14,12 +12,8 @@ def expanded_text(ratio: Ratio) -> str:
         name if binding(atom) == ATOM else f"({name})" for name, atom in zip(field.names, field.atoms, strict=True)
     ]
 
-    def write(polynomial: Polynomial) -> str:
-        return _VARIABLE.sub(lambda match: names[int(match[1])], str(polynomial))
-
-    above = write(ratio.numerator)
+    above, below = str(ratio.numerator).format(*names), str(ratio.denominator)
     if ratio.denominator.is_one():
         return above
-    bare = re.fullmatch(r"x?\d+", str(ratio.denominator)) if len(ratio.denominator) == 1 else None
-    below = write(ratio.denominator) if bare else f"({write(ratio.denominator)})"
+    below = (below if re.fullmatch(r"\{\d+\}|\d+", below) else f"({below})").format(*names)
     return f"({above})/{below}" if len(ratio.numerator) > 1 else f"{above}/{below}"

@@ -35,7 +35,8 @@ class Field:
         atoms = {name: node for node, name in self._texts.items()}
         self.names = sorted(atoms, key=lambda name: (atoms[name].op != "symbol", name))
         self.atoms = [atoms[name] for name in self.names]
-        self.context = fmpz_mpoly_ctx.get(("x", max(len(atoms), 1)), "lex")
+        # A polynomial then prints as a format string for the names of the atoms.
+        self.context = fmpz_mpoly_ctx.get(tuple(f"{{{i}}}" for i in range(max(len(atoms), 1))), "lex")
         self.one = self.context.constant(1)
         self._generators = dict(zip(self.names, self.context.gens(), strict=False))
         self._values: dict[Term, Ratio] = {}

@@ -1,13 +1,22 @@
 """State elimination on polynomials: rows stay free of fractions, and each row's common factor is divided out."""
 
+import contextlib
 from collections.abc import Iterable
 from typing import Any
+
+from flint.utils.flint_exceptions import DomainError
 
 from sojourn.progress import report
 from sojourn.runtime.elimination import pattern
 from sojourn.runtime.graphs import elimination_order
 from sojourn.runtime.process import Rows, add_to, total
 from sojourn.solve.field import Field, Polynomial, Ratio
+from sojourn.solve.homogeneity import grading
+
+#: With more variables than this, polynomials stay sparse when one is dropped.
+_FEW_VARIABLES = 4
+#: A gcd with a polynomial this short is cheap.
+_FEW_TERMS = 8
 
 
 def _common_multiple(field: Field, polynomials: Iterable[Polynomial]) -> Polynomial:
@@ -38,19 +47,28 @@ def _clear_denominators(field: Field, rows: Rows) -> tuple[Rows, dict[str, Polyn
 
 def _primitive(row: dict[Any, Polynomial]) -> dict[Any, Polynomial]:
     """`row` without the common factor of its entries."""
-    if not row:
+    if not any(row.values()):
         return row
-    common, *others = sorted(row.values(), key=len)
+    shortest, *others = sorted(row.values(), key=len)
+    # One gcd, with a weighted sum of the others, nearly always finds no more than what all entries share.
+    mixed = len(shortest) > _FEW_TERMS and others
+    common = shortest.gcd(sum((i * i + 1) * entry for i, entry in enumerate(others))) if mixed else shortest
+    if mixed and not common.is_one():
+        with contextlib.suppress(DomainError):
+            return {key: entry / common for key, entry in row.items()}
     for entry in others:
         if common.is_one():
-            break
+            return row
         common = common.gcd(entry)
-    return row if common.is_one() or common.is_zero() else {key: entry / common for key, entry in row.items()}
+    return {key: entry / common for key, entry in row.items()}
 
 
 def censor(field: Field, ratios: Rows, root: int) -> dict[Any, Ratio]:
     """`runtime.elimination.censor` for rows of Ratios."""
     rows, scales = _clear_denominators(field, ratios)
+    branching = sum(map(len, pattern(rows).values())) > 2 * len(rows)  # Chains and trees are cheap as they are.
+    graded = grading(rows) if branching and len(field.atoms) <= _FEW_VARIABLES else None
+    rows = graded.drop(rows) if graded else rows
     multiply = field.multiply
     for done, (state, sources) in enumerate(elimination_order(pattern(rows), root)):
         report("eliminating states", done, len(ratios))
@@ -66,7 +84,7 @@ def censor(field: Field, ratios: Rows, root: int) -> dict[Any, Ratio]:
                 if key != source:
                     add_to(merged, key, multiply(passed, entry))
             rows[source] = _primitive(merged)
-    last = rows[root]
+    last = graded.restore(rows[root]) if graded else rows[root]
     return {
         key: field.whole(v) / field.whole(scales[key]) if key in scales else field.whole(v) for key, v in last.items()
     }
