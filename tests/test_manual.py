@@ -20,7 +20,9 @@ def commands(block):
     return re.findall(r"^\$ sojourn (.*)\n((?:(?!\$ ).*\n)*)", block, re.M)
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if re.search("```(console|pycon)", p.read_text())], ids=lambda p: p.stem)
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if re.search("```(console|pycon)", p.read_text())], ids=lambda p: p.stem
+)
 def test_examples(page, cli, tmp_path):
     (tmp_path / "spare.toml").unlink()
     if page.stem != "tutorial":
@@ -33,7 +35,9 @@ def test_examples(page, cli, tmp_path):
             (tmp_path / name[1]).write_text(block)
         python += block + "\n" if kind == "pycon" else ""
         for command, shown in commands(block) if kind == "console" else []:
-            status, out, err = cli(*(word for word in shlex.split(command) if word != "--pdf" or shutil.which("latexmk")))
+            status, out, err = cli(
+                *(word for word in shlex.split(command) if word != "--pdf" or shutil.which("latexmk"))
+            )
             assert status < 2, err
             assert doctest.OutputChecker().check_output(shown, out, doctest.ELLIPSIS), f"{command}\n{out}"
     if python:

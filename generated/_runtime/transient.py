@@ -13,7 +13,15 @@ import numpy as np
 from .discounted import has_closed_transform, simplest, transform
 from .elimination import DOWN, UP
 from .evaluator import Evaluator, Result
-from .inputs import ParameterError, arrays_in, as_numbers, blocks, common_shape, is_interior, map_arrays
+from .inputs import (
+    ParameterError,
+    arrays_in,
+    as_numbers,
+    blocks,
+    common_shape,
+    is_interior,
+    map_arrays,
+)
 from .inversion import invert
 from .laws import AccuracyWarning, Deterministic
 from .process import STOP, Block, Layout, lay_out

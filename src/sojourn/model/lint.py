@@ -4,6 +4,7 @@ import difflib
 from collections.abc import Collection, Iterator
 
 from sojourn.algebra.tokens import GREEK_NAMES, factors_of
+from sojourn.errors import located, unknown
 from sojourn.model.graph import Edge, State
 from sojourn.runtime.graphs import reachable
 
@@ -33,3 +34,13 @@ def parameter_slips(parameters: Collection[str]) -> Iterator[str]:
             yield f"the parameters {twin!r} and {name!r} differ only in {how}, and are treated as two"
         if name not in GREEK_NAMES and (factors := factors_of(name, {*parameters, *GREEK_NAMES})):
             yield f"{name!r} is taken as one parameter; for a product, write {'*'.join(factors)}"
+
+
+def value_slips(strays: Collection[str], parameters: Collection[str], valued: Collection[str]) -> Iterator[str]:
+    """A value for no parameter may be meant for a sister model. One that misspells a parameter is an error."""
+    for name in strays:
+        wanting = [p for p in parameters if p not in valued and p.rstrip("0123456789") != name.rstrip("0123456789")]
+        if difflib.get_close_matches(name, wanting, cutoff=0.8):
+            with located("values"):
+                raise unknown("parameter", name, wanting)
+        yield f"values: {unknown('parameter', name, parameters)}"

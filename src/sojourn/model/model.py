@@ -16,7 +16,7 @@ from sojourn.errors import SojournError, excerpt, list_of, located, table_of, un
 from sojourn.model.domains import DOMAINS, Condition, infer_domains
 from sojourn.model.graph import StateIndex, read_edges, read_states
 from sojourn.model.laws import General, Law, as_law
-from sojourn.model.lint import parameter_slips, state_slips
+from sojourn.model.lint import parameter_slips, state_slips, value_slips
 from sojourn.model.measures import BUILT_IN, declaration, find_measure, parameters_of, read_measures
 from sojourn.runtime.inputs import ParameterError, is_interior
 
@@ -286,9 +286,8 @@ class Model:
         running = {edge.clock for edge in self._edges}
         slips += [f"clock {clock!r} is on no edge" for clock in self.clocks if clock not in running]
         tied = {symbol.name for value in self.values.values() for symbol in value.free_symbols}
-        for name in self.values:
-            if name not in self._accepted and name not in tied:
-                slips.append(f"values: {unknown('parameter', name, self.parameters)}")
+        strays = [name for name in self.values if name not in self._accepted and name not in tied]
+        slips += value_slips(strays, self.parameters, self.values)
         for slip in slips:
             warn(f"{self._name}: {slip}" if self._name else slip)
 
