@@ -36,10 +36,11 @@ def models() -> Iterator[sojourn.Model]:
 
 def points(model: sojourn.Model, names: list[str], count: int, scale: float = 1) -> dict[str, Any]:
     """Each parameter but Erlang's shape varies by a tenth about its value."""
-    rng, found = np.random.default_rng(0), {}
+    rng, found, values = np.random.default_rng(0), {}, VALUES | dict(model.values)
     for name in names:
-        value = float((VALUES | dict(model.values))[name])
-        fails = name.startswith("beta_") or name.startswith("lambda") or name == "alpha"
+        value = sympy.S(values[name])
+        value = float(value.subs({tie: values[tie.name] for tie in value.free_symbols}))
+        fails = name.startswith(("beta_", "lambda")) or name == "alpha"
         spread = 1 if name == "k" else rng.uniform(0.9, 1.1, count)
         found["lambda_" if name == "lambda" else name] = value * spread * (scale if fails else 1)
     return found

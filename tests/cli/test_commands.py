@@ -110,5 +110,5 @@ def test_pdf_says_what_to_install(cli, monkeypatch):
 
 
 def test_help_loads_no_heavy_library():
-    code = "import sys; from sojourn.cli import run; run(['--help']); sys.exit(bool({'sympy', 'numpy'} & set(sys.modules)))"
+    code = "import sys; from sojourn.cli import run; run(['--help']); assert not {'sympy', 'numpy'} & {*sys.modules}"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True).returncode == 0

@@ -67,8 +67,10 @@ def test_the_package_needs_neither_sympy_nor_sojourn():
         for path in pathlib.Path("generated").glob("[!_]*.py"):
             importlib.import_module(f"generated.{path.stem}")
         from generated import switching_failure_1_weibull as design
-        point = dict(lambda_=0.2, lambda_C0=0.35, lambda_C1=0.3, mu=0.4, theta=0.7, alpha=0.01, mu_2=0.5, mu_3=0.6, beta=3.2)
-        print(round(design.availability(**point), 6), round(design.at_time(measure="availability", time=500, **point), 4))
+        point = dict(lambda_=0.2, lambda_C0=0.35, lambda_C1=0.3, mu=0.4, theta=0.7, alpha=0.01)
+        point |= dict(mu_2=0.5, mu_3=0.6, beta=3.2)
+        late = design.at_time(measure="availability", time=500, **point)
+        print(round(design.availability(**point), 6), round(late, 4))
     """
     done = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True)
     assert done.stdout == "0.563184 0.5632\n", done.stderr
