@@ -1,9 +1,8 @@
-"""What the benchmarks share: the shipped models, timing, isolated runs and tables."""
+"""What the benchmarks share: the shipped models, isolated runs and tables."""
 
 import functools
 import multiprocessing
 import resource
-import time
 from collections.abc import Callable, Iterable, Sequence
 from multiprocessing.connection import Connection
 from pathlib import Path
@@ -19,16 +18,6 @@ def shipped() -> dict[str, sojourn.Model]:
     """The fifteen systems by name."""
     files = sorted((ROOT / "models").glob("*.py"))
     return {model.name: model for file in files for model in sojourn.load_all(file)}
-
-
-def best_time(work: Callable[[], Any], runs: int = 5, patience: float = 2.0) -> tuple[float, Any]:
-    """The least of up to `runs` times, and the result. No run starts after `patience` seconds."""
-    times: list[float] = []
-    while len(times) < runs and sum(times) < patience:
-        start = time.perf_counter()
-        result = work()
-        times.append(time.perf_counter() - start)
-    return min(times), result
 
 
 class Run(NamedTuple):

@@ -14,7 +14,7 @@ import families
 import numpy as np
 import scipy.special
 import sympy
-from harness import best_time, markdown, shipped
+from harness import markdown, shipped
 
 import sojourn
 
@@ -52,11 +52,11 @@ def row(model: sojourn.Model, ours: Callable[..., Any]) -> list[Any]:
     theirs = sympy.lambdify(symbols, expr, [{"gamma": scipy.special.gamma}, "numpy"], cse=True)
     names = list(map(str, symbols))
     ordinary, rare = points(model, names, POINTS), points(model, names, POINTS, RARE)
-    own, found = best_time(lambda: ours(**ordinary), runs=9)
-    peer, expected = best_time(lambda: theirs(*ordinary.values()), runs=9)
-    if not np.allclose(found, expected, rtol=1e-7):
+    calls = (lambda: ours(**ordinary), lambda: theirs(*ordinary.values()), lambda: ours(**rare))
+    if not np.allclose(calls[0](), calls[1](), rtol=1e-7):
         sys.exit(f"the module and lambdify disagree on {model.name}")
-    when_rare = best_time(lambda: ours(**rare), runs=9)[0]
+    # They take turns, so that all three meet the same noise.
+    own, peer, when_rare = np.min([[timeit.timeit(call, number=1) for call in calls] for _ in range(9)], axis=0)
     scalar = functools.partial(ours, **{name: float(np.ravel(value)[0]) for name, value in ordinary.items()})
     call = min(timeit.repeat(scalar, number=100, repeat=5)) / 100
     many = points(model, names, 10 * POINTS)
@@ -66,7 +66,7 @@ def row(model: sojourn.Model, ours: Callable[..., Any]) -> list[Any]:
     return [
         model.name,
         1e3 * own,
-        f"{1e3 * peer:.0f}",
+        1e3 * peer,
         peer / own,
         when_rare / own,
         f"{1e6 * call:.0f}",

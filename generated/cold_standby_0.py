@@ -22,7 +22,7 @@ broadcast. A missing or inadmissible value raises ValueError, and NaN gives NaN.
 from typing import Any
 
 from ._runtime import laws
-from ._runtime.evaluator import Array, Evaluator, Result, Unspecified, Value
+from ._runtime.evaluator import Array, Evaluator, Ratio, Result, Unspecified, Value
 from ._runtime.slopes import slope as _slope
 from ._runtime.system import System
 from ._runtime.transient import in_time as _in_time
@@ -93,7 +93,7 @@ _MEASURES = [
 
 
 def _availability_kernel(*, lambda_: Array, repair: Array, **_: Array) -> tuple[Array, ...]:
-    return (1 / (1 + lambda_ * laws.unspecified(repair).mean()),)
+    return (Ratio(1, 1 + lambda_ * laws.unspecified(repair).mean()),)
 
 
 def availability(
@@ -110,7 +110,7 @@ def availability(
 
 def _unavailability_kernel(*, lambda_: Array, repair: Array, **_: Array) -> tuple[Array, ...]:
     x1 = lambda_ * laws.unspecified(repair).mean()
-    return (x1 / (1 + x1),)
+    return (Ratio(x1, 1 + x1),)
 
 
 def unavailability(
@@ -126,7 +126,7 @@ def unavailability(
 
 
 def _mttf_kernel(*, lambda_: Array, **_: Array) -> tuple[Array, ...]:
-    return (1 / lambda_,)
+    return (Ratio(1, lambda_),)
 
 
 def mttf(
@@ -142,7 +142,7 @@ def mttf(
 
 
 def _failure_frequency_kernel(*, lambda_: Array, repair: Array, **_: Array) -> tuple[Array, ...]:
-    return (lambda_ / (1 + lambda_ * laws.unspecified(repair).mean()),)
+    return (Ratio(lambda_, 1 + lambda_ * laws.unspecified(repair).mean()),)
 
 
 def failure_frequency(
@@ -159,7 +159,7 @@ def failure_frequency(
 
 def _mean_up_time_kernel(*, lambda_: Array, repair: Array, **_: Array) -> tuple[Array, ...]:
     x1 = 1 + lambda_ * laws.unspecified(repair).mean()
-    return (1 / x1 / (lambda_ / x1),)
+    return (Ratio(1 / x1, lambda_ / x1),)
 
 
 def mean_up_time(
@@ -177,7 +177,7 @@ def mean_up_time(
 def _mean_down_time_kernel(*, lambda_: Array, repair: Array, **_: Array) -> tuple[Array, ...]:
     x1 = lambda_ * laws.unspecified(repair).mean()
     x2 = 1 + x1
-    return (x1 / x2 / (lambda_ / x2),)
+    return (Ratio(x1 / x2, lambda_ / x2),)
 
 
 def mean_down_time(
@@ -194,7 +194,7 @@ def mean_down_time(
 
 def _busy_kernel(*, lambda_: Array, repair: Array, **_: Array) -> tuple[Array, ...]:
     x1 = lambda_ * laws.unspecified(repair).mean()
-    return (x1 / (1 + x1),)
+    return (Ratio(x1, 1 + x1),)
 
 
 def busy(
@@ -210,7 +210,7 @@ def busy(
 
 
 def _repairs_kernel(*, lambda_: Array, repair: Array, **_: Array) -> tuple[Array, ...]:
-    return (lambda_ / (1 + lambda_ * laws.unspecified(repair).mean()),)
+    return (Ratio(lambda_, 1 + lambda_ * laws.unspecified(repair).mean()),)
 
 
 def repairs(
@@ -226,7 +226,7 @@ def repairs(
 
 
 def _callouts_kernel(*, lambda_: Array, repair: Array, **_: Array) -> tuple[Array, ...]:
-    return (lambda_ / (1 + lambda_ * laws.unspecified(repair).mean()),)
+    return (Ratio(lambda_, 1 + lambda_ * laws.unspecified(repair).mean()),)
 
 
 def callouts(

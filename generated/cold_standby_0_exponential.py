@@ -19,7 +19,7 @@ Every function accepts all parameters by keyword and needs only those that it us
 broadcast. A missing or inadmissible value raises ValueError, and NaN gives NaN.
 """
 
-from ._runtime.evaluator import Array, Evaluator, Result, Value
+from ._runtime.evaluator import Array, Evaluator, Ratio, Result, Value
 from ._runtime.slopes import slope as _slope
 from ._runtime.system import System
 from ._runtime.transient import in_time as _in_time
@@ -85,7 +85,7 @@ _MEASURES = [
 
 
 def _availability_kernel(*, beta: Array, lambda_: Array, **_: Array) -> tuple[Array, ...]:
-    return (beta / (beta + lambda_),)
+    return (Ratio(beta, beta + lambda_),)
 
 
 def availability(
@@ -101,7 +101,7 @@ def availability(
 
 
 def _unavailability_kernel(*, beta: Array, lambda_: Array, **_: Array) -> tuple[Array, ...]:
-    return (lambda_ / (beta + lambda_),)
+    return (Ratio(lambda_, beta + lambda_),)
 
 
 def unavailability(
@@ -117,7 +117,7 @@ def unavailability(
 
 
 def _mttf_kernel(*, lambda_: Array, **_: Array) -> tuple[Array, ...]:
-    return (1 / lambda_,)
+    return (Ratio(1, lambda_),)
 
 
 def mttf(
@@ -133,7 +133,7 @@ def mttf(
 
 
 def _failure_frequency_kernel(*, beta: Array, lambda_: Array, **_: Array) -> tuple[Array, ...]:
-    return (beta * lambda_ / (beta + lambda_),)
+    return (Ratio(beta * lambda_, beta + lambda_),)
 
 
 def failure_frequency(
@@ -150,7 +150,7 @@ def failure_frequency(
 
 def _mean_up_time_kernel(*, beta: Array, lambda_: Array, **_: Array) -> tuple[Array, ...]:
     x1 = beta + lambda_
-    return (beta / x1 / (beta * lambda_ / x1),)
+    return (Ratio(beta / x1, beta * lambda_ / x1),)
 
 
 def mean_up_time(
@@ -167,7 +167,7 @@ def mean_up_time(
 
 def _mean_down_time_kernel(*, beta: Array, lambda_: Array, **_: Array) -> tuple[Array, ...]:
     x1 = beta + lambda_
-    return (lambda_ / x1 / (beta * lambda_ / x1),)
+    return (Ratio(lambda_ / x1, beta * lambda_ / x1),)
 
 
 def mean_down_time(
@@ -183,7 +183,7 @@ def mean_down_time(
 
 
 def _busy_kernel(*, beta: Array, lambda_: Array, **_: Array) -> tuple[Array, ...]:
-    return (lambda_ / (beta + lambda_),)
+    return (Ratio(lambda_, beta + lambda_),)
 
 
 def busy(
@@ -199,7 +199,7 @@ def busy(
 
 
 def _repairs_kernel(*, beta: Array, lambda_: Array, **_: Array) -> tuple[Array, ...]:
-    return (beta * lambda_ / (beta + lambda_),)
+    return (Ratio(beta * lambda_, beta + lambda_),)
 
 
 def repairs(
@@ -215,7 +215,7 @@ def repairs(
 
 
 def _callouts_kernel(*, beta: Array, lambda_: Array, **_: Array) -> tuple[Array, ...]:
-    return (beta * lambda_ / (beta + lambda_),)
+    return (Ratio(beta * lambda_, beta + lambda_),)
 
 
 def callouts(

@@ -25,7 +25,7 @@ broadcast. A missing or inadmissible value raises ValueError, and NaN gives NaN.
 from typing import Any
 
 from ._runtime import laws
-from ._runtime.evaluator import Array, Evaluator, Result, Unspecified, Value
+from ._runtime.evaluator import Array, Evaluator, Ratio, Result, Unspecified, Value
 from ._runtime.process import Block
 from ._runtime.slopes import slope as _slope
 from ._runtime.system import System
@@ -102,7 +102,7 @@ def _availability_kernel(*, lambda_: Array, repair: Array, **_: Array) -> tuple[
     )
     x2 = lambda_ / x1.fired[1][1]
     x3 = 1 + x2 * x1.held[1][1]
-    return (x3 / (x3 + x2 * x1.held[1][2]),)
+    return (Ratio(x3, x3 + x2 * x1.held[1][2]),)
 
 
 def availability(
@@ -124,7 +124,7 @@ def _unavailability_kernel(*, lambda_: Array, repair: Array, **_: Array) -> tupl
     )
     x2 = lambda_ / x1.fired[1][1]
     x3 = x2 * x1.held[1][2]
-    return (x3 / (1 + x2 * x1.held[1][1] + x3),)
+    return (Ratio(x3, 1 + x2 * x1.held[1][1] + x3),)
 
 
 def unavailability(
@@ -145,7 +145,7 @@ def _mttf_kernel(*, lambda_: Array, repair: Array, **_: Array) -> tuple[Array, .
     x2 = x1.held[1][1]
     x3 = x2 * lambda_
     x1 = lambda_ / (x1.fired[1][1] + x3)
-    return ((1 + x1 * x2) / (x1 * x3),)
+    return (Ratio(1 + x1 * x2, x1 * x3),)
 
 
 def mttf(
@@ -167,7 +167,7 @@ def _failure_frequency_kernel(*, lambda_: Array, repair: Array, **_: Array) -> t
     )
     x2 = lambda_ / x1.fired[1][1]
     x3 = x1.held[1][1]
-    return (x2 * x3 * lambda_ / (1 + x2 * x3 + x2 * x1.held[1][2]),)
+    return (Ratio(x2 * x3 * lambda_, 1 + x2 * x3 + x2 * x1.held[1][2]),)
 
 
 def failure_frequency(
@@ -191,7 +191,7 @@ def _mean_up_time_kernel(*, lambda_: Array, repair: Array, **_: Array) -> tuple[
     x3 = x1.held[1][1]
     x4 = 1 + x2 * x3
     x1 = x4 + x2 * x1.held[1][2]
-    return (x4 / x1 / (x2 * x3 * lambda_ / x1),)
+    return (Ratio(x4 / x1, x2 * x3 * lambda_ / x1),)
 
 
 def mean_up_time(
@@ -215,7 +215,7 @@ def _mean_down_time_kernel(*, lambda_: Array, repair: Array, **_: Array) -> tupl
     x3 = x2 * x1.held[1][2]
     x1 = x1.held[1][1]
     x4 = 1 + x2 * x1 + x3
-    return (x3 / x4 / (x2 * x1 * lambda_ / x4),)
+    return (Ratio(x3 / x4, x2 * x1 * lambda_ / x4),)
 
 
 def mean_down_time(
@@ -238,7 +238,7 @@ def _busy_kernel(*, lambda_: Array, repair: Array, **_: Array) -> tuple[Array, .
     x2 = lambda_ / x1.fired[1][1]
     x3 = x1.held[1][1]
     x1 = x1.held[1][2]
-    return (x2 * (x3 + x1) / (1 + x2 * x3 + x2 * x1),)
+    return (Ratio(x2 * (x3 + x1), 1 + x2 * x3 + x2 * x1),)
 
 
 def busy(
@@ -260,8 +260,7 @@ def _repairs_kernel(*, lambda_: Array, repair: Array, **_: Array) -> tuple[Array
     )
     x2 = x1.fired[1][1]
     x3 = lambda_ / x2
-    x1 = x3 * (x2 + x1.fired[1][2]) / (1 + x3 * x1.held[1][1] + x3 * x1.held[1][2])
-    return (x1,)
+    return (Ratio(x3 * (x2 + x1.fired[1][2]), 1 + x3 * x1.held[1][1] + x3 * x1.held[1][2]),)
 
 
 def repairs(
@@ -282,7 +281,7 @@ def _callouts_kernel(*, lambda_: Array, repair: Array, **_: Array) -> tuple[Arra
         Block("repair", states=[1, 2], starts=[1], rates={1: {2: lambda_}, 2: {}}, leaks={}),
     )
     x2 = lambda_ / x1.fired[1][1]
-    return (lambda_ / (1 + x2 * x1.held[1][1] + x2 * x1.held[1][2]),)
+    return (Ratio(lambda_, 1 + x2 * x1.held[1][1] + x2 * x1.held[1][2]),)
 
 
 def callouts(

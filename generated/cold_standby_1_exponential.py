@@ -22,7 +22,7 @@ Every function accepts all parameters by keyword and needs only those that it us
 broadcast. A missing or inadmissible value raises ValueError, and NaN gives NaN.
 """
 
-from ._runtime.evaluator import Array, Evaluator, Result, Value
+from ._runtime.evaluator import Array, Evaluator, Ratio, Result, Value
 from ._runtime.slopes import slope as _slope
 from ._runtime.system import System
 from ._runtime.transient import in_time as _in_time
@@ -91,7 +91,7 @@ _MEASURES = [
 
 def _availability_kernel(*, beta: Array, lambda_: Array, **_: Array) -> tuple[Array, ...]:
     x1 = beta * (beta + lambda_)
-    return (x1 / (lambda_ * lambda_ + x1),)
+    return (Ratio(x1, lambda_ * lambda_ + x1),)
 
 
 def availability(
@@ -109,7 +109,7 @@ def availability(
 
 def _unavailability_kernel(*, beta: Array, lambda_: Array, **_: Array) -> tuple[Array, ...]:
     x1 = lambda_ * lambda_
-    return (x1 / (x1 + beta * (beta + lambda_)),)
+    return (Ratio(x1, x1 + beta * (beta + lambda_)),)
 
 
 def unavailability(
@@ -126,7 +126,7 @@ def unavailability(
 
 
 def _mttf_kernel(*, beta: Array, lambda_: Array, **_: Array) -> tuple[Array, ...]:
-    return ((beta + 2 * lambda_) / (lambda_ * lambda_),)
+    return (Ratio(beta + 2 * lambda_, lambda_ * lambda_),)
 
 
 def mttf(
@@ -144,7 +144,7 @@ def mttf(
 
 def _failure_frequency_kernel(*, beta: Array, lambda_: Array, **_: Array) -> tuple[Array, ...]:
     x1 = lambda_ * lambda_
-    return (beta * x1 / (x1 + beta * (beta + lambda_)),)
+    return (Ratio(beta * x1, x1 + beta * (beta + lambda_)),)
 
 
 def failure_frequency(
@@ -164,7 +164,7 @@ def _mean_up_time_kernel(*, beta: Array, lambda_: Array, **_: Array) -> tuple[Ar
     x1 = beta * (beta + lambda_)
     x2 = lambda_ * lambda_
     x3 = x2 + x1
-    return (x1 / x3 / (beta * x2 / x3),)
+    return (Ratio(x1 / x3, beta * x2 / x3),)
 
 
 def mean_up_time(
@@ -183,7 +183,7 @@ def mean_up_time(
 def _mean_down_time_kernel(*, beta: Array, lambda_: Array, **_: Array) -> tuple[Array, ...]:
     x1 = lambda_ * lambda_
     x2 = x1 + beta * (beta + lambda_)
-    return (x1 / x2 / (beta * x1 / x2),)
+    return (Ratio(x1 / x2, beta * x1 / x2),)
 
 
 def mean_down_time(
@@ -201,7 +201,7 @@ def mean_down_time(
 
 def _busy_kernel(*, beta: Array, lambda_: Array, **_: Array) -> tuple[Array, ...]:
     x1 = beta + lambda_
-    return (lambda_ * x1 / (lambda_ * lambda_ + beta * x1),)
+    return (Ratio(lambda_ * x1, lambda_ * lambda_ + beta * x1),)
 
 
 def busy(
@@ -219,7 +219,7 @@ def busy(
 
 def _repairs_kernel(*, beta: Array, lambda_: Array, **_: Array) -> tuple[Array, ...]:
     x1 = beta + lambda_
-    return (beta * lambda_ * x1 / (lambda_ * lambda_ + beta * x1),)
+    return (Ratio(beta * lambda_ * x1, lambda_ * lambda_ + beta * x1),)
 
 
 def repairs(
@@ -237,7 +237,7 @@ def repairs(
 
 def _callouts_kernel(*, beta: Array, lambda_: Array, **_: Array) -> tuple[Array, ...]:
     x1 = lambda_ / beta
-    return (lambda_ / (1 + x1 + x1 * x1),)
+    return (Ratio(lambda_, 1 + x1 + x1 * x1),)
 
 
 def callouts(

@@ -27,7 +27,7 @@ broadcast. A missing or inadmissible value raises ValueError, and NaN gives NaN.
 from typing import Any
 
 from ._runtime import laws
-from ._runtime.evaluator import Array, Evaluator, Result, Unspecified, Value
+from ._runtime.evaluator import Array, Evaluator, Ratio, Result, Unspecified, Value
 from ._runtime.process import Block
 from ._runtime.slopes import slope as _slope
 from ._runtime.system import System
@@ -105,7 +105,7 @@ def _availability_kernel(*, lambda_: Array, repair: Array, **_: Array) -> tuple[
     x2 = lambda_ / x1.fired[1][1]
     x3 = x1.fired[1][3] / x1.fired[2][2]
     x4 = 1 + x2 * (x1.held[1][1] + x1.held[1][2] + x3 * x1.held[2][2])
-    return (x4 / (x4 + x2 * (x1.held[1][3] + x3 * x1.held[2][3])),)
+    return (Ratio(x4, x4 + x2 * (x1.held[1][3] + x3 * x1.held[2][3])),)
 
 
 def availability(
@@ -129,7 +129,7 @@ def _unavailability_kernel(*, lambda_: Array, repair: Array, **_: Array) -> tupl
     x3 = x1.fired[1][3] / x1.fired[2][2]
     x4 = x2 * (x1.held[1][3] + x3 * x1.held[2][3])
     x1 = 1 + x2 * (x1.held[1][1] + x1.held[1][2] + x3 * x1.held[2][2])
-    return (x4 / (x1 + x4),)
+    return (Ratio(x4, x1 + x4),)
 
 
 def unavailability(
@@ -153,7 +153,7 @@ def _mttf_kernel(*, lambda_: Array, repair: Array, **_: Array) -> tuple[Array, .
     x2 = x1.held[1][2]
     x3 = x2 * lambda_
     x4 = lambda_ / (x1.fired[1][1] + x3)
-    return ((1 + x4 * (x1.held[1][1] + x2)) / (x4 * x3),)
+    return (Ratio(1 + x4 * (x1.held[1][1] + x2), x4 * x3),)
 
 
 def mttf(
@@ -178,7 +178,7 @@ def _failure_frequency_kernel(*, lambda_: Array, repair: Array, **_: Array) -> t
     x4 = x1.fired[1][3] / x1.fired[2][2]
     x5 = x1.held[2][2]
     x1 = 1 + x2 * (x1.held[1][1] + x3 + x4 * x5) + x2 * (x1.held[1][3] + x4 * x1.held[2][3])
-    return (x2 * (x3 * lambda_ + x4 * x5 * lambda_) / x1,)
+    return (Ratio(x2 * (x3 * lambda_ + x4 * x5 * lambda_), x1),)
 
 
 def failure_frequency(
@@ -204,7 +204,7 @@ def _mean_up_time_kernel(*, lambda_: Array, repair: Array, **_: Array) -> tuple[
     x5 = x1.held[2][2]
     x6 = 1 + x2 * (x1.held[1][1] + x3 + x4 * x5)
     x1 = x6 + x2 * (x1.held[1][3] + x4 * x1.held[2][3])
-    return (x6 / x1 / (x2 * (x3 * lambda_ + x4 * x5 * lambda_) / x1),)
+    return (Ratio(x6 / x1, x2 * (x3 * lambda_ + x4 * x5 * lambda_) / x1),)
 
 
 def mean_up_time(
@@ -230,7 +230,7 @@ def _mean_down_time_kernel(*, lambda_: Array, repair: Array, **_: Array) -> tupl
     x5 = x1.held[1][2]
     x6 = x1.held[2][2]
     x1 = 1 + x2 * (x1.held[1][1] + x5 + x3 * x6) + x4
-    return (x4 / x1 / (x2 * (x5 * lambda_ + x3 * x6 * lambda_) / x1),)
+    return (Ratio(x4 / x1, x2 * (x5 * lambda_ + x3 * x6 * lambda_) / x1),)
 
 
 def mean_down_time(
@@ -257,8 +257,7 @@ def _busy_kernel(*, lambda_: Array, repair: Array, **_: Array) -> tuple[Array, .
     x5 = x1.fired[1][3] / x1.fired[2][2]
     x6 = x1.held[2][2]
     x1 = x1.held[2][3]
-    x1 = x2 * (x3 + x4 + x5 * (x6 + x1)) / (1 + x2 * (x3 + x5 * x6) + x2 * (x4 + x5 * x1))
-    return (x1,)
+    return (Ratio(x2 * (x3 + x4 + x5 * (x6 + x1)), 1 + x2 * (x3 + x5 * x6) + x2 * (x4 + x5 * x1)),)
 
 
 def busy(
@@ -284,11 +283,9 @@ def _repairs_kernel(*, lambda_: Array, repair: Array, **_: Array) -> tuple[Array
     x5 = x1.fired[2][2]
     x6 = x4 / x5
     x7 = 1 + x3 * (x1.held[1][1] + x1.held[1][2] + x6 * x1.held[2][2])
-    x1 = (
-        x3 * (x2 + x1.fired[1][2] + x4 + x6 * (x5 + x1.fired[2][3])) / (x7 + x3 * (x1.held[1][3] + x6 *
-        x1.held[2][3]))
-    )
-    return (x1,)
+    return (Ratio(
+        x3 * (x2 + x1.fired[1][2] + x4 + x6 * (x5 + x1.fired[2][3])), x7 + x3 * (x1.held[1][3] + x6 * x1.held[2][3]),
+    ),)
 
 
 def repairs(
@@ -311,7 +308,7 @@ def _callouts_kernel(*, lambda_: Array, repair: Array, **_: Array) -> tuple[Arra
     x2 = lambda_ / x1.fired[1][1]
     x3 = x1.fired[1][3] / x1.fired[2][2]
     x4 = 1 + x2 * (x1.held[1][1] + x1.held[1][2] + x3 * x1.held[2][2])
-    return (lambda_ / (x4 + x2 * (x1.held[1][3] + x3 * x1.held[2][3])),)
+    return (Ratio(lambda_, x4 + x2 * (x1.held[1][3] + x3 * x1.held[2][3])),)
 
 
 def callouts(

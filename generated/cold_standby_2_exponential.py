@@ -24,7 +24,7 @@ Every function accepts all parameters by keyword and needs only those that it us
 broadcast. A missing or inadmissible value raises ValueError, and NaN gives NaN.
 """
 
-from ._runtime.evaluator import Array, Evaluator, Result, Value
+from ._runtime.evaluator import Array, Evaluator, Ratio, Result, Value
 from ._runtime.slopes import slope as _slope
 from ._runtime.system import System
 from ._runtime.transient import in_time as _in_time
@@ -97,7 +97,7 @@ _MEASURES = [
 def _availability_kernel(*, beta: Array, lambda_: Array, **_: Array) -> tuple[Array, ...]:
     x1 = lambda_ / beta
     x2 = 1 + x1 * (1 + x1)
-    return (x2 / (x2 + x1 * x1 * x1),)
+    return (Ratio(x2, x2 + x1 * x1 * x1),)
 
 
 def availability(
@@ -115,7 +115,7 @@ def availability(
 
 def _unavailability_kernel(*, beta: Array, lambda_: Array, **_: Array) -> tuple[Array, ...]:
     x1 = lambda_ * lambda_
-    return (x1 * lambda_ / ((beta * beta + x1) * (beta + lambda_)),)
+    return (Ratio(x1 * lambda_, (beta * beta + x1) * (beta + lambda_)),)
 
 
 def unavailability(
@@ -133,7 +133,7 @@ def unavailability(
 
 def _mttf_kernel(*, beta: Array, lambda_: Array, **_: Array) -> tuple[Array, ...]:
     x1 = lambda_ * lambda_
-    return ((3 * x1 + beta * (beta + 2 * lambda_)) / (x1 * lambda_),)
+    return (Ratio(3 * x1 + beta * (beta + 2 * lambda_), x1 * lambda_),)
 
 
 def mttf(
@@ -151,8 +151,7 @@ def mttf(
 
 def _failure_frequency_kernel(*, beta: Array, lambda_: Array, **_: Array) -> tuple[Array, ...]:
     x1 = lambda_ * lambda_
-    x1 = beta * x1 * lambda_ / ((beta * beta + x1) * (beta + lambda_))
-    return (x1,)
+    return (Ratio(beta * x1 * lambda_, (beta * beta + x1) * (beta + lambda_)),)
 
 
 def failure_frequency(
@@ -172,7 +171,7 @@ def _mean_up_time_kernel(*, beta: Array, lambda_: Array, **_: Array) -> tuple[Ar
     x1 = lambda_ / beta
     x2 = 1 + x1 * (1 + x1)
     x3 = x2 + x1 * x1 * x1
-    return (x2 / x3 / (x1 * x1 * lambda_ / x3),)
+    return (Ratio(x2 / x3, x1 * x1 * lambda_ / x3),)
 
 
 def mean_up_time(
@@ -192,7 +191,7 @@ def _mean_down_time_kernel(*, beta: Array, lambda_: Array, **_: Array) -> tuple[
     x1 = lambda_ * lambda_
     x2 = x1 * lambda_
     x1 = (beta * beta + x1) * (beta + lambda_)
-    return (x2 / x1 / (beta * x2 / x1),)
+    return (Ratio(x2 / x1, beta * x2 / x1),)
 
 
 def mean_down_time(
@@ -211,7 +210,7 @@ def mean_down_time(
 def _busy_kernel(*, beta: Array, lambda_: Array, **_: Array) -> tuple[Array, ...]:
     x1 = lambda_ * lambda_
     x2 = beta + lambda_
-    return (lambda_ * (x1 + beta * x2) / ((beta * beta + x1) * x2),)
+    return (Ratio(lambda_ * (x1 + beta * x2), (beta * beta + x1) * x2),)
 
 
 def busy(
@@ -230,8 +229,7 @@ def busy(
 def _repairs_kernel(*, beta: Array, lambda_: Array, **_: Array) -> tuple[Array, ...]:
     x1 = lambda_ * lambda_
     x2 = beta + lambda_
-    x2 = beta * lambda_ * (x1 + beta * x2) / ((beta * beta + x1) * x2)
-    return (x2,)
+    return (Ratio(beta * lambda_ * (x1 + beta * x2), (beta * beta + x1) * x2),)
 
 
 def repairs(
@@ -249,8 +247,7 @@ def repairs(
 
 def _callouts_kernel(*, beta: Array, lambda_: Array, **_: Array) -> tuple[Array, ...]:
     x1 = beta * beta
-    x1 = x1 * beta * lambda_ / ((x1 + lambda_ * lambda_) * (beta + lambda_))
-    return (x1,)
+    return (Ratio(x1 * beta * lambda_, (x1 + lambda_ * lambda_) * (beta + lambda_)),)
 
 
 def callouts(

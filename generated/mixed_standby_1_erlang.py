@@ -23,7 +23,7 @@ broadcast. A missing or inadmissible value raises ValueError, and NaN gives NaN.
 """
 
 from ._runtime import laws
-from ._runtime.evaluator import Array, Evaluator, Result, Value
+from ._runtime.evaluator import Array, Evaluator, Ratio, Result, Value
 from ._runtime.process import Block
 from ._runtime.slopes import slope as _slope
 from ._runtime.system import System
@@ -91,7 +91,7 @@ def _availability_kernel(*, alpha: Array, k: Array, lambda_: Array, mu: Array) -
     x1 = x1 / x2.fired[1][1]
     x3 = x2.fired[1][3] / x2.fired[2][2]
     x4 = 1 + x1 * (x2.held[1][1] + x2.held[1][2] + x3 * x2.held[2][2])
-    return (x4 / (x4 + x1 * (x2.held[1][3] + x3 * x2.held[2][3])),)
+    return (Ratio(x4, x4 + x1 * (x2.held[1][3] + x3 * x2.held[2][3])),)
 
 
 def availability(*, alpha: Value = None, k: Value = None, lambda_: Value = None, mu: Value = None) -> Result:
@@ -119,7 +119,7 @@ def _unavailability_kernel(*, alpha: Array, k: Array, lambda_: Array, mu: Array)
     x3 = x2.fired[1][3] / x2.fired[2][2]
     x4 = x1 * (x2.held[1][3] + x3 * x2.held[2][3])
     x2 = 1 + x1 * (x2.held[1][1] + x2.held[1][2] + x3 * x2.held[2][2])
-    return (x4 / (x2 + x4),)
+    return (Ratio(x4, x2 + x4),)
 
 
 def unavailability(*, alpha: Value = None, k: Value = None, lambda_: Value = None, mu: Value = None) -> Result:
@@ -145,7 +145,7 @@ def _mttf_kernel(*, alpha: Array, k: Array, lambda_: Array, mu: Array) -> tuple[
     x3 = x2.held[1][2]
     x4 = x3 * lambda_
     x1 = x1 / (x2.fired[1][1] + x4)
-    return ((1 + x1 * (x2.held[1][1] + x3)) / (x1 * x4),)
+    return (Ratio(1 + x1 * (x2.held[1][1] + x3), x1 * x4),)
 
 
 def mttf(*, alpha: Value = None, k: Value = None, lambda_: Value = None, mu: Value = None) -> Result:
@@ -172,7 +172,7 @@ def _failure_frequency_kernel(*, alpha: Array, k: Array, lambda_: Array, mu: Arr
     x4 = x2.fired[1][3] / x2.fired[2][2]
     x5 = x2.held[2][2]
     x2 = 1 + x1 * (x2.held[1][1] + x3 + x4 * x5) + x1 * (x2.held[1][3] + x4 * x2.held[2][3])
-    return (x1 * (x3 * lambda_ + x4 * x5 * lambda_) / x2,)
+    return (Ratio(x1 * (x3 * lambda_ + x4 * x5 * lambda_), x2),)
 
 
 def failure_frequency(*, alpha: Value = None, k: Value = None, lambda_: Value = None, mu: Value = None) -> Result:
@@ -200,7 +200,7 @@ def _mean_up_time_kernel(*, alpha: Array, k: Array, lambda_: Array, mu: Array) -
     x5 = x2.held[2][2]
     x6 = 1 + x1 * (x2.held[1][1] + x3 + x4 * x5)
     x2 = x6 + x1 * (x2.held[1][3] + x4 * x2.held[2][3])
-    return (x6 / x2 / (x1 * (x3 * lambda_ + x4 * x5 * lambda_) / x2),)
+    return (Ratio(x6 / x2, x1 * (x3 * lambda_ + x4 * x5 * lambda_) / x2),)
 
 
 def mean_up_time(*, alpha: Value = None, k: Value = None, lambda_: Value = None, mu: Value = None) -> Result:
@@ -228,7 +228,7 @@ def _mean_down_time_kernel(*, alpha: Array, k: Array, lambda_: Array, mu: Array)
     x5 = x2.held[1][2]
     x6 = x2.held[2][2]
     x2 = 1 + x1 * (x2.held[1][1] + x5 + x3 * x6) + x4
-    return (x4 / x2 / (x1 * (x5 * lambda_ + x3 * x6 * lambda_) / x2),)
+    return (Ratio(x4 / x2, x1 * (x5 * lambda_ + x3 * x6 * lambda_) / x2),)
 
 
 def mean_down_time(*, alpha: Value = None, k: Value = None, lambda_: Value = None, mu: Value = None) -> Result:
@@ -268,8 +268,7 @@ def _cost_per_availability_kernel(*, alpha: Array, k: Array, lambda_: Array, mu:
     x1 = x1 / x2.fired[1][1]
     x3 = x2.fired[1][3] / x2.fired[2][2]
     x4 = 1 + x1 * (x2.held[1][1] + x2.held[1][2] + x3 * x2.held[2][2])
-    x2 = 20000000 / (x4 / (x4 + x1 * (x2.held[1][3] + x3 * x2.held[2][3])))
-    return (x2,)
+    return (Ratio(20000000, x4 / (x4 + x1 * (x2.held[1][3] + x3 * x2.held[2][3]))),)
 
 
 def cost_per_availability(*, alpha: Value = None, k: Value = None, lambda_: Value = None, mu: Value = None) -> Result:

@@ -25,7 +25,7 @@ broadcast. A missing or inadmissible value raises ValueError, and NaN gives NaN.
 from typing import Any
 
 from ._runtime import laws
-from ._runtime.evaluator import Array, Evaluator, Result, Unspecified, Value
+from ._runtime.evaluator import Array, Evaluator, Ratio, Result, Unspecified, Value
 from ._runtime.process import Block
 from ._runtime.slopes import slope as _slope
 from ._runtime.system import System
@@ -95,7 +95,7 @@ def _availability_kernel(*, alpha: Array, lambda_: Array, mu: Array, repair: Arr
     x2 = x2 / x1.fired[1][1]
     x3 = x1.fired[1][3] / x1.fired[2][2]
     x4 = 1 + x2 * (x1.held[1][1] + x1.held[1][2] + x3 * x1.held[2][2])
-    return (x4 / (x4 + x2 * (x1.held[1][3] + x3 * x1.held[2][3])),)
+    return (Ratio(x4, x4 + x2 * (x1.held[1][3] + x3 * x1.held[2][3])),)
 
 
 def availability(*, alpha: Value = None, lambda_: Value = None, mu: Value = None, repair: Any = None) -> Result:
@@ -122,7 +122,7 @@ def _unavailability_kernel(*, alpha: Array, lambda_: Array, mu: Array, repair: A
     x3 = x1.fired[1][3] / x1.fired[2][2]
     x4 = x2 * (x1.held[1][3] + x3 * x1.held[2][3])
     x1 = 1 + x2 * (x1.held[1][1] + x1.held[1][2] + x3 * x1.held[2][2])
-    return (x4 / (x1 + x4),)
+    return (Ratio(x4, x1 + x4),)
 
 
 def unavailability(*, alpha: Value = None, lambda_: Value = None, mu: Value = None, repair: Any = None) -> Result:
@@ -147,7 +147,7 @@ def _mttf_kernel(*, alpha: Array, lambda_: Array, mu: Array, repair: Array) -> t
     x4 = x3.held[1][2]
     x1 = x4 * x1
     x2 = x2 / (x3.fired[1][1] + x1)
-    return ((1 + x2 * (x3.held[1][1] + x4)) / (x2 * x1),)
+    return (Ratio(1 + x2 * (x3.held[1][1] + x4), x2 * x1),)
 
 
 def mttf(*, alpha: Value = None, lambda_: Value = None, mu: Value = None, repair: Any = None) -> Result:
@@ -173,7 +173,7 @@ def _failure_frequency_kernel(*, alpha: Array, lambda_: Array, mu: Array, repair
     x5 = x3.fired[1][3] / x3.fired[2][2]
     x6 = x3.held[2][2]
     x3 = 1 + x2 * (x3.held[1][1] + x4 + x5 * x6) + x2 * (x3.held[1][3] + x5 * x3.held[2][3])
-    return (x2 * (x4 * x1 + x5 * x6 * x1) / x3,)
+    return (Ratio(x2 * (x4 * x1 + x5 * x6 * x1), x3),)
 
 
 def failure_frequency(*, alpha: Value = None, lambda_: Value = None, mu: Value = None, repair: Any = None) -> Result:
@@ -200,7 +200,7 @@ def _mean_up_time_kernel(*, alpha: Array, lambda_: Array, mu: Array, repair: Arr
     x6 = x3.held[2][2]
     x7 = 1 + x2 * (x3.held[1][1] + x4 + x5 * x6)
     x3 = x7 + x2 * (x3.held[1][3] + x5 * x3.held[2][3])
-    return (x7 / x3 / (x2 * (x4 * x1 + x5 * x6 * x1) / x3),)
+    return (Ratio(x7 / x3, x2 * (x4 * x1 + x5 * x6 * x1) / x3),)
 
 
 def mean_up_time(*, alpha: Value = None, lambda_: Value = None, mu: Value = None, repair: Any = None) -> Result:
@@ -228,7 +228,7 @@ def _mean_down_time_kernel(*, alpha: Array, lambda_: Array, mu: Array, repair: A
     x6 = x3.held[1][2]
     x7 = x3.held[2][2]
     x3 = 1 + x2 * (x3.held[1][1] + x6 + x4 * x7) + x5
-    return (x5 / x3 / (x2 * (x6 * x1 + x4 * x7 * x1) / x3),)
+    return (Ratio(x5 / x3, x2 * (x6 * x1 + x4 * x7 * x1) / x3),)
 
 
 def mean_down_time(*, alpha: Value = None, lambda_: Value = None, mu: Value = None, repair: Any = None) -> Result:
@@ -267,8 +267,7 @@ def _cost_per_availability_kernel(*, alpha: Array, lambda_: Array, mu: Array, re
     x2 = x2 / x1.fired[1][1]
     x3 = x1.fired[1][3] / x1.fired[2][2]
     x4 = 1 + x2 * (x1.held[1][1] + x1.held[1][2] + x3 * x1.held[2][2])
-    x1 = 15000000 / (x4 / (x4 + x2 * (x1.held[1][3] + x3 * x1.held[2][3])))
-    return (x1,)
+    return (Ratio(15000000, x4 / (x4 + x2 * (x1.held[1][3] + x3 * x1.held[2][3]))),)
 
 
 def cost_per_availability(

@@ -23,7 +23,7 @@ broadcast. A missing or inadmissible value raises ValueError, and NaN gives NaN.
 """
 
 from ._runtime import laws
-from ._runtime.evaluator import Array, Evaluator, Result, Value
+from ._runtime.evaluator import Array, Evaluator, Ratio, Result, Value
 from ._runtime.process import Block
 from ._runtime.slopes import slope as _slope
 from ._runtime.system import System
@@ -92,7 +92,7 @@ def _availability_kernel(*, alpha: Array, k: Array, lambda_: Array, mu: Array) -
     x2 = x2 / x1.fired[1][1]
     x3 = x1.fired[1][3] / x1.fired[2][2]
     x4 = 1 + x2 * (x1.held[1][1] + x1.held[1][2] + x3 * x1.held[2][2])
-    return (x4 / (x4 + x2 * (x1.held[1][3] + x3 * x1.held[2][3])),)
+    return (Ratio(x4, x4 + x2 * (x1.held[1][3] + x3 * x1.held[2][3])),)
 
 
 def availability(*, alpha: Value = None, k: Value = None, lambda_: Value = None, mu: Value = None) -> Result:
@@ -121,7 +121,7 @@ def _unavailability_kernel(*, alpha: Array, k: Array, lambda_: Array, mu: Array)
     x3 = x1.fired[1][3] / x1.fired[2][2]
     x4 = x2 * (x1.held[1][3] + x3 * x1.held[2][3])
     x1 = 1 + x2 * (x1.held[1][1] + x1.held[1][2] + x3 * x1.held[2][2])
-    return (x4 / (x1 + x4),)
+    return (Ratio(x4, x1 + x4),)
 
 
 def unavailability(*, alpha: Value = None, k: Value = None, lambda_: Value = None, mu: Value = None) -> Result:
@@ -149,7 +149,7 @@ def _mttf_kernel(*, alpha: Array, k: Array, lambda_: Array, mu: Array) -> tuple[
     x4 = x3.held[1][2]
     x1 = x4 * x1
     x2 = x2 / (x3.fired[1][1] + x1)
-    return ((1 + x2 * (x3.held[1][1] + x4)) / (x2 * x1),)
+    return (Ratio(1 + x2 * (x3.held[1][1] + x4), x2 * x1),)
 
 
 def mttf(*, alpha: Value = None, k: Value = None, lambda_: Value = None, mu: Value = None) -> Result:
@@ -178,7 +178,7 @@ def _failure_frequency_kernel(*, alpha: Array, k: Array, lambda_: Array, mu: Arr
     x5 = x3.fired[1][3] / x3.fired[2][2]
     x6 = x3.held[2][2]
     x3 = 1 + x2 * (x3.held[1][1] + x4 + x5 * x6) + x2 * (x3.held[1][3] + x5 * x3.held[2][3])
-    return (x2 * (x4 * x1 + x5 * x6 * x1) / x3,)
+    return (Ratio(x2 * (x4 * x1 + x5 * x6 * x1), x3),)
 
 
 def failure_frequency(*, alpha: Value = None, k: Value = None, lambda_: Value = None, mu: Value = None) -> Result:
@@ -208,7 +208,7 @@ def _mean_up_time_kernel(*, alpha: Array, k: Array, lambda_: Array, mu: Array) -
     x6 = x3.held[2][2]
     x7 = 1 + x2 * (x3.held[1][1] + x4 + x5 * x6)
     x3 = x7 + x2 * (x3.held[1][3] + x5 * x3.held[2][3])
-    return (x7 / x3 / (x2 * (x4 * x1 + x5 * x6 * x1) / x3),)
+    return (Ratio(x7 / x3, x2 * (x4 * x1 + x5 * x6 * x1) / x3),)
 
 
 def mean_up_time(*, alpha: Value = None, k: Value = None, lambda_: Value = None, mu: Value = None) -> Result:
@@ -237,7 +237,7 @@ def _mean_down_time_kernel(*, alpha: Array, k: Array, lambda_: Array, mu: Array)
     x6 = x3.held[1][2]
     x7 = x3.held[2][2]
     x3 = 1 + x2 * (x3.held[1][1] + x6 + x4 * x7) + x5
-    return (x5 / x3 / (x2 * (x6 * x1 + x4 * x7 * x1) / x3),)
+    return (Ratio(x5 / x3, x2 * (x6 * x1 + x4 * x7 * x1) / x3),)
 
 
 def mean_down_time(*, alpha: Value = None, k: Value = None, lambda_: Value = None, mu: Value = None) -> Result:
@@ -279,8 +279,7 @@ def _cost_per_availability_kernel(*, alpha: Array, k: Array, lambda_: Array, mu:
     x2 = x2 / x1.fired[1][1]
     x3 = x1.fired[1][3] / x1.fired[2][2]
     x4 = 1 + x2 * (x1.held[1][1] + x1.held[1][2] + x3 * x1.held[2][2])
-    x1 = 15000000 / (x4 / (x4 + x2 * (x1.held[1][3] + x3 * x1.held[2][3])))
-    return (x1,)
+    return (Ratio(15000000, x4 / (x4 + x2 * (x1.held[1][3] + x3 * x1.held[2][3]))),)
 
 
 def cost_per_availability(*, alpha: Value = None, k: Value = None, lambda_: Value = None, mu: Value = None) -> Result:

@@ -25,7 +25,7 @@ broadcast. A missing or inadmissible value raises ValueError, and NaN gives NaN.
 """
 
 from ._runtime import laws
-from ._runtime.evaluator import Array, Evaluator, Result, Value
+from ._runtime.evaluator import Array, Evaluator, Ratio, Result, Value
 from ._runtime.process import Block
 from ._runtime.slopes import slope as _slope
 from ._runtime.system import System
@@ -110,7 +110,7 @@ def _availability_kernel(*, alpha: Array, k: Array, lambda_: Array, mu: Array) -
     x6 = 1 + x1 * x6
     x7 = x2.held[3][4]
     x7 = x1 * (x2.held[1][4] + x5 * x7 + x3 * (x2.held[2][4] + x4 * x7))
-    return (x6 / (x6 + x7),)
+    return (Ratio(x6, x6 + x7),)
 
 
 def availability(*, alpha: Value = None, k: Value = None, lambda_: Value = None, mu: Value = None) -> Result:
@@ -155,7 +155,7 @@ def _unavailability_kernel(*, alpha: Array, k: Array, lambda_: Array, mu: Array)
     x6 = x1 * (x2.held[1][4] + x5 * x6 + x3 * (x2.held[2][4] + x4 * x6))
     x7 = x2.held[3][3]
     x7 = x2.held[1][1] + x2.held[1][2] + x2.held[1][3] + x5 * x7 + x3 * (x2.held[2][2] + x2.held[2][3] + x4 * x7)
-    return (x6 / (1 + x1 * x7 + x6),)
+    return (Ratio(x6, 1 + x1 * x7 + x6),)
 
 
 def unavailability(*, alpha: Value = None, k: Value = None, lambda_: Value = None, mu: Value = None) -> Result:
@@ -197,7 +197,7 @@ def _mttf_kernel(*, alpha: Array, k: Array, lambda_: Array, mu: Array) -> tuple[
     x5 = x3 * lambda_ + x6 * x5
     x1 = x1 / (x2.fired[1][1] + x5)
     x4 = x2.held[1][1] + x2.held[1][2] + x3 + x6 * (x2.held[2][2] + x4)
-    return ((1 + x1 * x4) / (x1 * x5),)
+    return (Ratio(1 + x1 * x4, x1 * x5),)
 
 
 def mttf(*, alpha: Value = None, k: Value = None, lambda_: Value = None, mu: Value = None) -> Result:
@@ -246,7 +246,7 @@ def _failure_frequency_kernel(*, alpha: Array, k: Array, lambda_: Array, mu: Arr
     x7 = x2.held[1][1] + x2.held[1][2] + x3 + x6 * x7 + x4 * (x2.held[2][2] + x9 + x5 * x7)
     x9 = x2.held[3][4]
     x9 = x1 * (x2.held[1][4] + x6 * x9 + x4 * (x2.held[2][4] + x5 * x9))
-    return (x8 / (1 + x1 * x7 + x9),)
+    return (Ratio(x8, 1 + x1 * x7 + x9),)
 
 
 def failure_frequency(*, alpha: Value = None, k: Value = None, lambda_: Value = None, mu: Value = None) -> Result:
@@ -294,7 +294,7 @@ def _mean_up_time_kernel(*, alpha: Array, k: Array, lambda_: Array, mu: Array) -
     x10 = x9 + x10
     x7 = x7 * lambda_
     x7 = x1 * (x3 * lambda_ + x6 * x7 + x4 * (x8 * lambda_ + x5 * x7))
-    return (x9 / x10 / (x7 / x10),)
+    return (Ratio(x9 / x10, x7 / x10),)
 
 
 def mean_up_time(*, alpha: Value = None, k: Value = None, lambda_: Value = None, mu: Value = None) -> Result:
@@ -342,7 +342,7 @@ def _mean_down_time_kernel(*, alpha: Array, k: Array, lambda_: Array, mu: Array)
     x2 = 1 + x1 * x2 + x6
     x8 = x8 * lambda_
     x8 = x1 * (x7 * lambda_ + x5 * x8 + x3 * (x9 * lambda_ + x4 * x8))
-    return (x6 / x2 / (x8 / x2),)
+    return (Ratio(x6 / x2, x8 / x2),)
 
 
 def mean_down_time(*, alpha: Value = None, k: Value = None, lambda_: Value = None, mu: Value = None) -> Result:
@@ -402,7 +402,7 @@ def _cost_per_availability_kernel(*, alpha: Array, k: Array, lambda_: Array, mu:
     x6 = 1 + x1 * x6
     x7 = x2.held[3][4]
     x7 = x1 * (x2.held[1][4] + x5 * x7 + x3 * (x2.held[2][4] + x4 * x7))
-    return (24000000 / (x6 / (x6 + x7)),)
+    return (Ratio(24000000, x6 / (x6 + x7)),)
 
 
 def cost_per_availability(*, alpha: Value = None, k: Value = None, lambda_: Value = None, mu: Value = None) -> Result:

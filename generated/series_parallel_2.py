@@ -33,7 +33,7 @@ Every function accepts all parameters by keyword and needs only those that it us
 broadcast. A missing or inadmissible value raises ValueError, and NaN gives NaN.
 """
 
-from ._runtime.evaluator import Array, Evaluator, Result, Value
+from ._runtime.evaluator import Array, Evaluator, Ratio, Result, Value
 from ._runtime.slopes import slope as _slope
 from ._runtime.system import System
 from ._runtime.transient import in_time as _in_time
@@ -114,7 +114,7 @@ def _availability_kernel(
 ) -> tuple[Array, ...]:
     x1 = beta_11 * (alpha_12 + beta_12) + alpha_11 * alpha_12
     x2 = alpha_2 * beta_1 * beta_11 * beta_12 + alpha_1 * (alpha_2 + beta_2) * x1
-    return (alpha_1 * alpha_2 * x1 / x2,)
+    return (Ratio(alpha_1 * alpha_2 * x1, x2),)
 
 
 def availability(
@@ -141,7 +141,7 @@ def _unavailability_kernel(
     x2 = beta_11 / alpha_11
     x3 = beta_12 / alpha_12
     x1 = x1 + x2 * (x1 + x3 * (x1 + beta_1 / alpha_1))
-    return (x1 / (1 + x2 * (1 + x3) + x1),)
+    return (Ratio(x1, 1 + x2 * (1 + x3) + x1),)
 
 
 def unavailability(
@@ -166,7 +166,7 @@ def _mttf_kernel(
     x2 = beta_12 / (alpha_12 + x1)
     x1 = beta_2 + x2 * x1
     x3 = beta_11 / (alpha_11 + x1)
-    return ((1 + x3 * (1 + x2)) / (beta_2 + x3 * x1),)
+    return (Ratio(1 + x3 * (1 + x2), beta_2 + x3 * x1),)
 
 
 def mttf(
@@ -192,7 +192,7 @@ def _failure_frequency_kernel(
     x2 = beta_12 / alpha_12
     x3 = beta_2 / alpha_2
     x3 = 1 + x1 * (1 + x2) + x3 + x1 * (x3 + x2 * (x3 + beta_1 / alpha_1))
-    return ((beta_2 + x1 * (beta_2 + x2 * (beta_1 + beta_2))) / x3,)
+    return (Ratio(beta_2 + x1 * (beta_2 + x2 * (beta_1 + beta_2)), x3),)
 
 
 def failure_frequency(
@@ -219,8 +219,7 @@ def _mean_up_time_kernel(
     x3 = 1 + x1 * (1 + x2)
     x4 = beta_2 / alpha_2
     x4 = x3 + x4 + x1 * (x4 + x2 * (x4 + beta_1 / alpha_1))
-    x4 = x3 / x4 / ((beta_2 + x1 * (beta_2 + x2 * (beta_1 + beta_2))) / x4)
-    return (x4,)
+    return (Ratio(x3 / x4, (beta_2 + x1 * (beta_2 + x2 * (beta_1 + beta_2))) / x4),)
 
 
 def mean_up_time(
@@ -246,8 +245,7 @@ def _mean_down_time_kernel(
     x3 = beta_12 / alpha_12
     x1 = x1 + x2 * (x1 + x3 * (x1 + beta_1 / alpha_1))
     x4 = 1 + x2 * (1 + x3) + x1
-    x4 = x1 / x4 / ((beta_2 + x2 * (beta_2 + x3 * (beta_1 + beta_2))) / x4)
-    return (x4,)
+    return (Ratio(x1 / x4, (beta_2 + x2 * (beta_2 + x3 * (beta_1 + beta_2))) / x4),)
 
 
 def mean_down_time(
@@ -274,7 +272,7 @@ def _busy_kernel(
         beta_11 * beta_12 * (alpha_2 * beta_1 + alpha_1 * x1) + alpha_1 * alpha_12 * (beta_11 * x1 + alpha_11 *
         beta_2)
     )
-    return (x1 / (x1 + alpha_1 * alpha_11 * alpha_12 * alpha_2),)
+    return (Ratio(x1, x1 + alpha_1 * alpha_11 * alpha_12 * alpha_2),)
 
 
 def busy(

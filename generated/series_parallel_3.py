@@ -39,7 +39,7 @@ Every function accepts all parameters by keyword and needs only those that it us
 broadcast. A missing or inadmissible value raises ValueError, and NaN gives NaN.
 """
 
-from ._runtime.evaluator import Array, Evaluator, Result, Value
+from ._runtime.evaluator import Array, Evaluator, Ratio, Result, Value
 from ._runtime.slopes import slope as _slope
 from ._runtime.system import System
 from ._runtime.transient import in_time as _in_time
@@ -121,7 +121,7 @@ def _availability_kernel(
 ) -> tuple[Array, ...]:
     x1 = alpha_12 + beta_12
     x2 = alpha_2 * beta_1 * beta_12 + alpha_1 * x1 * (alpha_2 + beta_2)
-    return (alpha_1 * alpha_2 * x1 / x2,)
+    return (Ratio(alpha_1 * alpha_2 * x1, x2),)
 
 
 def availability(
@@ -144,8 +144,7 @@ def _unavailability_kernel(
 ) -> tuple[Array, ...]:
     x1 = alpha_2 * beta_1 * beta_12
     x2 = alpha_12 + beta_12
-    x2 = (x1 + alpha_1 * beta_2 * x2) / (x1 + alpha_1 * x2 * (alpha_2 + beta_2))
-    return (x2,)
+    return (Ratio(x1 + alpha_1 * beta_2 * x2, x1 + alpha_1 * x2 * (alpha_2 + beta_2)),)
 
 
 def unavailability(
@@ -163,8 +162,7 @@ def unavailability(
 
 
 def _mttf_kernel(*, alpha_12: Array, beta_1: Array, beta_12: Array, beta_2: Array, **_: Array) -> tuple[Array, ...]:
-    x1 = (alpha_12 + beta_1 + beta_12 + beta_2) / ((beta_1 + beta_2) * (beta_12 + beta_2) + alpha_12 * beta_2)
-    return (x1,)
+    return (Ratio(alpha_12 + beta_1 + beta_12 + beta_2, (beta_1 + beta_2) * (beta_12 + beta_2) + alpha_12 * beta_2),)
 
 
 def mttf(
@@ -185,7 +183,7 @@ def _failure_frequency_kernel(
 ) -> tuple[Array, ...]:
     x1 = alpha_1 * alpha_2 * (beta_12 * (beta_1 + beta_2) + alpha_12 * beta_2)
     x2 = alpha_2 * beta_1 * beta_12 + alpha_1 * (alpha_12 + beta_12) * (alpha_2 + beta_2)
-    return (x1 / x2,)
+    return (Ratio(x1, x2),)
 
 
 def failure_frequency(
@@ -208,8 +206,7 @@ def _mean_up_time_kernel(
     x1 = alpha_1 * alpha_2
     x2 = alpha_12 + beta_12
     x3 = alpha_2 * beta_1 * beta_12 + alpha_1 * x2 * (alpha_2 + beta_2)
-    x3 = x1 * x2 / x3 / (x1 * (beta_12 * (beta_1 + beta_2) + alpha_12 * beta_2) / x3)
-    return (x3,)
+    return (Ratio(x1 * x2 / x3, x1 * (beta_12 * (beta_1 + beta_2) + alpha_12 * beta_2) / x3),)
 
 
 def mean_up_time(
@@ -232,7 +229,7 @@ def _mean_down_time_kernel(
     x2 = alpha_12 + beta_12
     x3 = x1 + alpha_1 * x2 * (alpha_2 + beta_2)
     x4 = alpha_1 * alpha_2 * (beta_12 * (beta_1 + beta_2) + alpha_12 * beta_2)
-    return ((x1 + alpha_1 * beta_2 * x2) / x3 / (x4 / x3),)
+    return (Ratio((x1 + alpha_1 * beta_2 * x2) / x3, x4 / x3),)
 
 
 def mean_down_time(
@@ -256,7 +253,7 @@ def _busy_kernel(
     x1 = alpha_2 + beta_2
     x2 = beta_12 * (alpha_11 + beta_11) * (alpha_2 * beta_1 + alpha_1 * x1)
     x1 = x2 + alpha_1 * alpha_12 * (beta_11 * x1 + alpha_11 * beta_2)
-    return (x1 / (x1 + alpha_1 * alpha_11 * alpha_12 * alpha_2),)
+    return (Ratio(x1, x1 + alpha_1 * alpha_11 * alpha_12 * alpha_2),)
 
 
 def busy(

@@ -49,7 +49,7 @@ Every function accepts all parameters by keyword and needs only those that it us
 broadcast. A missing or inadmissible value raises ValueError, and NaN gives NaN.
 """
 
-from ._runtime.evaluator import Array, Evaluator, Result, Value
+from ._runtime.evaluator import Array, Evaluator, Ratio, Result, Value
 from ._runtime.slopes import slope as _slope
 from ._runtime.system import System
 from ._runtime.transient import in_time as _in_time
@@ -158,7 +158,7 @@ def _availability_kernel(
 ) -> tuple[Array, ...]:
     x1 = beta_12 * (alpha_13 + beta_13) + alpha_12 * alpha_13
     x2 = alpha_2 * beta_1 * beta_12 * beta_13 + alpha_1 * (alpha_2 + beta_2) * x1
-    return (alpha_1 * alpha_2 * x1 / x2,)
+    return (Ratio(alpha_1 * alpha_2 * x1, x2),)
 
 
 def availability(
@@ -186,7 +186,7 @@ def _unavailability_kernel(
         beta_12 * beta_13 * (alpha_1 * beta_2 + alpha_2 * beta_1) + alpha_1 * alpha_13 * beta_2 * (alpha_12 + beta_12)
     )
     x2 = alpha_1 * alpha_2 * (beta_12 * (alpha_13 + beta_13) + alpha_12 * alpha_13)
-    return (x1 / (x1 + x2),)
+    return (Ratio(x1, x1 + x2),)
 
 
 def unavailability(
@@ -211,7 +211,7 @@ def _mttf_kernel(
     x1 = alpha_12 + beta_12 + beta_2
     x2 = alpha_13 + beta_1 + beta_2
     x3 = beta_2 * x1 * x2 + beta_13 * (beta_1 + beta_2) * (beta_12 + beta_2)
-    return ((x1 * x2 + beta_13 * (beta_1 + beta_12 + beta_2)) / x3,)
+    return (Ratio(x1 * x2 + beta_13 * (beta_1 + beta_12 + beta_2), x3),)
 
 
 def mttf(
@@ -236,8 +236,7 @@ def _failure_frequency_kernel(
 ) -> tuple[Array, ...]:
     x1 = beta_12 * beta_13 * (beta_1 + beta_2) + alpha_13 * beta_2 * (alpha_12 + beta_12)
     x2 = alpha_1 * (alpha_2 + beta_2) * (beta_12 * (alpha_13 + beta_13) + alpha_12 * alpha_13)
-    x2 = alpha_1 * alpha_2 * x1 / (alpha_2 * beta_1 * beta_12 * beta_13 + x2)
-    return (x2,)
+    return (Ratio(alpha_1 * alpha_2 * x1, alpha_2 * beta_1 * beta_12 * beta_13 + x2),)
 
 
 def failure_frequency(
@@ -264,7 +263,7 @@ def _mean_up_time_kernel(
     x2 = beta_12 * (alpha_13 + beta_13) + alpha_12 * alpha_13
     x3 = alpha_2 * beta_1 * beta_12 * beta_13 + alpha_1 * (alpha_2 + beta_2) * x2
     x4 = beta_12 * beta_13 * (beta_1 + beta_2) + alpha_13 * beta_2 * (alpha_12 + beta_12)
-    return (x1 * x2 / x3 / (x1 * x4 / x3),)
+    return (Ratio(x1 * x2 / x3, x1 * x4 / x3),)
 
 
 def mean_up_time(
@@ -295,7 +294,7 @@ def _mean_down_time_kernel(
     x5 = 1 + x2 * (1 + x3)
     x5 = x5 + x4 * x5 + x1
     x3 = beta_2 + x2 * (beta_2 + x3 * (beta_1 + beta_2))
-    return (x1 / x5 / ((x3 + x4 * x3) / x5),)
+    return (Ratio(x1 / x5, (x3 + x4 * x3) / x5),)
 
 
 def mean_down_time(
@@ -322,8 +321,7 @@ def _busy_kernel(
     x2 = alpha_2 * beta_1 * beta_13 + alpha_1 * (alpha_13 + beta_13) * x1
     x1 = alpha_1 * alpha_12 * alpha_13 * (beta_11 * x1 + alpha_11 * beta_2)
     x1 = beta_12 * (alpha_11 + beta_11) * x2 + x1
-    x1 = x1 / (x1 + alpha_1 * alpha_11 * alpha_12 * alpha_13 * alpha_2)
-    return (x1,)
+    return (Ratio(x1, x1 + alpha_1 * alpha_11 * alpha_12 * alpha_13 * alpha_2),)
 
 
 def busy(

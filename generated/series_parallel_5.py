@@ -59,7 +59,7 @@ Every function accepts all parameters by keyword and needs only those that it us
 broadcast. A missing or inadmissible value raises ValueError, and NaN gives NaN.
 """
 
-from ._runtime.evaluator import Array, Evaluator, Result, Value
+from ._runtime.evaluator import Array, Evaluator, Ratio, Result, Value
 from ._runtime.slopes import slope as _slope
 from ._runtime.system import System
 from ._runtime.transient import in_time as _in_time
@@ -195,7 +195,7 @@ def _availability_kernel(
 ) -> tuple[Array, ...]:
     x1 = beta_12 * beta_13 * (alpha_14 + beta_14) + alpha_13 * alpha_14 * (alpha_12 + beta_12)
     x2 = alpha_2 * beta_1 * beta_12 * beta_13 * beta_14 + alpha_1 * (alpha_2 + beta_2) * x1
-    return (alpha_1 * alpha_2 * x1 / x2,)
+    return (Ratio(alpha_1 * alpha_2 * x1, x2),)
 
 
 def availability(
@@ -223,7 +223,7 @@ def _unavailability_kernel(
     x2 = alpha_1 * alpha_14 * beta_2 * (beta_12 * (alpha_13 + beta_13) + alpha_12 * alpha_13)
     x2 = x1 * beta_14 * (alpha_1 * beta_2 + alpha_2 * beta_1) + x2
     x1 = x1 * (alpha_14 + beta_14) + alpha_13 * alpha_14 * (alpha_12 + beta_12)
-    return (x2 / (x2 + alpha_1 * alpha_2 * x1),)
+    return (Ratio(x2, x2 + alpha_1 * alpha_2 * x1),)
 
 
 def unavailability(
@@ -256,7 +256,7 @@ def _mttf_kernel(
     x2 = 1 + x4 * (1 + x3 * (1 + x2))
     x1 = beta_2 + x4 * x1
     x4 = beta_11 / (alpha_11 + x1)
-    return ((x2 + x4 * x2) / (x1 + x4 * x1),)
+    return (Ratio(x2 + x4 * x2, x1 + x4 * x1),)
 
 
 def mttf(
@@ -286,8 +286,7 @@ def _failure_frequency_kernel(
     x3 = alpha_12 + beta_12
     x4 = x1 * (beta_14 * (beta_1 + beta_2) + alpha_14 * beta_2) + x2 * beta_2 * x3
     x3 = alpha_1 * (alpha_2 + beta_2) * (x1 * (alpha_14 + beta_14) + x2 * x3)
-    x3 = alpha_1 * alpha_2 * x4 / (alpha_2 * beta_1 * beta_12 * beta_13 * beta_14 + x3)
-    return (x3,)
+    return (Ratio(alpha_1 * alpha_2 * x4, alpha_2 * beta_1 * beta_12 * beta_13 * beta_14 + x3),)
 
 
 def failure_frequency(
@@ -318,7 +317,7 @@ def _mean_up_time_kernel(
     x5 = x2 * (alpha_14 + beta_14) + x3 * x4
     x6 = alpha_2 * beta_1 * beta_12 * beta_13 * beta_14 + alpha_1 * (alpha_2 + beta_2) * x5
     x4 = x2 * (beta_14 * (beta_1 + beta_2) + alpha_14 * beta_2) + x3 * beta_2 * x4
-    return (x1 * x5 / x6 / (x1 * x4 / x6),)
+    return (Ratio(x1 * x5 / x6, x1 * x4 / x6),)
 
 
 def mean_up_time(
@@ -351,7 +350,7 @@ def _mean_down_time_kernel(
     x6 = 1 + x2 * (1 + x3 * (1 + x4))
     x6 = x6 + x5 * x6 + x1
     x4 = beta_2 + x2 * (beta_2 + x3 * (beta_2 + x4 * (beta_1 + beta_2)))
-    return (x1 / x6 / ((x4 + x5 * x4) / x6),)
+    return (Ratio(x1 / x6, (x4 + x5 * x4) / x6),)
 
 
 def mean_down_time(
@@ -381,7 +380,7 @@ def _busy_kernel(
     x1 = alpha_1 * alpha_12 * alpha_13 * alpha_14 * (beta_11 * x1 + alpha_11 * beta_2)
     x1 = x2 + x1
     x2 = alpha_1 * alpha_11 * alpha_12 * alpha_13 * alpha_14 * alpha_2
-    return (x1 / (x1 + x2),)
+    return (Ratio(x1, x1 + x2),)
 
 
 def busy(

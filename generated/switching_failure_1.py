@@ -34,7 +34,7 @@ broadcast. A missing or inadmissible value raises ValueError, and NaN gives NaN.
 from typing import Any
 
 from ._runtime import laws
-from ._runtime.evaluator import Array, Evaluator, Result, Unspecified, Value
+from ._runtime.evaluator import Array, Evaluator, Ratio, Result, Unspecified, Value
 from ._runtime.slopes import slope as _slope
 from ._runtime.system import System
 from ._runtime.transient import in_time as _in_time
@@ -119,7 +119,7 @@ def _availability_kernel(
     x3 = laws.unspecified(repair_3, E_3).mean()
     x4 = laws.unspecified(repair_2, E_2).mean()
     x4 = lambda_C0 * x3 + lambda_ * theta * x4 + x1 * (lambda_C1 * x3 + lambda_ * x4)
-    return (x2 / (x2 + x4),)
+    return (Ratio(x2, x2 + x4),)
 
 
 def availability(
@@ -144,7 +144,7 @@ def _unavailability_kernel(
     x2 = laws.unspecified(repair_2, E_2).mean()
     x3 = (alpha + lambda_ * (1 - theta)) / (mu + lambda_C1 + lambda_)
     x2 = lambda_C0 * x1 + lambda_ * theta * x2 + x3 * (lambda_C1 * x1 + lambda_ * x2)
-    return (x2 / (1 + x3 + x2),)
+    return (Ratio(x2, 1 + x3 + x2),)
 
 
 def unavailability(
@@ -167,7 +167,7 @@ def _mttf_kernel(
 ) -> tuple[Array, ...]:
     x1 = lambda_ + lambda_C1
     x2 = (alpha + lambda_ * (1 - theta)) / (mu + x1)
-    return ((1 + x2) / (lambda_ * theta + lambda_C0 + x2 * x1),)
+    return (Ratio(1 + x2, lambda_ * theta + lambda_C0 + x2 * x1),)
 
 
 def mttf(
@@ -193,8 +193,7 @@ def _failure_frequency_kernel(
     x3 = laws.unspecified(repair_3, E_3).mean()
     x4 = laws.unspecified(repair_2, E_2).mean()
     x4 = lambda_C0 * x3 + x1 * x4 + x2 * (lambda_C1 * x3 + lambda_ * x4)
-    x4 = (x1 + lambda_C0 + x2 * (lambda_ + lambda_C1)) / (1 + x2 + x4)
-    return (x4,)
+    return (Ratio(x1 + lambda_C0 + x2 * (lambda_ + lambda_C1), 1 + x2 + x4),)
 
 
 def failure_frequency(
@@ -223,8 +222,7 @@ def _mean_up_time_kernel(
     x5 = laws.unspecified(repair_2, E_2).mean()
     x5 = lambda_C0 * x3 + x4 * x5 + x1 * (lambda_C1 * x3 + lambda_ * x5)
     x5 = x2 + x5
-    x5 = x2 / x5 / ((x4 + lambda_C0 + x1 * (lambda_ + lambda_C1)) / x5)
-    return (x5,)
+    return (Ratio(x2 / x5, (x4 + lambda_C0 + x1 * (lambda_ + lambda_C1)) / x5),)
 
 
 def mean_up_time(
@@ -251,8 +249,7 @@ def _mean_down_time_kernel(
     x4 = (alpha + lambda_ * (1 - theta)) / (mu + lambda_C1 + lambda_)
     x3 = lambda_C0 * x1 + x2 * x3 + x4 * (lambda_C1 * x1 + lambda_ * x3)
     x1 = 1 + x4 + x3
-    x1 = x3 / x1 / ((x2 + lambda_C0 + x4 * (lambda_ + lambda_C1)) / x1)
-    return (x1,)
+    return (Ratio(x3 / x1, (x2 + lambda_C0 + x4 * (lambda_ + lambda_C1)) / x1),)
 
 
 def mean_down_time(
@@ -296,7 +293,7 @@ def _cost_per_availability_kernel(
     x3 = laws.unspecified(repair_3, E_3).mean()
     x4 = laws.unspecified(repair_2, E_2).mean()
     x4 = lambda_C0 * x3 + lambda_ * theta * x4 + x1 * (lambda_C1 * x3 + lambda_ * x4)
-    return (40000000 / (x2 / (x2 + x4)),)
+    return (Ratio(40000000, x2 / (x2 + x4)),)
 
 
 def cost_per_availability(

@@ -31,7 +31,7 @@ broadcast. A missing or inadmissible value raises ValueError, and NaN gives NaN.
 """
 
 from ._runtime import laws
-from ._runtime.evaluator import Array, Evaluator, Result, Value
+from ._runtime.evaluator import Array, Evaluator, Ratio, Result, Value
 from ._runtime.slopes import slope as _slope
 from ._runtime.system import System
 from ._runtime.transient import in_time as _in_time
@@ -114,7 +114,7 @@ def _availability_kernel(
     x3 = beta / mu_3
     x4 = beta / mu_2
     x4 = lambda_C0 * x3 + lambda_ * theta * x4 + x1 * (lambda_C1 * x3 + lambda_ * x4)
-    return (x2 / (x2 + x4),)
+    return (Ratio(x2, x2 + x4),)
 
 
 def availability(
@@ -140,7 +140,7 @@ def _unavailability_kernel(
     x2 = beta / mu_2
     x3 = (alpha + lambda_ * (1 - theta)) / (mu + lambda_C1 + lambda_)
     x2 = lambda_C0 * x1 + lambda_ * theta * x2 + x3 * (lambda_C1 * x1 + lambda_ * x2)
-    return (x2 / (1 + x3 + x2),)
+    return (Ratio(x2, 1 + x3 + x2),)
 
 
 def unavailability(
@@ -164,7 +164,7 @@ def _mttf_kernel(
 ) -> tuple[Array, ...]:
     x1 = lambda_ + lambda_C1
     x2 = (alpha + lambda_ * (1 - theta)) / (mu + x1)
-    return ((1 + x2) / (lambda_ * theta + lambda_C0 + x2 * x1),)
+    return (Ratio(1 + x2, lambda_ * theta + lambda_C0 + x2 * x1),)
 
 
 def mttf(
@@ -190,8 +190,7 @@ def _failure_frequency_kernel(
     x3 = beta / mu_3
     x4 = beta / mu_2
     x4 = lambda_C0 * x3 + x1 * x4 + x2 * (lambda_C1 * x3 + lambda_ * x4)
-    x4 = (x1 + lambda_C0 + x2 * (lambda_ + lambda_C1)) / (1 + x2 + x4)
-    return (x4,)
+    return (Ratio(x1 + lambda_C0 + x2 * (lambda_ + lambda_C1), 1 + x2 + x4),)
 
 
 def failure_frequency(
@@ -220,8 +219,7 @@ def _mean_up_time_kernel(
     x5 = beta / mu_2
     x5 = lambda_C0 * x3 + x4 * x5 + x1 * (lambda_C1 * x3 + lambda_ * x5)
     x5 = x2 + x5
-    x5 = x2 / x5 / ((x4 + lambda_C0 + x1 * (lambda_ + lambda_C1)) / x5)
-    return (x5,)
+    return (Ratio(x2 / x5, (x4 + lambda_C0 + x1 * (lambda_ + lambda_C1)) / x5),)
 
 
 def mean_up_time(
@@ -248,8 +246,7 @@ def _mean_down_time_kernel(
     x4 = (alpha + lambda_ * (1 - theta)) / (mu + lambda_C1 + lambda_)
     x3 = lambda_C0 * x1 + x2 * x3 + x4 * (lambda_C1 * x1 + lambda_ * x3)
     x1 = 1 + x4 + x3
-    x1 = x3 / x1 / ((x2 + lambda_C0 + x4 * (lambda_ + lambda_C1)) / x1)
-    return (x1,)
+    return (Ratio(x3 / x1, (x2 + lambda_C0 + x4 * (lambda_ + lambda_C1)) / x1),)
 
 
 def mean_down_time(
@@ -293,7 +290,7 @@ def _cost_per_availability_kernel(
     x3 = beta / mu_3
     x4 = beta / mu_2
     x4 = lambda_C0 * x3 + lambda_ * theta * x4 + x1 * (lambda_C1 * x3 + lambda_ * x4)
-    return (40000000 / (x2 / (x2 + x4)),)
+    return (Ratio(40000000, x2 / (x2 + x4)),)
 
 
 def cost_per_availability(

@@ -34,7 +34,7 @@ broadcast. A missing or inadmissible value raises ValueError, and NaN gives NaN.
 import numpy as np
 
 from ._runtime import laws
-from ._runtime.evaluator import Array, Evaluator, Result, Value
+from ._runtime.evaluator import Array, Evaluator, Ratio, Result, Value
 from ._runtime.slopes import slope as _slope
 from ._runtime.system import System
 from ._runtime.transient import in_time as _in_time
@@ -136,7 +136,7 @@ def _availability_kernel(
     x3 = np.exp(mu_3 + sigma_3 * sigma_3 / 2)
     x4 = np.exp(mu_2 + sigma_2 * sigma_2 / 2)
     x4 = lambda_C0 * x3 + lambda_ * theta * x4 + x1 * (lambda_C1 * x3 + lambda_ * x4)
-    return (x2 / (x2 + x4),)
+    return (Ratio(x2, x2 + x4),)
 
 
 def availability(
@@ -163,7 +163,7 @@ def _unavailability_kernel(
     x2 = np.exp(mu_2 + sigma_2 * sigma_2 / 2)
     x3 = (alpha + lambda_ * (1 - theta)) / (mu + lambda_C1 + lambda_)
     x2 = lambda_C0 * x1 + lambda_ * theta * x2 + x3 * (lambda_C1 * x1 + lambda_ * x2)
-    return (x2 / (1 + x3 + x2),)
+    return (Ratio(x2, 1 + x3 + x2),)
 
 
 def unavailability(
@@ -187,7 +187,7 @@ def _mttf_kernel(
 ) -> tuple[Array, ...]:
     x1 = lambda_ + lambda_C1
     x2 = (alpha + lambda_ * (1 - theta)) / (mu + x1)
-    return ((1 + x2) / (lambda_ * theta + lambda_C0 + x2 * x1),)
+    return (Ratio(1 + x2, lambda_ * theta + lambda_C0 + x2 * x1),)
 
 
 def mttf(
@@ -213,8 +213,7 @@ def _failure_frequency_kernel(
     x3 = np.exp(mu_3 + sigma_3 * sigma_3 / 2)
     x4 = np.exp(mu_2 + sigma_2 * sigma_2 / 2)
     x4 = lambda_C0 * x3 + x1 * x4 + x2 * (lambda_C1 * x3 + lambda_ * x4)
-    x4 = (x1 + lambda_C0 + x2 * (lambda_ + lambda_C1)) / (1 + x2 + x4)
-    return (x4,)
+    return (Ratio(x1 + lambda_C0 + x2 * (lambda_ + lambda_C1), 1 + x2 + x4),)
 
 
 def failure_frequency(
@@ -244,8 +243,7 @@ def _mean_up_time_kernel(
     x5 = np.exp(mu_2 + sigma_2 * sigma_2 / 2)
     x5 = lambda_C0 * x3 + x4 * x5 + x1 * (lambda_C1 * x3 + lambda_ * x5)
     x5 = x2 + x5
-    x5 = x2 / x5 / ((x4 + lambda_C0 + x1 * (lambda_ + lambda_C1)) / x5)
-    return (x5,)
+    return (Ratio(x2 / x5, (x4 + lambda_C0 + x1 * (lambda_ + lambda_C1)) / x5),)
 
 
 def mean_up_time(
@@ -272,8 +270,7 @@ def _mean_down_time_kernel(
     x4 = (alpha + lambda_ * (1 - theta)) / (mu + lambda_C1 + lambda_)
     x3 = lambda_C0 * x1 + x2 * x3 + x4 * (lambda_C1 * x1 + lambda_ * x3)
     x1 = 1 + x4 + x3
-    x1 = x3 / x1 / ((x2 + lambda_C0 + x4 * (lambda_ + lambda_C1)) / x1)
-    return (x1,)
+    return (Ratio(x3 / x1, (x2 + lambda_C0 + x4 * (lambda_ + lambda_C1)) / x1),)
 
 
 def mean_down_time(
@@ -318,7 +315,7 @@ def _cost_per_availability_kernel(
     x3 = np.exp(mu_3 + sigma_3 * sigma_3 / 2)
     x4 = np.exp(mu_2 + sigma_2 * sigma_2 / 2)
     x4 = lambda_C0 * x3 + lambda_ * theta * x4 + x1 * (lambda_C1 * x3 + lambda_ * x4)
-    return (40000000 / (x2 / (x2 + x4)),)
+    return (Ratio(40000000, x2 / (x2 + x4)),)
 
 
 def cost_per_availability(

@@ -31,7 +31,7 @@ broadcast. A missing or inadmissible value raises ValueError, and NaN gives NaN.
 """
 
 from ._runtime import laws
-from ._runtime.evaluator import Array, Evaluator, Result, Value
+from ._runtime.evaluator import Array, Evaluator, Ratio, Result, Value
 from ._runtime.slopes import slope as _slope
 from ._runtime.system import System
 from ._runtime.transient import in_time as _in_time
@@ -115,7 +115,7 @@ def _availability_kernel(
     x4 = x3 / mu_3
     x3 = x3 / mu_2
     x3 = lambda_C0 * x4 + lambda_ * theta * x3 + x1 * (lambda_C1 * x4 + lambda_ * x3)
-    return (x2 / (x2 + x3),)
+    return (Ratio(x2, x2 + x3),)
 
 
 def availability(
@@ -142,7 +142,7 @@ def _unavailability_kernel(
     x1 = x1 / mu_2
     x3 = (alpha + lambda_ * (1 - theta)) / (mu + lambda_C1 + lambda_)
     x1 = lambda_C0 * x2 + lambda_ * theta * x1 + x3 * (lambda_C1 * x2 + lambda_ * x1)
-    return (x1 / (1 + x3 + x1),)
+    return (Ratio(x1, 1 + x3 + x1),)
 
 
 def unavailability(
@@ -165,7 +165,7 @@ def _mttf_kernel(
 ) -> tuple[Array, ...]:
     x1 = lambda_ + lambda_C1
     x2 = (alpha + lambda_ * (1 - theta)) / (mu + x1)
-    return ((1 + x2) / (lambda_ * theta + lambda_C0 + x2 * x1),)
+    return (Ratio(1 + x2, lambda_ * theta + lambda_C0 + x2 * x1),)
 
 
 def mttf(
@@ -192,8 +192,7 @@ def _failure_frequency_kernel(
     x4 = x3 / mu_3
     x3 = x3 / mu_2
     x3 = lambda_C0 * x4 + x1 * x3 + x2 * (lambda_C1 * x4 + lambda_ * x3)
-    x3 = (x1 + lambda_C0 + x2 * (lambda_ + lambda_C1)) / (1 + x2 + x3)
-    return (x3,)
+    return (Ratio(x1 + lambda_C0 + x2 * (lambda_ + lambda_C1), 1 + x2 + x3),)
 
 
 def failure_frequency(
@@ -225,8 +224,7 @@ def _mean_up_time_kernel(
     x3 = x3 / mu_2
     x3 = lambda_C0 * x4 + x5 * x3 + x1 * (lambda_C1 * x4 + lambda_ * x3)
     x3 = x2 + x3
-    x3 = x2 / x3 / ((x5 + lambda_C0 + x1 * (lambda_ + lambda_C1)) / x3)
-    return (x3,)
+    return (Ratio(x2 / x3, (x5 + lambda_C0 + x1 * (lambda_ + lambda_C1)) / x3),)
 
 
 def mean_up_time(
@@ -254,8 +252,7 @@ def _mean_down_time_kernel(
     x4 = (alpha + lambda_ * (1 - theta)) / (mu + lambda_C1 + lambda_)
     x1 = lambda_C0 * x2 + x3 * x1 + x4 * (lambda_C1 * x2 + lambda_ * x1)
     x2 = 1 + x4 + x1
-    x2 = x1 / x2 / ((x3 + lambda_C0 + x4 * (lambda_ + lambda_C1)) / x2)
-    return (x2,)
+    return (Ratio(x1 / x2, (x3 + lambda_C0 + x4 * (lambda_ + lambda_C1)) / x2),)
 
 
 def mean_down_time(
@@ -300,7 +297,7 @@ def _cost_per_availability_kernel(
     x4 = x3 / mu_3
     x3 = x3 / mu_2
     x3 = lambda_C0 * x4 + lambda_ * theta * x3 + x1 * (lambda_C1 * x4 + lambda_ * x3)
-    return (40000000 / (x2 / (x2 + x3)),)
+    return (Ratio(40000000, x2 / (x2 + x3)),)
 
 
 def cost_per_availability(

@@ -34,7 +34,7 @@ broadcast. A missing or inadmissible value raises ValueError, and NaN gives NaN.
 from typing import Any
 
 from ._runtime import laws
-from ._runtime.evaluator import Array, Evaluator, Result, Unspecified, Value
+from ._runtime.evaluator import Array, Evaluator, Ratio, Result, Unspecified, Value
 from ._runtime.slopes import slope as _slope
 from ._runtime.system import System
 from ._runtime.transient import in_time as _in_time
@@ -120,7 +120,7 @@ def _availability_kernel(
     x4 = laws.unspecified(repair_3, E_3).mean()
     x5 = laws.unspecified(repair_2, E_2).mean()
     x5 = lambda_C0 * x4 + x1 * theta * x5 + x2 * (lambda_C1 * x4 + x1 * x5)
-    return (x3 / (x3 + x5),)
+    return (Ratio(x3, x3 + x5),)
 
 
 def availability(
@@ -147,7 +147,7 @@ def _unavailability_kernel(
     x3 = laws.unspecified(repair_2, E_2).mean()
     x4 = (alpha + x2 * (1 - theta)) / (mu + lambda_C1 + x2)
     x3 = lambda_C0 * x1 + x2 * theta * x3 + x4 * (lambda_C1 * x1 + x2 * x3)
-    return (x3 / (1 + x4 + x3),)
+    return (Ratio(x3, 1 + x4 + x3),)
 
 
 def unavailability(
@@ -172,7 +172,7 @@ def _mttf_kernel(
     x1 = 2 * lambda_
     x2 = x1 + lambda_C1
     x3 = (alpha + x1 * (1 - theta)) / (mu + x2)
-    return ((1 + x3) / (x1 * theta + lambda_C0 + x3 * x2),)
+    return (Ratio(1 + x3, x1 * theta + lambda_C0 + x3 * x2),)
 
 
 def mttf(
@@ -199,7 +199,7 @@ def _failure_frequency_kernel(
     x4 = laws.unspecified(repair_3, E_3).mean()
     x5 = laws.unspecified(repair_2, E_2).mean()
     x5 = 1 + x3 + lambda_C0 * x4 + x2 * x5 + x3 * (lambda_C1 * x4 + x1 * x5)
-    return ((x2 + lambda_C0 + x3 * (x1 + lambda_C1)) / x5,)
+    return (Ratio(x2 + lambda_C0 + x3 * (x1 + lambda_C1), x5),)
 
 
 def failure_frequency(
@@ -229,7 +229,7 @@ def _mean_up_time_kernel(
     x5 = x1 * theta
     x6 = laws.unspecified(repair_2, E_2).mean()
     x6 = x3 + lambda_C0 * x4 + x5 * x6 + x2 * (lambda_C1 * x4 + x1 * x6)
-    return (x3 / x6 / ((x5 + lambda_C0 + x2 * (x1 + lambda_C1)) / x6),)
+    return (Ratio(x3 / x6, (x5 + lambda_C0 + x2 * (x1 + lambda_C1)) / x6),)
 
 
 def mean_up_time(
@@ -257,7 +257,7 @@ def _mean_down_time_kernel(
     x5 = (alpha + x2 * (1 - theta)) / (mu + lambda_C1 + x2)
     x4 = lambda_C0 * x1 + x3 * x4 + x5 * (lambda_C1 * x1 + x2 * x4)
     x1 = 1 + x5 + x4
-    return (x4 / x1 / ((x3 + lambda_C0 + x5 * (x2 + lambda_C1)) / x1),)
+    return (Ratio(x4 / x1, (x3 + lambda_C0 + x5 * (x2 + lambda_C1)) / x1),)
 
 
 def mean_down_time(
@@ -302,7 +302,7 @@ def _cost_per_availability_kernel(
     x4 = laws.unspecified(repair_3, E_3).mean()
     x5 = laws.unspecified(repair_2, E_2).mean()
     x5 = lambda_C0 * x4 + x1 * theta * x5 + x2 * (lambda_C1 * x4 + x1 * x5)
-    return (35000000 / (x3 / (x3 + x5)),)
+    return (Ratio(35000000, x3 / (x3 + x5)),)
 
 
 def cost_per_availability(

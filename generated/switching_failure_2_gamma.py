@@ -31,7 +31,7 @@ broadcast. A missing or inadmissible value raises ValueError, and NaN gives NaN.
 """
 
 from ._runtime import laws
-from ._runtime.evaluator import Array, Evaluator, Result, Value
+from ._runtime.evaluator import Array, Evaluator, Ratio, Result, Value
 from ._runtime.slopes import slope as _slope
 from ._runtime.system import System
 from ._runtime.transient import in_time as _in_time
@@ -115,7 +115,7 @@ def _availability_kernel(
     x4 = beta / mu_3
     x5 = beta / mu_2
     x5 = lambda_C0 * x4 + x1 * theta * x5 + x2 * (lambda_C1 * x4 + x1 * x5)
-    return (x3 / (x3 + x5),)
+    return (Ratio(x3, x3 + x5),)
 
 
 def availability(
@@ -143,7 +143,7 @@ def _unavailability_kernel(
     x3 = beta / mu_2
     x4 = (alpha + x2 * (1 - theta)) / (mu + lambda_C1 + x2)
     x3 = lambda_C0 * x1 + x2 * theta * x3 + x4 * (lambda_C1 * x1 + x2 * x3)
-    return (x3 / (1 + x4 + x3),)
+    return (Ratio(x3, 1 + x4 + x3),)
 
 
 def unavailability(
@@ -168,7 +168,7 @@ def _mttf_kernel(
     x1 = 2 * lambda_
     x2 = x1 + lambda_C1
     x3 = (alpha + x1 * (1 - theta)) / (mu + x2)
-    return ((1 + x3) / (x1 * theta + lambda_C0 + x3 * x2),)
+    return (Ratio(1 + x3, x1 * theta + lambda_C0 + x3 * x2),)
 
 
 def mttf(
@@ -195,7 +195,7 @@ def _failure_frequency_kernel(
     x4 = beta / mu_3
     x5 = beta / mu_2
     x5 = 1 + x3 + lambda_C0 * x4 + x2 * x5 + x3 * (lambda_C1 * x4 + x1 * x5)
-    return ((x2 + lambda_C0 + x3 * (x1 + lambda_C1)) / x5,)
+    return (Ratio(x2 + lambda_C0 + x3 * (x1 + lambda_C1), x5),)
 
 
 def failure_frequency(
@@ -225,7 +225,7 @@ def _mean_up_time_kernel(
     x5 = x1 * theta
     x6 = beta / mu_2
     x6 = x3 + lambda_C0 * x4 + x5 * x6 + x2 * (lambda_C1 * x4 + x1 * x6)
-    return (x3 / x6 / ((x5 + lambda_C0 + x2 * (x1 + lambda_C1)) / x6),)
+    return (Ratio(x3 / x6, (x5 + lambda_C0 + x2 * (x1 + lambda_C1)) / x6),)
 
 
 def mean_up_time(
@@ -253,7 +253,7 @@ def _mean_down_time_kernel(
     x5 = (alpha + x2 * (1 - theta)) / (mu + lambda_C1 + x2)
     x4 = lambda_C0 * x1 + x3 * x4 + x5 * (lambda_C1 * x1 + x2 * x4)
     x1 = 1 + x5 + x4
-    return (x4 / x1 / ((x3 + lambda_C0 + x5 * (x2 + lambda_C1)) / x1),)
+    return (Ratio(x4 / x1, (x3 + lambda_C0 + x5 * (x2 + lambda_C1)) / x1),)
 
 
 def mean_down_time(
@@ -298,7 +298,7 @@ def _cost_per_availability_kernel(
     x4 = beta / mu_3
     x5 = beta / mu_2
     x5 = lambda_C0 * x4 + x1 * theta * x5 + x2 * (lambda_C1 * x4 + x1 * x5)
-    return (35000000 / (x3 / (x3 + x5)),)
+    return (Ratio(35000000, x3 / (x3 + x5)),)
 
 
 def cost_per_availability(

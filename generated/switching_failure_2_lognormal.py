@@ -34,7 +34,7 @@ broadcast. A missing or inadmissible value raises ValueError, and NaN gives NaN.
 import numpy as np
 
 from ._runtime import laws
-from ._runtime.evaluator import Array, Evaluator, Result, Value
+from ._runtime.evaluator import Array, Evaluator, Ratio, Result, Value
 from ._runtime.slopes import slope as _slope
 from ._runtime.system import System
 from ._runtime.transient import in_time as _in_time
@@ -137,7 +137,7 @@ def _availability_kernel(
     x4 = np.exp(mu_3 + sigma_3 * sigma_3 / 2)
     x5 = np.exp(mu_2 + sigma_2 * sigma_2 / 2)
     x5 = lambda_C0 * x4 + x1 * theta * x5 + x2 * (lambda_C1 * x4 + x1 * x5)
-    return (x3 / (x3 + x5),)
+    return (Ratio(x3, x3 + x5),)
 
 
 def availability(
@@ -165,7 +165,7 @@ def _unavailability_kernel(
     x3 = np.exp(mu_2 + sigma_2 * sigma_2 / 2)
     x4 = (alpha + x2 * (1 - theta)) / (mu + lambda_C1 + x2)
     x3 = lambda_C0 * x1 + x2 * theta * x3 + x4 * (lambda_C1 * x1 + x2 * x3)
-    return (x3 / (1 + x4 + x3),)
+    return (Ratio(x3, 1 + x4 + x3),)
 
 
 def unavailability(
@@ -190,7 +190,7 @@ def _mttf_kernel(
     x1 = 2 * lambda_
     x2 = x1 + lambda_C1
     x3 = (alpha + x1 * (1 - theta)) / (mu + x2)
-    return ((1 + x3) / (x1 * theta + lambda_C0 + x3 * x2),)
+    return (Ratio(1 + x3, x1 * theta + lambda_C0 + x3 * x2),)
 
 
 def mttf(
@@ -217,7 +217,7 @@ def _failure_frequency_kernel(
     x4 = np.exp(mu_3 + sigma_3 * sigma_3 / 2)
     x5 = np.exp(mu_2 + sigma_2 * sigma_2 / 2)
     x5 = 1 + x3 + lambda_C0 * x4 + x2 * x5 + x3 * (lambda_C1 * x4 + x1 * x5)
-    return ((x2 + lambda_C0 + x3 * (x1 + lambda_C1)) / x5,)
+    return (Ratio(x2 + lambda_C0 + x3 * (x1 + lambda_C1), x5),)
 
 
 def failure_frequency(
@@ -247,7 +247,7 @@ def _mean_up_time_kernel(
     x5 = x1 * theta
     x6 = np.exp(mu_2 + sigma_2 * sigma_2 / 2)
     x6 = x3 + lambda_C0 * x4 + x5 * x6 + x2 * (lambda_C1 * x4 + x1 * x6)
-    return (x3 / x6 / ((x5 + lambda_C0 + x2 * (x1 + lambda_C1)) / x6),)
+    return (Ratio(x3 / x6, (x5 + lambda_C0 + x2 * (x1 + lambda_C1)) / x6),)
 
 
 def mean_up_time(
@@ -275,7 +275,7 @@ def _mean_down_time_kernel(
     x5 = (alpha + x2 * (1 - theta)) / (mu + lambda_C1 + x2)
     x4 = lambda_C0 * x1 + x3 * x4 + x5 * (lambda_C1 * x1 + x2 * x4)
     x1 = 1 + x5 + x4
-    return (x4 / x1 / ((x3 + lambda_C0 + x5 * (x2 + lambda_C1)) / x1),)
+    return (Ratio(x4 / x1, (x3 + lambda_C0 + x5 * (x2 + lambda_C1)) / x1),)
 
 
 def mean_down_time(
@@ -321,7 +321,7 @@ def _cost_per_availability_kernel(
     x4 = np.exp(mu_3 + sigma_3 * sigma_3 / 2)
     x5 = np.exp(mu_2 + sigma_2 * sigma_2 / 2)
     x5 = lambda_C0 * x4 + x1 * theta * x5 + x2 * (lambda_C1 * x4 + x1 * x5)
-    return (35000000 / (x3 / (x3 + x5)),)
+    return (Ratio(35000000, x3 / (x3 + x5)),)
 
 
 def cost_per_availability(

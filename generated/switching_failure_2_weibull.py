@@ -31,7 +31,7 @@ broadcast. A missing or inadmissible value raises ValueError, and NaN gives NaN.
 """
 
 from ._runtime import laws
-from ._runtime.evaluator import Array, Evaluator, Result, Value
+from ._runtime.evaluator import Array, Evaluator, Ratio, Result, Value
 from ._runtime.slopes import slope as _slope
 from ._runtime.system import System
 from ._runtime.transient import in_time as _in_time
@@ -116,7 +116,7 @@ def _availability_kernel(
     x5 = x4 / mu_3
     x4 = x4 / mu_2
     x4 = lambda_C0 * x5 + x1 * theta * x4 + x2 * (lambda_C1 * x5 + x1 * x4)
-    return (x3 / (x3 + x4),)
+    return (Ratio(x3, x3 + x4),)
 
 
 def availability(
@@ -146,7 +146,7 @@ def _unavailability_kernel(
     x1 = x1 / mu_2
     x4 = (alpha + x3 * (1 - theta)) / (mu + lambda_C1 + x3)
     x1 = lambda_C0 * x2 + x3 * theta * x1 + x4 * (lambda_C1 * x2 + x3 * x1)
-    return (x1 / (1 + x4 + x1),)
+    return (Ratio(x1, 1 + x4 + x1),)
 
 
 def unavailability(
@@ -173,7 +173,7 @@ def _mttf_kernel(
     x1 = 2 * lambda_
     x2 = x1 + lambda_C1
     x3 = (alpha + x1 * (1 - theta)) / (mu + x2)
-    return ((1 + x3) / (x1 * theta + lambda_C0 + x3 * x2),)
+    return (Ratio(1 + x3, x1 * theta + lambda_C0 + x3 * x2),)
 
 
 def mttf(
@@ -201,7 +201,7 @@ def _failure_frequency_kernel(
     x5 = x4 / mu_3
     x4 = x4 / mu_2
     x4 = 1 + x3 + lambda_C0 * x5 + x2 * x4 + x3 * (lambda_C1 * x5 + x1 * x4)
-    return ((x2 + lambda_C0 + x3 * (x1 + lambda_C1)) / x4,)
+    return (Ratio(x2 + lambda_C0 + x3 * (x1 + lambda_C1), x4),)
 
 
 def failure_frequency(
@@ -234,7 +234,7 @@ def _mean_up_time_kernel(
     x6 = x1 * theta
     x4 = x4 / mu_2
     x4 = x3 + lambda_C0 * x5 + x6 * x4 + x2 * (lambda_C1 * x5 + x1 * x4)
-    return (x3 / x4 / ((x6 + lambda_C0 + x2 * (x1 + lambda_C1)) / x4),)
+    return (Ratio(x3 / x4, (x6 + lambda_C0 + x2 * (x1 + lambda_C1)) / x4),)
 
 
 def mean_up_time(
@@ -263,7 +263,7 @@ def _mean_down_time_kernel(
     x5 = (alpha + x3 * (1 - theta)) / (mu + lambda_C1 + x3)
     x1 = lambda_C0 * x2 + x4 * x1 + x5 * (lambda_C1 * x2 + x3 * x1)
     x2 = 1 + x5 + x1
-    return (x1 / x2 / ((x4 + lambda_C0 + x5 * (x3 + lambda_C1)) / x2),)
+    return (Ratio(x1 / x2, (x4 + lambda_C0 + x5 * (x3 + lambda_C1)) / x2),)
 
 
 def mean_down_time(
@@ -309,7 +309,7 @@ def _cost_per_availability_kernel(
     x5 = x4 / mu_3
     x4 = x4 / mu_2
     x4 = lambda_C0 * x5 + x1 * theta * x4 + x2 * (lambda_C1 * x5 + x1 * x4)
-    return (35000000 / (x3 / (x3 + x4)),)
+    return (Ratio(35000000, x3 / (x3 + x4)),)
 
 
 def cost_per_availability(

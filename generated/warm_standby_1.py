@@ -20,7 +20,7 @@ Every function accepts all parameters by keyword and needs only those that it us
 broadcast. A missing or inadmissible value raises ValueError, and NaN gives NaN.
 """
 
-from ._runtime.evaluator import Array, Evaluator, Result, Value
+from ._runtime.evaluator import Array, Evaluator, Ratio, Result, Value
 from ._runtime.slopes import slope as _slope
 from ._runtime.system import System
 from ._runtime.transient import in_time as _in_time
@@ -86,7 +86,7 @@ def _availability_kernel(*, alpha: Array, lambda_: Array, mu: Array) -> tuple[Ar
     x1 = (2 * alpha + lambda_) / mu
     x2 = (alpha + lambda_) / (2 * mu)
     x3 = 1 + x1 * (1 + x2)
-    return (x3 / (x3 + x1 * x2 * lambda_ / (3 * mu)),)
+    return (Ratio(x3, x3 + x1 * x2 * lambda_ / (3 * mu)),)
 
 
 def availability(*, alpha: Value = None, lambda_: Value = None, mu: Value = None) -> Result:
@@ -104,7 +104,7 @@ def _unavailability_kernel(*, alpha: Array, lambda_: Array, mu: Array) -> tuple[
     x1 = (2 * alpha + lambda_) / mu
     x2 = (alpha + lambda_) / (2 * mu)
     x3 = x1 * x2 * lambda_ / (3 * mu)
-    return (x3 / (1 + x1 * (1 + x2) + x3),)
+    return (Ratio(x3, 1 + x1 * (1 + x2) + x3),)
 
 
 def unavailability(*, alpha: Value = None, lambda_: Value = None, mu: Value = None) -> Result:
@@ -121,8 +121,7 @@ def unavailability(*, alpha: Value = None, lambda_: Value = None, mu: Value = No
 def _mttf_kernel(*, alpha: Array, lambda_: Array, mu: Array) -> tuple[Array, ...]:
     x1 = alpha + mu
     x2 = 2 * alpha
-    x2 = (2 * x1 * x1 + 3 * lambda_ * (x2 + lambda_ + mu)) / (lambda_ * (alpha + lambda_) * (x2 + lambda_))
-    return (x2,)
+    return (Ratio(2 * x1 * x1 + 3 * lambda_ * (x2 + lambda_ + mu), lambda_ * (alpha + lambda_) * (x2 + lambda_)),)
 
 
 def mttf(*, alpha: Value = None, lambda_: Value = None, mu: Value = None) -> Result:
@@ -138,8 +137,7 @@ def mttf(*, alpha: Value = None, lambda_: Value = None, mu: Value = None) -> Res
 def _failure_frequency_kernel(*, alpha: Array, lambda_: Array, mu: Array) -> tuple[Array, ...]:
     x1 = (2 * alpha + lambda_) / mu
     x2 = (alpha + lambda_) / (2 * mu)
-    x2 = x1 * x2 * lambda_ / (1 + x1 * (1 + x2) + x1 * x2 * lambda_ / (3 * mu))
-    return (x2,)
+    return (Ratio(x1 * x2 * lambda_, 1 + x1 * (1 + x2) + x1 * x2 * lambda_ / (3 * mu)),)
 
 
 def failure_frequency(*, alpha: Value = None, lambda_: Value = None, mu: Value = None) -> Result:
@@ -159,7 +157,7 @@ def _mean_up_time_kernel(*, alpha: Array, lambda_: Array, mu: Array) -> tuple[Ar
     x2 = (alpha + lambda_) / (2 * mu)
     x3 = 1 + x1 * (1 + x2)
     x4 = x3 + x1 * x2 * lambda_ / (3 * mu)
-    return (x3 / x4 / (x1 * x2 * lambda_ / x4),)
+    return (Ratio(x3 / x4, x1 * x2 * lambda_ / x4),)
 
 
 def mean_up_time(*, alpha: Value = None, lambda_: Value = None, mu: Value = None) -> Result:
@@ -177,7 +175,7 @@ def _mean_down_time_kernel(*, alpha: Array, lambda_: Array, mu: Array) -> tuple[
     x2 = (alpha + lambda_) / (2 * mu)
     x3 = x1 * x2 * lambda_ / (3 * mu)
     x4 = 1 + x1 * (1 + x2) + x3
-    return (x3 / x4 / (x1 * x2 * lambda_ / x4),)
+    return (Ratio(x3 / x4, x1 * x2 * lambda_ / x4),)
 
 
 def mean_down_time(*, alpha: Value = None, lambda_: Value = None, mu: Value = None) -> Result:
@@ -208,7 +206,7 @@ def _cost_per_availability_kernel(*, alpha: Array, lambda_: Array, mu: Array) ->
     x1 = (2 * alpha + lambda_) / mu
     x2 = (alpha + lambda_) / (2 * mu)
     x3 = 1 + x1 * (1 + x2)
-    return (22000000 / (x3 / (x3 + x1 * x2 * lambda_ / (3 * mu))),)
+    return (Ratio(22000000, x3 / (x3 + x1 * x2 * lambda_ / (3 * mu))),)
 
 
 def cost_per_availability(*, alpha: Value = None, lambda_: Value = None, mu: Value = None) -> Result:
@@ -226,7 +224,7 @@ def _cost_per_mttf_kernel(*, alpha: Array, lambda_: Array, mu: Array) -> tuple[A
     x1 = alpha + mu
     x2 = 2 * alpha
     x2 = (2 * x1 * x1 + 3 * lambda_ * (x2 + lambda_ + mu)) / (lambda_ * (alpha + lambda_) * (x2 + lambda_))
-    return (22000000 / x2,)
+    return (Ratio(22000000, x2),)
 
 
 def cost_per_mttf(*, alpha: Value = None, lambda_: Value = None, mu: Value = None) -> Result:

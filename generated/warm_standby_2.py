@@ -18,7 +18,7 @@ Every function accepts all parameters by keyword and needs only those that it us
 broadcast. A missing or inadmissible value raises ValueError, and NaN gives NaN.
 """
 
-from ._runtime.evaluator import Array, Evaluator, Result, Value
+from ._runtime.evaluator import Array, Evaluator, Ratio, Result, Value
 from ._runtime.slopes import slope as _slope
 from ._runtime.system import System
 from ._runtime.transient import in_time as _in_time
@@ -79,7 +79,7 @@ def _availability_kernel(*, alpha: Array, lambda_: Array, mu: Array) -> tuple[Ar
     x1 = 2 * lambda_
     x2 = (alpha + x1) / mu
     x3 = 1 + x2
-    return (x3 / (x3 + x2 * x1 / (2 * mu)),)
+    return (Ratio(x3, x3 + x2 * x1 / (2 * mu)),)
 
 
 def availability(*, alpha: Value = None, lambda_: Value = None, mu: Value = None) -> Result:
@@ -94,7 +94,7 @@ def availability(*, alpha: Value = None, lambda_: Value = None, mu: Value = None
 
 def _unavailability_kernel(*, alpha: Array, lambda_: Array, mu: Array) -> tuple[Array, ...]:
     x1 = alpha + 2 * lambda_
-    return (lambda_ * x1 / (x1 * (lambda_ + mu) + mu * mu),)
+    return (Ratio(lambda_ * x1, x1 * (lambda_ + mu) + mu * mu),)
 
 
 def unavailability(*, alpha: Value = None, lambda_: Value = None, mu: Value = None) -> Result:
@@ -110,7 +110,7 @@ def unavailability(*, alpha: Value = None, lambda_: Value = None, mu: Value = No
 def _mttf_kernel(*, alpha: Array, lambda_: Array, mu: Array) -> tuple[Array, ...]:
     x1 = 2 * lambda_
     x2 = (alpha + x1) / (mu + x1)
-    return ((1 + x2) / (x2 * x1),)
+    return (Ratio(1 + x2, x2 * x1),)
 
 
 def mttf(*, alpha: Value = None, lambda_: Value = None, mu: Value = None) -> Result:
@@ -125,7 +125,7 @@ def mttf(*, alpha: Value = None, lambda_: Value = None, mu: Value = None) -> Res
 
 def _failure_frequency_kernel(*, alpha: Array, lambda_: Array, mu: Array) -> tuple[Array, ...]:
     x1 = alpha + 2 * lambda_
-    return (2 * lambda_ * mu * x1 / (x1 * (lambda_ + mu) + mu * mu),)
+    return (Ratio(2 * lambda_ * mu * x1, x1 * (lambda_ + mu) + mu * mu),)
 
 
 def failure_frequency(*, alpha: Value = None, lambda_: Value = None, mu: Value = None) -> Result:
@@ -143,7 +143,7 @@ def _mean_up_time_kernel(*, alpha: Array, lambda_: Array, mu: Array) -> tuple[Ar
     x2 = (alpha + x1) / mu
     x3 = 1 + x2
     x4 = x3 + x2 * x1 / (2 * mu)
-    return (x3 / x4 / (x2 * x1 / x4),)
+    return (Ratio(x3 / x4, x2 * x1 / x4),)
 
 
 def mean_up_time(*, alpha: Value = None, lambda_: Value = None, mu: Value = None) -> Result:
@@ -161,7 +161,7 @@ def _mean_down_time_kernel(*, alpha: Array, lambda_: Array, mu: Array) -> tuple[
     x2 = (alpha + x1) / mu
     x3 = x2 * x1 / (2 * mu)
     x4 = 1 + x2 + x3
-    return (x3 / x4 / (x2 * x1 / x4),)
+    return (Ratio(x3 / x4, x2 * x1 / x4),)
 
 
 def mean_down_time(*, alpha: Value = None, lambda_: Value = None, mu: Value = None) -> Result:
@@ -192,7 +192,7 @@ def _cost_per_availability_kernel(*, alpha: Array, lambda_: Array, mu: Array) ->
     x1 = 2 * lambda_
     x2 = (alpha + x1) / mu
     x3 = 1 + x2
-    return (13000000 / (x3 / (x3 + x2 * x1 / (2 * mu))),)
+    return (Ratio(13000000, x3 / (x3 + x2 * x1 / (2 * mu))),)
 
 
 def cost_per_availability(*, alpha: Value = None, lambda_: Value = None, mu: Value = None) -> Result:
@@ -208,7 +208,7 @@ def cost_per_availability(*, alpha: Value = None, lambda_: Value = None, mu: Val
 def _cost_per_mttf_kernel(*, alpha: Array, lambda_: Array, mu: Array) -> tuple[Array, ...]:
     x1 = 2 * lambda_
     x2 = (alpha + x1) / (mu + x1)
-    return (13000000 / ((1 + x2) / (x2 * x1)),)
+    return (Ratio(13000000, (1 + x2) / (x2 * x1)),)
 
 
 def cost_per_mttf(*, alpha: Value = None, lambda_: Value = None, mu: Value = None) -> Result:

@@ -20,7 +20,7 @@ Every function accepts all parameters by keyword and needs only those that it us
 broadcast. A missing or inadmissible value raises ValueError, and NaN gives NaN.
 """
 
-from ._runtime.evaluator import Array, Evaluator, Result, Value
+from ._runtime.evaluator import Array, Evaluator, Ratio, Result, Value
 from ._runtime.slopes import slope as _slope
 from ._runtime.system import System
 from ._runtime.transient import in_time as _in_time
@@ -85,7 +85,7 @@ _MEASURES = [
 def _availability_kernel(*, alpha: Array, lambda_: Array, mu: Array) -> tuple[Array, ...]:
     x1 = alpha + lambda_
     x2 = 3 * mu * (x1 * (2 * (lambda_ + mu) + alpha) + mu * mu)
-    return (x2 / (x2 + 2 * lambda_ * x1 * (alpha + 2 * lambda_)),)
+    return (Ratio(x2, x2 + 2 * lambda_ * x1 * (alpha + 2 * lambda_)),)
 
 
 def availability(*, alpha: Value = None, lambda_: Value = None, mu: Value = None) -> Result:
@@ -102,8 +102,7 @@ def availability(*, alpha: Value = None, lambda_: Value = None, mu: Value = None
 def _unavailability_kernel(*, alpha: Array, lambda_: Array, mu: Array) -> tuple[Array, ...]:
     x1 = alpha + lambda_
     x2 = 2 * lambda_ * x1 * (alpha + 2 * lambda_)
-    x1 = x2 / (x2 + 3 * mu * (x1 * (2 * (lambda_ + mu) + alpha) + mu * mu))
-    return (x1,)
+    return (Ratio(x2, x2 + 3 * mu * (x1 * (2 * (lambda_ + mu) + alpha) + mu * mu)),)
 
 
 def unavailability(*, alpha: Value = None, lambda_: Value = None, mu: Value = None) -> Result:
@@ -120,8 +119,7 @@ def unavailability(*, alpha: Value = None, lambda_: Value = None, mu: Value = No
 def _mttf_kernel(*, alpha: Array, lambda_: Array, mu: Array) -> tuple[Array, ...]:
     x1 = alpha + mu
     x2 = alpha + lambda_
-    x2 = (x1 * x1 + 3 * lambda_ * (2 * x2 + mu)) / (2 * lambda_ * x2 * (alpha + 2 * lambda_))
-    return (x2,)
+    return (Ratio(x1 * x1 + 3 * lambda_ * (2 * x2 + mu), 2 * lambda_ * x2 * (alpha + 2 * lambda_)),)
 
 
 def mttf(*, alpha: Value = None, lambda_: Value = None, mu: Value = None) -> Result:
@@ -138,7 +136,7 @@ def _failure_frequency_kernel(*, alpha: Array, lambda_: Array, mu: Array) -> tup
     x1 = 2 * lambda_
     x2 = (2 * alpha + x1) / mu
     x3 = (alpha + x1) / (2 * mu)
-    return (x2 * x3 * x1 / (1 + x2 * (1 + x3) + x2 * x3 * x1 / (3 * mu)),)
+    return (Ratio(x2 * x3 * x1, 1 + x2 * (1 + x3) + x2 * x3 * x1 / (3 * mu)),)
 
 
 def failure_frequency(*, alpha: Value = None, lambda_: Value = None, mu: Value = None) -> Result:
@@ -160,7 +158,7 @@ def _mean_up_time_kernel(*, alpha: Array, lambda_: Array, mu: Array) -> tuple[Ar
     x3 = (alpha + x1) / (2 * mu)
     x4 = 1 + x2 * (1 + x3)
     x5 = x4 + x2 * x3 * x1 / (3 * mu)
-    return (x4 / x5 / (x2 * x3 * x1 / x5),)
+    return (Ratio(x4 / x5, x2 * x3 * x1 / x5),)
 
 
 def mean_up_time(*, alpha: Value = None, lambda_: Value = None, mu: Value = None) -> Result:
@@ -179,7 +177,7 @@ def _mean_down_time_kernel(*, alpha: Array, lambda_: Array, mu: Array) -> tuple[
     x3 = (alpha + x1) / (2 * mu)
     x4 = x2 * x3 * x1 / (3 * mu)
     x5 = 1 + x2 * (1 + x3) + x4
-    return (x4 / x5 / (x2 * x3 * x1 / x5),)
+    return (Ratio(x4 / x5, x2 * x3 * x1 / x5),)
 
 
 def mean_down_time(*, alpha: Value = None, lambda_: Value = None, mu: Value = None) -> Result:
@@ -209,8 +207,7 @@ def cost(*, alpha: Value = None, lambda_: Value = None, mu: Value = None) -> Res
 def _cost_per_availability_kernel(*, alpha: Array, lambda_: Array, mu: Array) -> tuple[Array, ...]:
     x1 = alpha + lambda_
     x2 = 3 * mu * (x1 * (2 * (lambda_ + mu) + alpha) + mu * mu)
-    x1 = 16000000 / (x2 / (x2 + 2 * lambda_ * x1 * (alpha + 2 * lambda_)))
-    return (x1,)
+    return (Ratio(16000000, x2 / (x2 + 2 * lambda_ * x1 * (alpha + 2 * lambda_))),)
 
 
 def cost_per_availability(*, alpha: Value = None, lambda_: Value = None, mu: Value = None) -> Result:
@@ -228,7 +225,7 @@ def _cost_per_mttf_kernel(*, alpha: Array, lambda_: Array, mu: Array) -> tuple[A
     x1 = alpha + mu
     x2 = alpha + lambda_
     x2 = (x1 * x1 + 3 * lambda_ * (2 * x2 + mu)) / (2 * lambda_ * x2 * (alpha + 2 * lambda_))
-    return (16000000 / x2,)
+    return (Ratio(16000000, x2),)
 
 
 def cost_per_mttf(*, alpha: Value = None, lambda_: Value = None, mu: Value = None) -> Result:

@@ -36,6 +36,8 @@ class Kernel:
     statements: list[tuple[str, str | Request]]
     results: list[str]
     parameters: set[str]
+    #: Whether `results` are the numerator and denominator of the one result.
+    is_ratio: bool
 
 
 def _multiplied_out(node: Term, args: list[Term]) -> Term:
@@ -121,6 +123,7 @@ class Kernels:
         inline: dict[Term, Term] = {}
         reads: dict[Term, list[str]] = {}
         statements: list[tuple[str, str | Request]] = []
+        divided = roots[0] if len(roots) == 1 and roots[0].op == "div" else None
         for node in nodes:
             args = [inline[arg] for arg in node.args]
             reads[node] = [variable for arg in node.args for variable in reads[arg]]
@@ -128,7 +131,8 @@ class Kernels:
             tag = node.value[1:] if node.op == "call" and node.value[0] == "@" else ""
             if tag.startswith("."):
                 inline[node] = symbol("\0" + write(args[0]) + tag)
-            if not args or (uses[node] == 1 and not tag.isdigit() and len(write(inline[node])) <= _LONGEST_STATEMENT):
+            short = not tag.isdigit() and len(write(inline[node])) <= _LONGEST_STATEMENT
+            if not args or (uses[node] == 1 and short) or node is divided:
                 continue
             for variable in reads[node]:
                 readers[variable] -= 1
@@ -139,7 +143,8 @@ class Kernels:
             )
             statements.append((variable, code))
             inline[node], reads[node], readers[variable] = symbol("\0" + variable), [variable], uses[node]
-        return Kernel(statements, [write(inline[root]) for root in roots], symbols_in(roots))
+        results = inline[divided].args if divided else [inline[root] for root in roots]
+        return Kernel(statements, list(map(write, results)), symbols_in(roots), divided is not None)
 
     @staticmethod
     def _request(block: Block, sources: list[str]) -> Request:

@@ -18,7 +18,20 @@ from sojourn.model.describe import measure_meaning, parameter_meaning
 
 #: What a module's own code refers to, and a parameter or a measure therefore cannot be called.
 _BUILTINS = ("locals", "set", "dict", "zip", "str", "tuple")
-_IMPORTS = ("np", "laws", "Array", "Block", "Condition", "Evaluator", "Result", "System", "Unspecified", "Value", "Any")
+_IMPORTS = (
+    "np",
+    "laws",
+    "Array",
+    "Block",
+    "Condition",
+    "Evaluator",
+    "Ratio",
+    "Result",
+    "System",
+    "Unspecified",
+    "Value",
+    "Any",
+)
 _EXTRAS = ("all_measures", "reliability", "interval_availability", "at_time", "derivative", "elasticity")
 _MOST_FORMULA_LINES = 40
 
@@ -179,18 +192,15 @@ class _Module:
             self.used = before
             return None
         name = f"_{name}_kernel"
+        if kernel.is_ratio:
+            ending = packed(kernel.results, f"return ({self.imported('Ratio')}(", "),)", 4)
+        else:
+            alone = len(kernel.results) == 1 and len(kernel.results[0]) < 100
+            ending = packed(kernel.results, "return (", ",)" if alone else ")", 4)
         return {
             "name": name,
             "signature": self.private(name, kernel.parameters, f"tuple[{self.imports['Array']}, ...]"),
-            "body": [self.statement(*statement) for statement in kernel.statements]
-            + [
-                packed(
-                    kernel.results,
-                    "return (",
-                    ",)" if len(kernel.results) == 1 and len(kernel.results[0]) < 100 else ")",
-                    4,
-                )
-            ],
+            "body": [*(self.statement(*statement) for statement in kernel.statements), ending],
         }
 
     def measure(self, name: str) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Laplace transforms of a system's rewards, at many complex arguments and one parameter point."""
+"""Laplace transforms of a system's rewards, at evenly spaced complex arguments and one parameter point."""
 
 import warnings
 from collections.abc import Collection
@@ -62,8 +62,10 @@ def _by_panels(law: Law, chain: Uniformized, s: Any) -> tuple[Any, Any]:
     waiting[-1] = 0 if fixed else start
     where = _where(chain, times)[:, chain.starts]
     samples = np.hstack([(weight[:, None, None] * where).reshape(len(times), -1) for weight in (firing, waiting)])
-    pieces = np.array_split(s, 1 + len(s) * len(times) // WORKSPACE)
-    both = np.concatenate([np.exp(-piece[:, None] * times) @ samples for piece in pieces])
+    # As s is evenly spaced, each run of it differs from the first by one factor, which saves most exponentials.
+    run = max(1, min(64, WORKSPACE // len(times)))
+    within = np.exp(-(s[:run, None] - s[0]) * times)
+    both = np.concatenate([within @ (np.exp(-first * times)[:, None] * samples) for first in s[::run]])[: len(s)]
     fired, held = np.moveaxis(both.reshape(len(s), 2, *where.shape[1:]), 1, 0)
     return fired, held
 

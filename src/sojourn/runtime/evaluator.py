@@ -1,5 +1,6 @@
 """Evaluate a model's measures on numbers and arrays."""
 
+import contextlib
 import math
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -22,8 +23,8 @@ from .inputs import (
 from .laws import from_scipy
 from .system import System
 
-#: Points at a time. The temporaries of a block stay in the second-level cache.
-BLOCK = 8192
+#: Points at a time, so that the temporaries stay in the second-level cache. A kernel has fewer than an elimination.
+BLOCK, _KERNEL_BLOCK = 8192, 32_000
 #: The value of a parameter that was not given and does not matter.
 _STAND_IN = np.float64(0.5)
 
@@ -31,6 +32,21 @@ _STAND_IN = np.float64(0.5)
 Value = ArrayLike | None
 Array = Any
 Result = Any
+
+
+class Ratio(NamedTuple):
+    """A kernel's last division, which is left to be done straight into the result."""
+
+    numerator: Array
+    denominator: Array
+
+
+def _store(parts: Sequence[Any], results: Sequence[Any], points: slice) -> None:
+    for result, part in zip(results, parts, strict=True):
+        if type(part) is Ratio and len(result) > 1:
+            np.divide(*part, out=result[points])
+        else:
+            result[points] = part.numerator / part.denominator if type(part) is Ratio else part
 
 
 class Unspecified(NamedTuple):
@@ -112,15 +128,12 @@ class Evaluator:
         results = [np.empty(math.prod(shape)) for _ in names]
         defaults = self.complete({})
         with np.errstate(all="raise"):
-            for points, block in blocks(values, shape, BLOCK):
-                solved = None
+            for points, block in blocks(values, shape, _KERNEL_BLOCK if kernel else BLOCK):
                 if self.check(block) and kernel:
-                    try:
-                        solved = kernel(**defaults | block)
-                    except FloatingPointError:
-                        solved = None
-                for result, part in zip(results, solved or self.solve(names, block), strict=True):
-                    result[points] = part
+                    with contextlib.suppress(FloatingPointError):
+                        _store(kernel(**defaults | block), results, points)
+                        continue
+                _store(self.solve(names, block), results, points)
         return [result.reshape(shape) if shape else float(result[0]) for result in results]
 
     def groups(self, values: Mapping[str, Any]) -> Iterator[tuple[Any, System]]:

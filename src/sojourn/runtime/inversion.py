@@ -18,6 +18,8 @@ _MOST_BREAKS = 3000
 
 def _breaks(delays: Sequence[float], horizon: float) -> Any:
     """The sums of `delays` up to `horizon`. Sums of many different delays are left out: such corners are faint."""
+    if len(delays) == 1:
+        return delays[0] * np.arange(int(min(horizon / delays[0] + 1, _MOST_BREAKS)))
     found = newest = np.zeros(1)
     while len(newest) and len(found) < _MOST_BREAKS:
         sums = np.sort(np.add.outer(newest, delays).ravel())
