@@ -42,8 +42,7 @@ def ours(model: sojourn.Model, measure: str) -> Solve:
 def storm(model: sojourn.Model, measure: str, elimination: bool = False) -> Solve:
     import stormpy
 
-    stormpy.developer.set_log_level(stormpy.developer.LogLevel.ERROR)
-
+    stormpy.developer.set_log_level(stormpy.developer.LogLevel.ERR)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "model.prism")
         path.write_text(sojourn.export(model, "prism"))

@@ -55,7 +55,7 @@ for first, measure, caption, best in [
     for number, (over, k) in enumerate(itertools.product([FAILURE_RATES, REPAIR_RATES], [1, 2, 3]), first):
         item = {"measure": measure, "over": over, "values": {"k": k}, "best": best}
         tables[f"table_{number}"] = item | {"cases": "erlang", "caption": f"{caption}, the paper's Table {number}"}
-        rankings[f"Ranking in Table {number}"] = item | {"case": "erlang"}
+        rankings[f"Ranking for the paper's Table {number}"] = item | {"case": "erlang"}
 tables["table_9"] = {
     "measure": "unavailability",
     "over": {"k": range(1, 9)},

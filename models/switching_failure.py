@@ -21,8 +21,8 @@ def configuration(m, cost):
     graph = nx.MultiDiGraph()
     graph.add_node(0, up=True, pos=(0, 0), description="all units good")
     graph.add_node(1, up=True, pos=(2, 0), description="one unit under repair")
-    graph.add_node(2, up=False, pos=(1, 1), description="hardware or switching failure")
-    graph.add_node(3, up=False, pos=(1, -1), description="common-cause failure")
+    graph.add_node(2, up=False, pos=(0, 1), description="hardware or switching failure")
+    graph.add_node(3, up=False, pos=(0, -1), description="common-cause failure")
     graph.add_edge(0, 1, rate=f"{m}*lambda*(1 - theta) + alpha")
     graph.add_edge(0, 2, rate=f"{m}*lambda*theta")
     graph.add_edge(0, 3, rate="lambda_C0")
@@ -69,7 +69,7 @@ for first, measure, caption in [(3, "availability", "Availability"), (9, "cost_p
         item = {"measure": measure, "over": {name: run}}
         tables[f"table_{number}"] = item | {"cases": list(CASES), "caption": f"{caption}, the paper's Table {number}"}
         for case in CASES if measure == "cost_per_availability" else ():
-            rankings[f"Ranking in Table {number}, {case} repair"] = item | {"case": case, "best": "min"}
+            rankings[f"Ranking for the paper's Table {number}, {case} repair"] = item | {"case": case, "best": "min"}
 
 study = sojourn.Study(
     models,

@@ -35,11 +35,27 @@ def _layers(graph: nx.Graph, start: int) -> list[list[int]]:
     return layers
 
 
+def _combs(graph: nx.Graph, across: float) -> Iterator[dict[int, complex]]:
+    """A path with dead ends beside it, as up states often have their down states: lying, and standing."""
+    spine = graph.subgraph(state for state in graph if graph.degree[state] > 1)
+    if len(spine) < 2 or not nx.is_tree(graph) or max(degree for _, degree in spine.degree) > 2:
+        return
+    grid = {}
+    for step, state in enumerate(nx.dfs_preorder_nodes(spine, min(s for s in spine if spine.degree[s] == 1))):
+        grid[state] = step, 0
+        sides = [(step, 1), (step, -1), (step + 1 if step else -1, 0)][: 4 - spine.degree[state]]
+        grid |= zip(sorted(set(graph[state]) - set(spine)), sides, strict=False)
+    if len(grid) == len(graph):
+        yield {state: complex(step * across, -side * 2.1) for state, (step, side) in grid.items()}
+        yield {state: complex(side * across, -step * 2.0) for state, (step, side) in grid.items()}
+
+
 def _candidates(graph: nx.Graph, start: int, across: float) -> Iterator[dict[int, complex]]:
     layers = _layers(graph, start)
     grid = {s: (depth, i - (len(layer) - 1) / 2) for depth, layer in enumerate(layers) for i, s in enumerate(layer)}
     yield {state: complex(depth * across, -place * 2.1) for state, (depth, place) in grid.items()}
     yield {state: complex(place * across, -depth * 2.2) for state, (depth, place) in grid.items()}
+    yield from _combs(graph, across)
     order = list(dict.fromkeys([*nx.dfs_preorder_nodes(graph, start), *graph]))
     for columns in (4, 5, 3):
         places = {state: divmod(i, columns) for i, state in enumerate(order)}
@@ -64,10 +80,15 @@ def _untidiness(graph: nx.Graph, places: Mapping[int, complex]) -> float:
         for a, b in lines
         for p in places.values()
     )
+    narrow = sum(
+        abs(cmath.phase((places[j] - places[i]) / (places[k] - places[i]))) < math.radians(50)
+        for i in graph
+        for j, k in itertools.combinations(set(graph[i]) - {i}, 2)
+    )
     xs, ys = [p.real for p in places.values()], [p.imag for p in places.values()]
     wide, high = max(xs) - min(xs) + 1, max(ys) - min(ys) + 1
     excess = max(1, wide / _ROOM[0], high / _ROOM[1])
-    return round(crossings + 2 * blocked + 12 * (excess - 1) + 0.03 * high, 6)
+    return round(crossings + 2 * blocked + 0.2 * narrow + 12 * (excess - 1) + 0.03 * high, 6)
 
 
 def place_states(

@@ -1,6 +1,6 @@
 """The sections that state results: closed forms, transforms in time, and special cases."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import sympy
 
@@ -23,6 +23,9 @@ from sojourn.solve.solution import is_singular
 _LONG = 16
 #: Staged steps beyond this number would fill hundreds of pages, and go into a file of their own.
 MOST_STEPS = 600
+_MOST_STEPS_IN_TIME = 90
+#: Transforms are tried as single fractions up to the first number of states, and in steps up to the second.
+_FEW_STATES, _MOST_STATES_IN_TIME = 12, 24
 
 
 class _Statements:
@@ -90,15 +93,19 @@ class _Statements:
             )
         self.writer.steps_if_any("The other measures follow from these:", equations=equations)
 
+    def steps(self, formulas: Iterable[Formula]) -> Steps:
+        traces = share([formula._trace() for formula in formulas])
+        return name_parts(traces, fresh_names("x", self.taken), longest=12, calls=True)
+
     def staged(self, names: list[str]) -> None:
         warn(f"{', '.join(names)} of {self.model.name}: too large as one fraction, so the appendix has the staged form")
-        traces = share([self.results[name]._trace() for name in names])
-        steps = name_parts(traces, fresh_names("x", self.taken), longest=12, calls=True)
+        steps = self.steps(self.results[name] for name in names)
         symbols = listed(map(self.measure, names))
         if len(steps.definitions) > MOST_STEPS:
             self.writer.record.staged.append((self.model, names, steps))
             self.writer.step(*symbols, f" take {len(steps.definitions):,} steps, which are in a separate file.")
             return
+        self.taken.update(name for name, _ in steps.definitions)
         definitions, results = self.defined(steps)
         self.writer.step("As one fraction, ", *symbols, " would be too long. In steps,", equations=definitions)
         self.writer.step(
@@ -110,15 +117,16 @@ class _Statements:
         return self.writer.constant(f"[{formula.name}]", f"{latex}({symbol_latex(variable)})", formula._trace())
 
     def in_time(self) -> None:
-        """Whatever is short enough; the first that is not ends its kind."""
+        """Each transform as a fraction if that is short, and the others in steps."""
         results, writer = self.results, self.writer
         letter = symbol_latex(writer.letter("P", "pi", "Pi"))
         heads = {"reliability": "R", "availability": f"{{{measure_latex(self.model, 'availability')}}}"}
-        omitted = False
+        small = results._solution.size <= _FEW_STATES
+        long: dict[str, Formula] = {}
         for name, head in heads.items():
             transform = results.transform(name)
-            if not _is_short(transform):
-                omitted = True
+            if not (small and _is_short(transform)):
+                long[f"{head}^{{*}}"] = transform
                 continue
             self.state(
                 [f"The Laplace transform of the {name} at time ", writer.t, " is"],
@@ -129,21 +137,34 @@ class _Statements:
                 inverse = time_domain.inverted(transform)
                 unknown = writer.in_time(f"[{name} in time]", head, transform._trace(), ONE).func
                 self.state(["Its inverse is"], unknown(sympy.Symbol(inverse._variables[0])), inverse)
-        if _is_short(results.transform("reliability")) and _is_short(variance := results.variance()):
+        if "R^{*}" not in long and _is_short(variance := results.variance()):
             self.state(
                 ["The variance of the time ", writer.mention("T"), " to failure is"],
                 writer.constant("[variance]", r"\mathrm{Var}(T)", variance._trace()),
                 variance,
             )
+        states: dict[str, Formula] = {}
         for state, name in zip(self.model.states, state_names(self.model), strict=True):
-            if omitted or not _is_short(transform := results.transform(state=state)):
-                writer.step("The remaining transforms are too long to print.")
-                break
-            self.state(
-                [f"The transform of the probability of state {name} is"],
-                self.function(f"{letter}_{{\\mathrm{{{name}}}}}^{{*}}", transform),
-                transform,
-            )
+            head, transform = f"{letter}_{{\\mathrm{{{name}}}}}^{{*}}", results.transform(state=state)
+            if long or states or not _is_short(transform):
+                states[head] = transform
+            else:
+                prose: list[object] = [f"The transform of the probability of state {name} is"]
+                self.state(prose, self.function(head, transform), transform)
+        if (long or states) and not self.staged_transforms(long | states):
+            subject = "of the state probabilities" if not long or self.staged_transforms(long) else "that remain"
+            writer.step(f"The transforms {subject} are too long to print.")
+
+    def staged_transforms(self, transforms: Mapping[str, Formula]) -> bool:
+        """States them under their LaTeX, unless even the steps are too many."""
+        steps = self.steps(transforms.values())
+        if len(steps.definitions) > _MOST_STEPS_IN_TIME:
+            return False
+        definitions, results = self.defined(steps)
+        unknowns = [self.function(*item) for item in transforms.items()]
+        self.writer.steps_if_any("Transforms that are too long for one fraction follow from", equations=definitions)
+        self.writer.step("They are", equations=list(map(spelled, unknowns, results)))
+        return True
 
 
 def _as_fraction(parts: Steps, names: list[str]) -> Steps:
@@ -215,7 +236,7 @@ def write(writer: Writer, results: Results, general: Mapping[str, General], case
     state_laws(writer, model.clocks, general)
     statements = _Statements(writer, results)
     statements.all_measures()
-    if results._solution.size <= 12:
+    if len(model.states) <= _MOST_STATES_IN_TIME:
         writer.section("Results in time", model)
         statements.in_time()
     for name, case in cases.items():
