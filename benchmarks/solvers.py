@@ -41,6 +41,7 @@ def ours(model: sojourn.Model, measure: str) -> Solve:
 
 def storm(model: sojourn.Model, measure: str, elimination: bool = False) -> Solve:
     import stormpy
+    from stormpy.numbers.developer import cln
 
     stormpy.developer.set_log_level(stormpy.developer.LogLevel.ERR)
     with tempfile.TemporaryDirectory() as folder:
@@ -58,7 +59,7 @@ def storm(model: sojourn.Model, measure: str, elimination: bool = False) -> Solv
         function = result.get_value(chain.initial_states[0])
         str(function.rational_function())
         return lambda point: Fraction(
-            str(function.evaluate({v: stormpy.Rational(point[v.name]) for v in function.gather_variables()}))
+            str(function.evaluate({v: cln.Rational(point[v.name]) for v in function.gather_variables()}))
         )
 
     return solve

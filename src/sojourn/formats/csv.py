@@ -4,14 +4,17 @@ import csv
 import io
 import re
 import unicodedata
+from collections.abc import Collection
 from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
 
-from sojourn.errors import SojournError, excerpt, located
+from sojourn.errors import SojournError, excerpt, located, warn
 from sojourn.formats.files import read_text
 
 _NUMBER = re.compile(r"[-+]?(?:\d[\d.,]{0,400}|[.,]\d{1,400})(?:e[-+]?\d{1,3})?|inf")
+#: A spreadsheet's error value, such as #DIV/0! or #N/A, starts no comment.
+_COMMENT = re.compile(r"#(?![A-Z¡][A-Z/0]+[!?]?$)")
 _Row = tuple[int, list[str]]
 
 
@@ -41,7 +44,7 @@ def _split(text: str, delimiter: str) -> tuple[_Row, list[_Row]] | None:
         rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
     except csv.Error as error:
         raise SojournError(f"line {reader.line_num}: {error}") from None
-    rows = [(line, row) for line, row in rows if any(row) and not next(filter(None, row)).startswith("#")]
+    rows = [(line, row) for line, row in rows if any(row) and not _COMMENT.match(next(filter(None, row)))]
     numeric = [2 * sum(map(_is_number, row)) >= sum(map(bool, row)) for _, row in rows]
     first = next((i for i in range(1, len(rows)) if numeric[i] and not numeric[i - 1]), None)
     if first is None:
@@ -95,9 +98,19 @@ def _sheet(text: str) -> Sheet:
     return Sheet(names, [(line, [read(row[i]) if i < len(row) else "" for i in columns]) for line, row in rows])
 
 
-def read_sheet(path: Path) -> Sheet:
+def read_sheet(path: Path, parameters: Collection[str]) -> Sheet:
+    """Columns of remarks are left out, and a heading such as LAMBDA is taken for one of `parameters`."""
     with located(path):
-        return _sheet(read_text(path))
+        sheet = _sheet(read_text(path))
+    headings = {}
+    for i, heading in enumerate(sheet.header):
+        alike = [name for name in parameters if name.lower() == heading.lower() and name[:2].isalpha() and name[1:]]
+        cells = [row[i] for _, row in sheet.rows]
+        if alike or not all(isinstance(cell, str) for cell in cells) or not any(str(c)[:1].isalpha() for c in cells):
+            headings[i] = alike[0] if len(alike) == 1 and alike[0] not in sheet.header else heading
+        elif not heading.lower().startswith("best"):
+            warn(f"{path}: the column {excerpt(heading)} holds no numbers, and is left out")
+    return Sheet(list(headings.values()), [(line, [row[i] for i in headings]) for line, row in sheet.rows])
 
 
 def numbers_in(sheet: Sheet, column: int) -> list[float]:

@@ -126,9 +126,8 @@ def _subject(heading: str, models: Sequence[Model], measure: str | None) -> tupl
     return None
 
 
-def _columns(sheet: Sheet, models: Sequence[Model], measure: str | None, tied: set[str]) -> tuple[dict, dict]:
+def _columns(sheet: Sheet, models: Sequence[Model], measure: str | None, parameters: set[str]) -> tuple[dict, dict]:
     """The parameter of each input column, and the subject of each column to check."""
-    parameters = {"time", *tied, *(name for model in models for name in [*model._accepted, *model.values])}
     inputs = {i: name for i, heading in enumerate(sheet.header) if (name := parameter_name(heading)) in parameters}
     others = [i for i, heading in enumerate(sheet.header) if i not in inputs and not heading.lower().startswith("best")]
     subjects = {i: _subject(sheet.header[i], models, measure) for i in others}
@@ -161,11 +160,12 @@ def check_table(
     values: Mapping[Any, Any] | None = None,
 ) -> TableCheck:
     """Check each cell of a CSV file to the digits that it shows. Columns named as parameters give the points."""
-    designs, sheet, given = designs_of(models), read_sheet(Path(path)), by_parameter("values", values)
+    designs, given = designs_of(models), by_parameter("values", values)
     tied = {s.name for model in designs for expr in resolved(model, given).values() for s in expr.free_symbols}
-    count, wrong = 0, []
+    parameters = {"time", *tied, *(name for model in designs for name in [*model._accepted, *model.values])}
+    sheet, count, wrong = read_sheet(Path(path), parameters), 0, []
     with located(path):
-        inputs, subjects = _columns(sheet, designs, measure, tied)
+        inputs, subjects = _columns(sheet, designs, measure, parameters)
         points = {name: numbers_in(sheet, i) for i, name in inputs.items()}
         shares = dict(zip(designs, share_out(designs, given | {n: 1 for n in points if n != "time"}), strict=True))
         for i, (model, name) in subjects.items():

@@ -29,7 +29,7 @@ def direction(best: Any) -> int:
     return 1 if best.lower() == "max" else -1
 
 
-def _listed_points(points: Points) -> dict[str, list[float]]:
+def _listed_points(points: Points, parameters: set[str]) -> dict[str, list[float]]:
     if isinstance(points, Mapping):
         columns = {name: read_range(values) for name, values in by_parameter("points", points).items()}
         if len(set(map(len, columns.values()))) > 1:
@@ -37,7 +37,7 @@ def _listed_points(points: Points) -> dict[str, list[float]]:
         return columns
     if not isinstance(points, str | os.PathLike):
         raise SojournError("points must be a CSV file, or a table of columns")
-    sheet = read_sheet(Path(points))
+    sheet = read_sheet(Path(points), parameters)
     with located(points):
         return by_parameter("the header", {name: numbers_in(sheet, i) for i, name in enumerate(sheet.header)})
 
@@ -94,8 +94,9 @@ def sweep(
     designs = designs_of(models)
     asked = [measures] if isinstance(measures, str) else list_of("measures", measures)
     sign = 0 if best is None else direction(best)
-    axes = [] if points is None else [_listed_points(points)]
-    clock = fresh_name("time", {name for model in designs for name in model._accepted})
+    parameters = {name for model in designs for name in model._accepted}
+    axes = [] if points is None else [_listed_points(points, parameters)]
+    clock = fresh_name("time", parameters)
     for name, run in (by_parameter("over", over) | ({} if time is None else {clock: time})).items():
         with located(name):
             axes.append({name: read_range(run)})
