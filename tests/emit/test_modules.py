@@ -42,6 +42,7 @@ def test_a_law_without_a_mean_is_refused(module_of):
         module_of(one_spare()).availability(lambda_=1, repair=scipy.stats.pareto(0.5))
 
 
+@pytest.mark.filterwarnings("ignore::sojourn.SojournWarning")
 def test_odd_names_give_safe_code(module_of):
     trap = '"""\nraise SystemExit\n\\'
     edges = [(0, trap, "class + np + x1"), (trap, 0, "lambda + lambda_ + time")]
