@@ -84,7 +84,8 @@ def width(latex: str) -> float:
     """A rough upper estimate of the printed width in ems, for what holds no fraction."""
     glyphs = re.sub(r"\\(?:math[a-z]+|text|[bB]ig[lr]?|allowbreak|sojournbreak|left|right)\b|[{}_^ ]", "", latex)
     glyphs = re.sub(r"\\[A-Za-z]+", "x", glyphs)
-    return sum(1.25 if glyph in "+-=" else 0.4 if glyph in "()[],'" else 0.6 for glyph in glyphs)
+    # Whole hundredths: a sum of floats differs between Python versions, and the line breaks would too.
+    return sum(125 if glyph in "+-=" else 40 if glyph in "()[],'" else 60 for glyph in glyphs) / 100
 
 
 @dataclass(frozen=True)
