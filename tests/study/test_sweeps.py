@@ -43,6 +43,11 @@ def test_plots(tmp_path, suffix, start):
     assert axes.get_yscale() == "log" and axes.get_xlabel() and axes.get_ylabel()
 
 
+def test_a_plot_shows_as_a_picture_in_a_notebook():
+    table = sojourn.sweep(unit(), "mttf", over={"lambda": [1, 2]}, values={"mu": 1})
+    assert table.plot()._repr_png_().startswith(b"\x89PNG")
+
+
 STUDY = """\
 models = ["spare.toml"]
 values = { mu = 1, k = 2 }

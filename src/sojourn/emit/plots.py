@@ -47,6 +47,13 @@ def _axis_and_groups(table: Table) -> tuple[str, dict[str, Any]]:
     return across, {str(key): np.flatnonzero(keys == key) for key in dict.fromkeys(keys)}
 
 
+class _Plot(Figure):
+    """A figure that a notebook shows even when pyplot has not been loaded."""
+
+    def _repr_png_(self) -> bytes:
+        return rendered(self, "png")
+
+
 def figure(table: Table, logx: bool = False, logy: bool = False, labels: Mapping[str, str] | None = None) -> Figure:
     across, groups = _axis_and_groups(table)
     curves = {column: series for column, series in table._series.items() if series.model}
@@ -54,7 +61,7 @@ def figure(table: Table, logx: bool = False, logy: bool = False, labels: Mapping
     several = len({series.model.name for series in curves.values() if series.model}) > 1
     if len(groups) * len(curves) > _MOST_LINES * len(measures):
         raise SojournError(f"the plot would have more than {_MOST_LINES} lines; sweep fewer values beside {across}")
-    drawing = Figure(figsize=(4.6, 0.5 + 2.6 * len(measures)), layout="constrained")
+    drawing = _Plot(figsize=(4.6, 0.5 + 2.6 * len(measures)), layout="constrained")
     for measure, axes in zip(measures, drawing.subplots(len(measures), squeeze=False)[:, 0], strict=True):
         lines, names = [], []
         own = [column for column, series in curves.items() if series.measure == measure]
