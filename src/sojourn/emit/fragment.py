@@ -66,7 +66,8 @@ def _displays(equations: list[Equation], mathematics: Mathematics, labels: Itera
             fallback = mathematics.entries(equation)
             if equation.rhs.cols > _MOST_COLUMNS or mathematics.matrix_width(equation.rhs) > _PAGE:
                 latex, fallback = fallback, ""
-        needed = width(latex) + 2 if width(latex) < COLUMN and not fallback else math.inf
+        wide = width(latex)
+        needed = wide + 2 if wide < COLUMN and not fallback else math.inf
         if needed > room:
             lines.append(([], fallback))
             room = _LINE

@@ -131,8 +131,9 @@ class Kernels:
             tag = node.value[1:] if node.op == "call" and node.value[0] == "@" else ""
             if tag.startswith("."):
                 inline[node] = symbol("\0" + write(args[0]) + tag)
-            short = not tag.isdigit() and len(write(inline[node])) <= _LONGEST_STATEMENT
-            if not args or (uses[node] == 1 and short) or node is divided:
+            if not args or node is divided:
+                continue
+            if uses[node] == 1 and not tag.isdigit() and len(write(inline[node])) <= _LONGEST_STATEMENT:
                 continue
             for variable in reads[node]:
                 readers[variable] -= 1

@@ -58,9 +58,9 @@ def _primitive(row: dict[Any, Polynomial]) -> dict[Any, Polynomial]:
             return {key: entry / common for key, entry in row.items()}
     for entry in others:
         if common.is_one():
-            return row
+            break
         common = common.gcd(entry)
-    return {key: entry / common for key, entry in row.items()}
+    return row if common.is_one() else {key: entry / common for key, entry in row.items()}
 
 
 def censor(field: Field, ratios: Rows, root: int) -> dict[Any, Ratio]:
