@@ -98,6 +98,11 @@ def _sheet(text: str) -> Sheet:
     return Sheet(names, [(line, [read(row[i]) if i < len(row) else "" for i in columns]) for line, row in rows])
 
 
+def is_verdict(heading: str) -> bool:
+    """Whether this heads a sweep's column of the best designs, which is neither an input nor a result."""
+    return heading.lower().startswith("best")
+
+
 def read_sheet(path: Path, parameters: Collection[str]) -> Sheet:
     """Columns of remarks are left out, and a heading such as LAMBDA is taken for one of `parameters`."""
     with located(path):
@@ -108,7 +113,7 @@ def read_sheet(path: Path, parameters: Collection[str]) -> Sheet:
         cells = [row[i] for _, row in sheet.rows]
         if alike or not all(isinstance(cell, str) for cell in cells) or not any(str(c)[:1].isalpha() for c in cells):
             headings[i] = alike[0] if len(alike) == 1 and alike[0] not in sheet.header else heading
-        elif not heading.lower().startswith("best"):
+        elif not is_verdict(heading):
             warn(f"{path}: the column {excerpt(heading)} holds no numbers, and is left out")
     return Sheet(list(headings.values()), [(line, [row[i] for i in headings]) for line, row in sheet.rows])
 

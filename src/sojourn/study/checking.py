@@ -14,7 +14,7 @@ from sojourn.algebra.parser import parameter_name
 from sojourn.algebra.steps import read_formula
 from sojourn.algebra.term import Term, from_sympy, to_sympy, walk
 from sojourn.errors import SojournError, TooLargeError, UnknownNameError, excerpt, located, unknown
-from sojourn.formats.csv import Sheet, numbers_in, read_sheet
+from sojourn.formats.csv import Sheet, is_verdict, numbers_in, read_sheet
 from sojourn.formula.calculus import put
 from sojourn.formula.results import derive
 from sojourn.model.measures import TIME_ONLY, find_measure
@@ -129,7 +129,7 @@ def _subject(heading: str, models: Sequence[Model], measure: str | None) -> tupl
 def _columns(sheet: Sheet, models: Sequence[Model], measure: str | None, parameters: set[str]) -> tuple[dict, dict]:
     """The parameter of each input column, and the subject of each column to check."""
     inputs = {i: name for i, heading in enumerate(sheet.header) if (name := parameter_name(heading)) in parameters}
-    others = [i for i, heading in enumerate(sheet.header) if i not in inputs and not heading.lower().startswith("best")]
+    others = [i for i, heading in enumerate(sheet.header) if i not in inputs and not is_verdict(heading)]
     subjects = {i: _subject(sheet.header[i], models, measure) for i in others}
     if measure and len(others) == len(models) and not any(subjects.values()):  # Headed as in a paper, such as Av1, Av2.
         subjects = {i: (model, measure) for i, model in zip(others, models, strict=True)}
