@@ -57,21 +57,13 @@ def staged(family: str, size: int) -> None:
     sojourn.derive(getattr(families, family)(size))["availability"].text("staged")
 
 
-def build(source: Callable[[], Any]) -> None:
+def build(source: Any) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        sojourn.build(source(), folder)
+        sojourn.build(source, folder)
 
 
-def all_models() -> Any:
-    return ROOT / "models"
-
-
-def large_priority() -> Any:
-    return families.priority(10)
-
-
-def large_pools() -> Any:
-    return families.pools(31)
+def build_family(family: str, size: int) -> None:
+    build(getattr(families, family)(size))
 
 
 def _timed(work: Callable[..., None], *arguments: Any) -> float:
@@ -90,9 +82,9 @@ TASKS: dict[str, tuple[Any, ...]] = {
     "spares(10) with an unspecified law, expanded": (general_spares,),
     "priority(10), staged": (staged, "priority", 10),
     "pools(31), staged": (staged, "pools", 31),
-    "`build` of the fifteen systems and five studies": (build, all_models),
-    "`build` of priority(10)": (build, large_priority),
-    "`build` of pools(31)": (build, large_pools),
+    "`build` of the fifteen systems and five studies": (build, ROOT / "models"),
+    "`build` of priority(10)": (build_family, "priority", 10),
+    "`build` of pools(31)": (build_family, "pools", 31),
 }
 
 
