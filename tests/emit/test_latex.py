@@ -38,12 +38,11 @@ def test_notation_is_the_users_but_is_not_a_program():
 
 
 def test_labels_are_unique_across_models():
-    labels = [
-        label
-        for path in ROOT.glob("generated/latex/**/*.tex")
-        for label in re.findall(r"\\label\{([^#]*?)\}", path.read_text())
-    ]
+    source = "".join(path.read_text() for path in ROOT.glob("generated/latex/**/*.tex"))
+    labels = re.findall(r"\\label\{([^#]*?)\}", source)
     assert len(labels) == len(set(labels)) == 20
+    equations = re.findall(r"\\sojournequation\{(.*?)\}", source)
+    assert equations and len({*labels, *equations}) == len(labels) + len(equations)
 
 
 @needs_tex
