@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from sojourn.emit.package import build
-    from sojourn.errors import SojournError, SojournWarning, TooLargeError
+    from sojourn.errors import InternalError, SojournError, SojournWarning, TooLargeError
     from sojourn.explain.methods import derivation
     from sojourn.formats.exporting import export
     from sojourn.formats.loading import load, load_all
@@ -31,7 +31,7 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "emit.package": "build",
-    "errors": "SojournError SojournWarning TooLargeError",
+    "errors": "InternalError SojournError SojournWarning TooLargeError",
     "explain.methods": "derivation",
     "formats.exporting": "export",
     "formats.loading": "load load_all",
@@ -57,6 +57,7 @@ __all__ = [
     "Formula",
     "Gamma",
     "General",
+    "InternalError",
     "Lognormal",
     "Model",
     "SojournError",

@@ -25,6 +25,14 @@ class UnknownNameError(SojournError, KeyError):
     __str__ = SojournError.__str__
 
 
+class UndecidedError(SojournError):
+    """A zero, a sign or a domain that the answer rests on could be decided neither exactly nor in ball arithmetic."""
+
+
+class InternalError(RuntimeError):
+    """A fault in Sojourn, such as a result that failed its own check. The input is not to blame."""
+
+
 class SojournWarning(UserWarning):
     """Input that is legal but probably not what was meant, or a result given in another form than usual."""
 

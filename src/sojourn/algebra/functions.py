@@ -3,9 +3,10 @@
 from typing import Any
 
 import sympy
-from flint import acb, arb, ctx
+from flint import acb, arb
 from sympy.core.function import AppliedUndef, ArgumentIndexError
 
+from sojourn.algebra.precision import working_precision
 from sojourn.algebra.special import IN_BALLS
 
 
@@ -47,7 +48,7 @@ class _Special(sympy.Function):
         parts = [arg.evalf(prec // 3 + 20).as_real_imag() for arg in self.args]
         if not all(part.is_Number and part.is_finite for pair in parts for part in pair):
             return None
-        with ctx.workprec(prec + 64):
+        with working_precision(prec + 64):
             exact = [[arb(r.p) / r.q for r in map(sympy.Rational, pair)] for pair in parts]
             value = IN_BALLS[type(self).__name__](*(acb(*pair) for pair in exact))
             if not value.rel_accuracy_bits() >= prec:

@@ -16,6 +16,7 @@ from flint import acb, acb_mat, arb, ctx
 from sympy.core.function import AppliedUndef
 
 from sojourn.algebra.derivative import differentiate
+from sojourn.algebra.precision import working_precision
 from sojourn.algebra.term import ONE, ZERO, Term, call, calls_in, fold, from_sympy, rebuild, symbol, to_sympy, walk
 from sojourn.algebra.text import flatten
 from sojourn.errors import TooLargeError
@@ -192,5 +193,5 @@ class _Checker:
 
 def failures(derivation: Derivation) -> list[Equation]:
     checkers = {section.model: _Checker(derivation, section.model) for section in derivation.sections}
-    with ctx.workprec(320):
+    with working_precision(320):
         return [equation for section, equation in derivation._located() if not checkers[section.model].holds(equation)]

@@ -7,9 +7,10 @@ from typing import Any
 
 import mpmath
 import sympy
-from flint import acb, arb, ctx, fmpq
+from flint import acb, arb, fmpq
 
 from sojourn.algebra.functions import split_primes
+from sojourn.algebra.precision import working_precision
 from sojourn.algebra.special import IN_BALLS
 from sojourn.algebra.term import ARITHMETIC, Term, fold, from_sympy, rebuild, to_sympy, walk
 from sojourn.model.laws import Law
@@ -64,7 +65,7 @@ def _settled(term: Term, point: Mapping[str, Any], digits: int, exact: bool) -> 
     wanted = math.ceil(digits * 3.33) + 8
     bits = wanted + 64
     while bits <= _MOST_BITS + 4 * wanted:
-        with ctx.workprec(bits):
+        with working_precision(bits):
             [value] = balls([term], point, exact)
             if isinstance(value, fmpq):
                 return Fraction(int(value.p), int(value.q))

@@ -5,8 +5,9 @@ from fractions import Fraction
 from functools import cache
 from typing import Any
 
-from flint import acb, ctx
+from flint import acb
 
+from sojourn.algebra.precision import working_precision
 from sojourn.algebra.term import symbols_in
 from sojourn.formula import precise
 from sojourn.model.laws import Gamma
@@ -32,7 +33,7 @@ def sign_in(field: Field, model: Model) -> Sign:
         if len(coefficients) > 1000 or all(atom.op == "symbol" for atom in field.atoms):
             return lowest
         try:
-            with ctx.workprec(96):
+            with working_precision(96):
                 value = acb(0)
                 for powers, coefficient in polynomial.terms():
                     for atom, power in zip(atoms(), powers, strict=True):

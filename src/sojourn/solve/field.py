@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any, TypeAlias
 
-from flint import fmpz_mpoly, fmpz_mpoly_ctx
+from flint import fmpq_mpoly, fmpz_mpoly, fmpz_mpoly_ctx
 
 from sojourn.algebra.term import ARITHMETIC, Term, number, product, symbol, total, walk
 from sojourn.algebra.text import text
@@ -100,11 +100,25 @@ class Field:
 
     def factored(self, ratio: Ratio) -> Term:
         def side(polynomial: Polynomial) -> Term:
-            content, factors = polynomial.factor()
-            ordered = sorted(factors, key=lambda item: (len(item[0]), str(item[0])))
-            return number(int(content)) * product(self.term(factor) ** int(power) for factor, power in ordered)
+            content, found = factors(polynomial)
+            return number(content) * product(self.term(factor) ** power for factor, power in found)
 
         return side(ratio.numerator) / side(ratio.denominator)
+
+
+def factors(polynomial: Polynomial) -> tuple[int, list[tuple[Polynomial, int]]]:
+    """The content, and the irreducible factors with their powers, in an order that no version of FLINT changes.
+
+    They are found over the rationals: python-flint overflows as it sorts integer factors with long coefficients.
+    """
+    context = polynomial.context()
+    content, found = fmpq_mpoly(polynomial).factor()
+    whole = []
+    for factor, power in found:
+        scale = math.lcm(*(int(coefficient.q) for coefficient in factor.coeffs()))
+        content /= scale**power
+        whole.append((context.from_dict({powers: (c * scale).p for powers, c in factor.terms()}), int(power)))
+    return int(content), sorted(whole, key=lambda item: (len(item[0]), str(item[0])))
 
 
 def by_powers(polynomial: Polynomial, variable: int) -> list[Polynomial]:

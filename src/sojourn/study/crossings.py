@@ -8,10 +8,11 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
-from flint import ctx, fmpq, fmpq_poly
+from flint import fmpq, fmpq_poly
 from scipy.optimize import brentq
 
 from sojourn.algebra.parser import parameter_name
+from sojourn.algebra.precision import working_precision
 from sojourn.algebra.term import Term, symbols_in
 from sojourn.errors import SojournError, TooLargeError, unknown
 from sojourn.formula import precise
@@ -91,7 +92,7 @@ def coefficients(ratio: Ratio, free: str) -> tuple[list[Polynomial], list[Polyno
 
 def real_roots(polynomial: Any) -> list[float]:
     """Each distinct real root of a rational polynomial. FLINT isolates them with proof."""
-    with ctx.workprec(80):
+    with working_precision(80):
         return sorted(float(root.real.mid()) for root, _ in polynomial.complex_roots() if root.imag.is_zero())
 
 
