@@ -8,7 +8,7 @@ from pathlib import Path
 import networkx as nx
 
 import sojourn
-from sojourn.algebra.steps import read_formula
+from sojourn.algebra.reading import read_formula
 from sojourn.solve.field import Field
 
 ROOT = Path(__file__).parent.parent

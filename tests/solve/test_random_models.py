@@ -6,7 +6,7 @@ import scipy.linalg
 from support import LAWS, random_model
 
 import sojourn
-from sojourn.algebra.steps import read_formula
+from sojourn.algebra.reading import read_formula
 from sojourn.formula import precise
 from sojourn.independent import matrices
 from sojourn.independent.instance import instantiate

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import mpmath
 
 from sojourn.algebra.parser import parameter_name
-from sojourn.algebra.steps import read_formula
+from sojourn.algebra.reading import read_formula
 from sojourn.algebra.term import Term, from_sympy, to_sympy, walk
 from sojourn.errors import SojournError, TooLargeError, UnknownNameError, excerpt, located, unknown
 from sojourn.formats.csv import Sheet, is_verdict, numbers_in, read_sheet
