@@ -166,14 +166,14 @@ class Typesetter:
             return f"\\psi^{{({args[0]})}}({args[1]})"
         if name in _FAMILIES:
             by_shape = r"\partial_{2}" * int(args[4]) if len(args) == 5 else ""
-            return f"{by_shape}\\mathcal{{{_FAMILIES[name]}}}{_star(int(args[3]))}({args[0]}; {args[1]}, {args[2]})"
+            head = starred(f"\\mathcal{{{_FAMILIES[name]}}}", int(args[3]))
+            return f"{by_shape}{head}({args[0]}; {args[1]}, {args[2]})"
         if name in ("exp", "log", "Gamma"):
             return f"\\{name}({args[0]})"
         if name in self.notation and "#" in self.notation[name]:  # A derivation's own function, such as P_1(#).
             return self.notation[name].replace("#", ", ".join(args))
         law, order = split_primes(name)
-        head = self.name(law)
-        return f"{f'{{{head}}}' if '^' in head else head}{_star(order)}({args[0]})"
+        return f"{starred(self.name(law), order)}({args[0]})"
 
     def polynomial(self, coefficients: tuple[Term, ...]) -> str:
         variable = Term("symbol", (), "zeta")
@@ -196,5 +196,7 @@ def _is_unknown(term: Term) -> bool:
     return term.op in ("symbol", "call") and "[" in term.value
 
 
-def _star(order: int) -> str:
-    return "^{*" + (r"\prime" * order if order < 3 else f"({order})") + "}"
+def starred(head: str, order: int = 0) -> str:
+    """The transform of `head`, or a derivative of it."""
+    marks = r"\prime" * order if order < 3 else f"({order})"
+    return f"{{{head}}}^{{*{marks}}}" if re.search(r"[\^']", head) else f"{head}^{{*{marks}}}"
