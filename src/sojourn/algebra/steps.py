@@ -34,6 +34,15 @@ def operations(term: Term) -> int:
     return counts[term]
 
 
+def nesting(term: Term) -> int:
+    """A bound on how deeply brackets nest when `term` is written out."""
+    depths: dict[Term, int] = {}
+    for node in walk([term]):
+        inner = [depths[arg] + (arg.op == "add" and node.op != "add") for arg in node.args]
+        depths[node] = max(inner, default=0) + (node.op in ("call", "pow", "div"))
+    return depths[term]
+
+
 def fresh_names(prefix: str, taken: Collection[str], separator: str = "_") -> Iterator[str]:
     return (name for i in itertools.count(1) if (name := f"{prefix}{separator}{i}") not in taken)
 

@@ -67,7 +67,9 @@ class Term:
             return -(self.args[0] / other)
         if other.op == "neg":
             return -(self / other.args[0])
-        return self if other.equals(1) or self.equals(0) else Term("div", (self, other))
+        if other.equals(1) or (self.equals(0) and not other.equals(0)):
+            return self
+        return Term("div", (self, other))
 
     def __neg__(self) -> Term:
         return self.args[0] if self.op == "neg" else self if self.equals(0) else Term("neg", (self,))
@@ -182,6 +184,8 @@ def share(roots: Sequence[Term]) -> list[Term]:
     def visit(node: Term, args: list[Term]) -> Term:
         if node.op == "div" and args[0] is args[1]:
             return visit(ONE, [])
+        if node.op == "div" and args[0].op == args[1].op == "div" and args[0].args[1] is args[1].args[1]:
+            args = [args[0].args[0], args[1].args[0]]  # (a/c)/(b/c) is a/b.
         node = rebuild(node, args)
         ids = [id(arg) for arg in node.args]
         return table.setdefault((node.op, node.value, *(sorted(ids) if node.op in ("add", "mul") else ids)), node)

@@ -1,6 +1,9 @@
 """Terms as plain text that the parser reads back."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+
+from flint import fmpq
 
 from sojourn.algebra.parser import parameter_name
 from sojourn.algebra.steps import Steps
@@ -43,25 +46,53 @@ def quote(name: str) -> str:
 def infix(term: Term, leaf: Callable[[Term], str], power: str = "^", times: str = "*", over: str = "/") -> str:
     """`term` with the fewest parentheses. `leaf` writes a number, a symbol or the name of a function."""
 
-    def write(node: Term, level: int = SUM) -> str:
-        if binding(node) < level:
-            return f"({write(node)})"
+    def pieces(node: Term) -> list[str | tuple[Term, int]]:
+        """What spells `node`: text, and operands with the binding that each needs."""
         match node.op:
             case "add" | "neg":
-                return "".join(sign + write(part, PRODUCT) for sign, part in signed_parts(node))
+                return [piece for sign, part in signed_parts(node) for piece in (sign, (part, PRODUCT))]
             case "mul":
-                return times.join(write(factor, PRODUCT) for factor in flatten(node, "mul"))
+                return _apart(times, flatten(node, "mul"), PRODUCT)
             case "div":
-                return write(node.args[0], PRODUCT) + over + write(node.args[1], POWER)
+                return [(node.args[0], PRODUCT), over, (node.args[1], POWER)]
             case "pow":
-                return write(node.args[0], ATOM) + power + write(node.args[1], ATOM)
-        return f"{leaf(node)}({', '.join(map(write, node.args))})" if node.args else leaf(node)
+                return _apart(power, node.args, ATOM)
+        return [leaf(node), "(", *_apart(", ", node.args, SUM), ")"]
 
-    return write(term)
+    written = []
+    pending: list[str | tuple[Term, int]] = [(term, SUM)]
+    while pending:
+        piece = pending.pop()
+        if isinstance(piece, str):
+            written.append(piece)
+            continue
+        node, level = piece
+        if binding(node) < level:
+            pending += [")", (node, SUM), "("]
+        elif node.args:
+            pending += reversed(pieces(node))
+        else:
+            written.append(leaf(node))
+    return "".join(written)
+
+
+def _apart(separator: str, operands: Sequence[Term], level: int) -> list[str | tuple[Term, int]]:
+    return [piece for operand in operands for piece in (separator, (operand, level))][1:]
+
+
+def digits(value: int | Fraction) -> str:
+    """A rational number of any length. Python's own `str` stops at 4,300 digits."""
+    return str(fmpq(value.numerator, value.denominator))
+
+
+def _leaf(node: Term) -> str:
+    if node.op == "number":
+        return digits(node.value)
+    return quote(node.value) if node.op == "symbol" else node.value
 
 
 def text(term: Term) -> str:
-    return infix(term, lambda node: quote(node.value) if node.op == "symbol" else str(node.value))
+    return infix(term, _leaf) if term.op != "symbol" else quote(term.value)
 
 
 def steps_text(steps: Steps, result_first: bool) -> str:

@@ -2,20 +2,47 @@
 
 A polynomial is factored; each factor is split in a few promising ways (by a variable, or by division by a sum that the
 model itself uses), and the parts are treated alike. The shortest spelling wins.
+
+The search is optional work. It counts its steps, and what is left when they are spent is written out plainly.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 
-from sojourn.algebra.steps import Steps, fresh_names, name_parts, operations
+from sojourn.algebra.steps import Steps, fresh_names, name_parts, nesting, operations
 from sojourn.algebra.term import ONE, Term, number, product, symbols_in, total, walk
 from sojourn.algebra.text import flatten
 from sojourn.formula.signs import Sign
-from sojourn.solve.field import Polynomial, Ratio, by_powers
+from sojourn.solve.field import Polynomial, Ratio, by_powers, factors
 
 #: A formula of at most this many operations is left without named parts.
 _SHORT = 20
 #: Factorizations after which the search stops looking at second choices.
 _EFFORT = 400
+#: The steps of a search by default. Factoring takes one for each variable and each 64 bits of each term.
+STEPS = 150_000
+#: The share of the steps that one factorization may take.
+_LARGEST_SHARE = 0.1
+#: How deeply the search splits, and how deeply the brackets of another spelling may nest.
+_DEEPEST_SPLIT, _DEEPEST_SPELLING = 24, 60
+#: Beyond this many steps for one factorization, a spelling that names each parameter once is taken without a search.
+_NOT_WORTH_SEARCHING = 300
+
+Factors = tuple[int, list[tuple[Polynomial, int]]]
+
+
+def _factoring_steps(polynomial: Polynomial) -> int:
+    bits = max(map(abs, polynomial.coeffs())).bit_length() if polynomial else 0
+    return len(polynomial) * (sum(map(bool, polynomial.degrees())) + bits // 64)
+
+
+def _plain_factors(polynomial: Polynomial) -> Factors:
+    """What all terms share, and the rest."""
+    shared = polynomial.term_content()
+    content, found = factors(shared)
+    rest = polynomial / shared
+    if rest.leading_coefficient() < 0:
+        content, rest = -content, -rest
+    return content, found if rest.is_one() else [*found, (rest, 1)]
 
 
 def _spelled_size(polynomial: Polynomial) -> int:
@@ -37,25 +64,35 @@ def _minus_signs(term: Term) -> int:
 
 
 class _Search:
-    def __init__(self, ratio: Ratio, sums: Iterable[Polynomial]) -> None:
+    def __init__(self, ratio: Ratio, sums: Iterable[Polynomial], steps: int) -> None:
         self.field = ratio.field
         self.sums = list({str(known): known for known in sums if len(known) > 1}.values())[:24]
         self.opaque = [i for i, atom in enumerate(self.field.atoms) if atom.op != "symbol"]
-        self._factors: dict[str, tuple[int, list[tuple[Polynomial, int]]]] = {}
+        self.steps_left = steps
+        self.largest = steps * _LARGEST_SHARE
+        self.depth = 0
+        self._factors: dict[str, Factors] = {}
         self._best: dict[str, Term] = {}
 
-    def factors(self, polynomial: Polynomial) -> tuple[int, list[tuple[Polynomial, int]]]:
+    def affords(self, steps: int) -> bool:
+        return steps <= min(self.steps_left, self.largest)
+
+    def factors(self, polynomial: Polynomial) -> Factors:
         key = str(polynomial)
         if key not in self._factors:
-            content, factors = polynomial.factor()
-            self._factors[key] = int(content), [(factor, int(power)) for factor, power in factors]
+            steps = _factoring_steps(polynomial)
+            if self.affords(steps):
+                self.steps_left -= steps
+                self._factors[key] = factors(polynomial)
+            else:
+                self._factors[key] = _plain_factors(polynomial)
         return self._factors[key]
 
     def tidy(self, polynomial: Polynomial, sign: Sign | None = None) -> Term:
         """Each factor is turned so that it is positive by `sign`, or else so that it has few minus signs."""
-        content, factors = self.factors(polynomial)
+        content, found = self.factors(polynomial)
         spelled = []
-        for factor, power in sorted(factors, key=lambda item: self.rank(item[0])):
+        for factor, power in sorted(found, key=lambda item: self.rank(item[0])):
             term = self.irreducible(factor)
             negative = (2 * _minus_signs(term), factor.coeffs()[-1] < 0) > (len(term.args), False)
             if term.op == "add" and (sign(factor) < 0 if sign else negative):
@@ -82,7 +119,7 @@ class _Search:
                 yield parts
         for known in self.sums if not opaque else ():
             quotient, rest = divmod(polynomial, known)
-            if not quotient.is_zero() and len(quotient) + len(rest) < len(polynomial):
+            if not (quotient.is_zero() or rest.is_zero()) and len(quotient) + len(rest) < len(polynomial):
                 yield [quotient * known, rest]
 
     def promise(self, parts: list[Polynomial]) -> int:
@@ -91,34 +128,66 @@ class _Search:
     def irreducible(self, polynomial: Polynomial) -> Term:
         key = str(polynomial)
         if key not in self._best:
-            options = [_sum([self.field.term(polynomial)])] if len(polynomial) <= 8 else []
-            if len(polynomial) > 2:
-                splits = list(self.splits(polynomial))
-                if len(polynomial) > 150 or len(self._factors) > 10 * _EFFORT:  # Too large to look ahead.
-                    splits = [max(splits, key=lambda parts: len(parts[1]))]
-                tries = 3 if len(polynomial) <= 40 and len(self._factors) < _EFFORT else 1
-                chosen = sorted(splits, key=self.promise)[:tries] if len(splits) > 1 else splits
-                options += [_sum(map(self.tidy, parts)) for parts in chosen]
+            options = self.split_spellings(polynomial) if self.is_worth_splitting(polynomial) else []
+            if len(polynomial) <= 8 or not options:
+                options.insert(0, _sum([self.field.term(polynomial)]))
             self._best[key] = min(options, key=operations)
         return self._best[key]
 
+    def is_worth_splitting(self, polynomial: Polynomial) -> bool:
+        if len(polynomial) <= 2 or (polynomial.total_degree() == 1 and set(map(int, polynomial.coeffs())) == {1}):
+            return False
+        return self.depth < _DEEPEST_SPLIT and self.affords(_factoring_steps(polynomial))
 
-def named(roots: list[Term], taken: Iterable[str]) -> Steps:
+    def split_spellings(self, polynomial: Polynomial) -> list[Term]:
+        splits = [parts for parts in self.splits(polynomial) if polynomial not in parts]
+        if splits and (len(polynomial) > 150 or len(self._factors) > 10 * _EFFORT):  # Too large to look ahead.
+            splits = [max(splits, key=lambda parts: len(parts[1]))]
+        tries = 3 if len(polynomial) <= 40 and len(self._factors) < _EFFORT else 1
+        chosen = sorted(splits, key=self.promise)[:tries] if len(splits) > 1 else splits
+        self.depth += 1
+        spellings = [_sum(map(self.tidy, parts)) for parts in chosen]
+        self.depth -= 1
+        return spellings
+
+
+def named(roots: list[Term], taken: Iterable[str] = (), names: Iterator[str] | None = None) -> Steps:
     """`roots` with their repeated parts named, where that makes a long formula clearly shorter."""
-    names = fresh_names("a", {*taken, *symbols_in(roots)})
     long = sum(map(operations, roots)) > _SHORT
-    return name_parts(roots, names, worth=3 if long else 10**9)
+    return name_parts(roots, names or fresh_names("a", {*taken, *symbols_in(roots)}), worth=3 if long else 10**9)
 
 
 def _cost(pair: tuple[Term, Term]) -> int:
-    return named(list(pair), ()).operations()
+    return named(list(pair)).operations()
 
 
-def compact(ratio: Ratio, sums: Iterable[Polynomial], sign: Sign, others: Iterable[Term] = ()) -> tuple[Term, Term]:
+def _as_pair(term: Term) -> tuple[Term, Term]:
+    return (term.args[0], term.args[1]) if term.op == "div" else (term, ONE)
+
+
+def _is_nearly_read_once(pair: tuple[Term, Term], parameters: Collection[str]) -> bool:
+    """Whether `pair` has hardly more operations than it takes to name each parameter once."""
+    return _cost(pair) <= 2 * len(parameters)
+
+
+def compact(
+    ratio: Ratio, sums: Iterable[Polynomial], sign: Sign, others: Iterable[Term] = (), steps: int = STEPS
+) -> tuple[Term, Term]:
     """A numerator and a denominator for `ratio`. `others` are spellings that compete if they are much shorter."""
     if not ratio:
         return number(0), ONE
-    search = _Search(ratio, sums)
+    degrees = zip(ratio.field.atoms, ratio.numerator.degrees(), ratio.denominator.degrees(), strict=False)
+    parameters = symbols_in(atom for atom, above, below in degrees if above or below)
+    rivals = [
+        _as_pair(other)
+        for other in others
+        if len(walk([other])) < 5000 and nesting(other) <= _DEEPEST_SPELLING and symbols_in([other]) <= parameters
+    ]
+    if _factoring_steps(ratio.numerator) + _factoring_steps(ratio.denominator) > _NOT_WORTH_SEARCHING:
+        for pair in rivals:
+            if _is_nearly_read_once(pair, parameters):
+                return pair
+    search = _Search(ratio, sums, steps)
     above = search.tidy(ratio.numerator, sign)
     options = [(above, search.tidy(ratio.denominator, sign))]
     rest = ratio.denominator - ratio.numerator
@@ -126,9 +195,6 @@ def compact(ratio: Ratio, sums: Iterable[Polynomial], sign: Sign, others: Iterab
         options.append((above, total([above, *flatten(search.tidy(rest), "add")])))
     best = min(((-a, -b) if b.op == "neg" else (a, b) for a, b in options), key=_cost)
     shortest = _cost(best)
-    parameters = symbols_in(best)
-    for other in others:
-        pair = (other.args[0], other.args[1]) if other.op == "div" else (other, ONE)
-        if shortest > _SHORT - 2 and len(walk(pair)) < 5000 and symbols_in(pair) <= parameters:
-            best = pair if _cost(pair) < min(0.9 * shortest, _cost(best)) else best
+    for pair in rivals if shortest > _SHORT - 2 else ():
+        best = pair if _cost(pair) < min(0.9 * shortest, _cost(best)) else best
     return best

@@ -15,24 +15,27 @@ from sojourn.algebra.derivative import differentiate
 from sojourn.algebra.functions import with_derivatives
 from sojourn.algebra.latex import Typesetter
 from sojourn.algebra.parser import expression, parameter_name
-from sojourn.algebra.steps import Steps, fresh_names, name_parts
+from sojourn.algebra.steps import Steps, name_parts
+from sojourn.algebra.symbols import SymbolTable
 from sojourn.algebra.term import UNDEFINED, Term, from_sympy, substitute, symbol, symbols_in, to_sympy
 from sojourn.algebra.text import steps_text
 from sojourn.errors import SojournError, TooLargeError, table_of, unknown, warn
 from sojourn.formula import calculus, precise
-from sojourn.formula.compact import compact, named
+from sojourn.formula.compact import STEPS, compact, named
 from sojourn.formula.numeric import evaluator, needs_of, parameter_errors
 from sojourn.formula.points import Point, read_point
 from sojourn.formula.printing import expanded_text
 from sojourn.formula.signs import oriented, sign_in
 from sojourn.model.model import Model, by_parameter
 from sojourn.solve.budget import Budget, generous, modest
-from sojourn.solve.field import Field, Polynomial, Ratio
+from sojourn.solve.field import Field, Polynomial, Ratio, factors
 from sojourn.solve.solution import Solution, is_singular
 
 FORMS = ("compact", "expanded", "staged")
 #: The most terms that the compact form takes on by default, and when it is asked for.
 COMPACT_TERMS, MOST_COMPACT_TERMS = 1_000, 20_000
+#: The most digits in all coefficients of a form that is compact by default.
+COMPACT_DIGITS = 10_000
 MAX_DIGITS = 10_000
 
 
@@ -80,17 +83,26 @@ class Formula:
         )
 
     @cached_property
-    def _small_ratio(self) -> Ratio | None:
-        """The formula in lowest terms, if that is within the default budget."""
+    def _few_terms(self) -> Ratio | None:
+        """The formula in lowest terms, if that is within the default budget of work and terms."""
         try:
             ratio = self._ratio(modest())
         except TooLargeError:
             return None
         return ratio if len(ratio.numerator) + len(ratio.denominator) <= COMPACT_TERMS else None
 
+    @cached_property
+    def _small_ratio(self) -> Ratio | None:
+        """The formula in lowest terms, if that is short enough to print by default."""
+        if (ratio := self._few_terms) is None:
+            return None
+        coefficients = [*ratio.numerator.coeffs(), *ratio.denominator.coeffs()]
+        digits = sum(coefficient.bit_length() for coefficient in coefficients) * math.log10(2)
+        return ratio if digits <= COMPACT_DIGITS or len(coefficients) <= 2 else None
+
     def _shortest(self) -> Term:
         """A term for the formula that is cheap to get."""
-        return self._small_ratio.term() if self._small_ratio is not None else self._trace()
+        return self._few_terms.term() if self._few_terms is not None else self._trace()
 
     @cached_property
     def _compact(self) -> tuple[Term, Term]:
@@ -101,7 +113,9 @@ class Formula:
         ratio = self._ratio()
         if len(ratio.numerator) + len(ratio.denominator) > MOST_COMPACT_TERMS:
             raise self._refusal(f"the compact form has a budget of {MOST_COMPACT_TERMS:,} terms")
-        return compact(ratio, self._familiar_sums(ratio.field), sign_in(ratio.field, self.model), self._spellings())
+        steps = STEPS if len(ratio.numerator) + len(ratio.denominator) <= COMPACT_TERMS else 20 * STEPS
+        sums, sign = self._familiar_sums(ratio.field), sign_in(ratio.field, self.model)
+        return compact(ratio, sums, sign, self._spellings(), steps)
 
     def _familiar_sums(self, field: Field) -> list[Polynomial]:
         """The model's own rates and exit rates, which a reader will recognise in a formula."""
@@ -110,29 +124,41 @@ class Formula:
         for source, _, rate, _ in moves:
             exits[source] = exits[source] + rate if source in exits else rate
         rates = [rate for rate in [*(move[2] for move in moves), *exits.values()] if field.holds(rate)]
-        return [factor for rate in rates for factor, _ in field(rate).numerator.factor()[1]]
+        return [factor for rate in rates for factor, _ in factors(field(rate).numerator)[1]]
 
-    def _steps(self, form: str, names: tuple[str, ...] | None = None) -> Steps:
-        taken = {*self.model.parameters, *self._variables, *(law.symbol for law in self.model._general.values())}
+    def _symbols(self) -> SymbolTable:
+        transforms = [law.symbol for law in self.model._general.values()]
+        return SymbolTable([*self.model.parameters, *self._variables], self.model.notation, transforms)
+
+    def _steps(self, form: str, names: tuple[str, ...] | None = None, symbols: SymbolTable | None = None) -> Steps:
+        """The names of the parts are claimed from `symbols`."""
+        symbols = self._symbols() if symbols is None else symbols
         if form == "staged":
-            return name_parts([self._trace()], fresh_names("x", taken), longest=12, calls=True)
+            return name_parts([self._trace()], symbols.numbered("x"), longest=12, calls=True)
         if form == "expanded":
             return Steps((), (self._ratio().term(),))
         above, below = self._compact
-        names = (*map(parameter_name, names),) if names else self.model.fractions.get(self.name)
-        if names and (len(names) != 2 or len(set(names) - taken - {""}) != 2):
-            raise SojournError(f"names must be two that no parameter or transform has, such as N and D, not {names}")
+        names = self._fraction_names(names)
         if not names or below.equals(1):
-            return named([above / below], taken)
-        parts = named([above, below], {*taken, *names})
+            return named([above / below], names=symbols.numbered("a"))
+        symbols.admit(names)
+        parts = named([above, below], names=symbols.numbered("a"))
         definitions = (*parts.definitions, *zip(names, parts.results, strict=True))
         return Steps(definitions, (symbol(names[0]) / symbol(names[1]),))
+
+    def _fraction_names(self, asked: tuple[str, ...] | None) -> tuple[str, ...] | None:
+        names = (*map(parameter_name, asked),) if asked else self.model.fractions.get(self.name)
+        taken = {"", *self.model.parameters, *self._variables, *(law.symbol for law in self.model._general.values())}
+        if names and (len(names) != 2 or len(set(names) - taken) != 2):
+            raise SojournError(f"names must be two that no parameter or transform has, such as N and D, not {names}")
+        return names
 
     def _form(self, form: str | None) -> str:
         if form is None:
             if self._small_ratio is not None:
                 return "compact"
-            warn(f"{self.name} of {self.model.name} passes {COMPACT_TERMS:,} terms as one fraction, so it is staged")
+            budget = f"{COMPACT_TERMS:,} terms or {COMPACT_DIGITS:,} digits"
+            warn(f"{self.name} of {self.model.name} passes {budget} as one fraction, so it is staged")
             return "staged"
         if str(form).lower() not in FORMS:
             raise unknown("form", form, FORMS)
@@ -151,8 +177,9 @@ class Formula:
 
     def latex(self, form: str | None = None, *, names: tuple[str, str] | None = None) -> str:
         """The formula as LaTeX mathematics. The arguments are those of `text`."""
-        form = self._form(form)
-        return Typesetter(self.model.notation).steps(self._steps(form, names), result_first=form == "compact")
+        form, symbols = self._form(form), self._symbols()
+        steps = self._steps(form, names, symbols)
+        return Typesetter(symbols.notation).steps(steps, result_first=form == "compact")
 
     def _sympy(self, term: Term) -> sympy.Expr:
         own = {sympy.Symbol(name): given for name, given in self.model._symbols.items()}

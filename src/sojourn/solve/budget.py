@@ -1,5 +1,6 @@
 """Limits on exact arithmetic, so that nothing hangs."""
 
+import math
 import time
 from dataclasses import dataclass, field
 
@@ -8,13 +9,13 @@ from sojourn.errors import TooLargeError
 
 @dataclass
 class Budget:
-    """Sizes decide first, so that the outcome is the same on every machine; `seconds` is a backstop."""
+    """Sizes decide, so that output is repeatable. `seconds` is only for work that ends in a refusal."""
 
     #: The terms of one polynomial.
     terms: int
     #: Products of two terms, summed over all multiplications.
     products: int
-    seconds: float
+    seconds: float = math.inf
     spent: int = 0
     started: float = field(default_factory=time.monotonic)
 
@@ -30,7 +31,7 @@ class Budget:
 
 def modest() -> Budget:
     """For a form that nobody asked for by name."""
-    return Budget(terms=20_000, products=20_000_000, seconds=20)
+    return Budget(terms=20_000, products=20_000_000)
 
 
 def generous() -> Budget:

@@ -101,24 +101,26 @@ class Field:
     def factored(self, ratio: Ratio) -> Term:
         def side(polynomial: Polynomial) -> Term:
             content, found = factors(polynomial)
-            return number(content) * product(self.term(factor) ** power for factor, power in found)
+            ordered = sorted(found, key=lambda item: (len(item[0]), str(item[0])))
+            return number(content) * product(self.term(factor) ** power for factor, power in ordered)
 
         return side(ratio.numerator) / side(ratio.denominator)
 
 
 def factors(polynomial: Polynomial) -> tuple[int, list[tuple[Polynomial, int]]]:
-    """The content, and the irreducible factors with their powers, in an order that no version of FLINT changes.
-
-    They are found over the rationals: python-flint overflows as it sorts integer factors with long coefficients.
-    """
-    context = polynomial.context()
-    content, found = fmpq_mpoly(polynomial).factor()
-    whole = []
-    for factor, power in found:
-        scale = math.lcm(*(int(coefficient.q) for coefficient in factor.coeffs()))
-        content /= scale**power
-        whole.append((context.from_dict({powers: (c * scale).p for powers, c in factor.terms()}), int(power)))
-    return int(content), sorted(whole, key=lambda item: (len(item[0]), str(item[0])))
+    """The content, and the irreducible factors with their powers, in an order that no version of FLINT changes."""
+    try:
+        content, found = polynomial.factor()
+    except OverflowError:  # python-flint overflows as it sorts integer factors with long coefficients.
+        content, rational = fmpq_mpoly(polynomial).factor()
+        found = []
+        for factor, power in rational:
+            scale = math.lcm(*(int(coefficient.q) for coefficient in factor.coeffs()))
+            content /= scale**power
+            found.append((polynomial.context().from_dict({p: (c * scale).p for p, c in factor.terms()}), power))
+    if len(found) > 1:
+        found.sort(key=lambda item: (len(item[0]), item[0].monoms(), item[0].coeffs()))
+    return int(content), [(factor, int(power)) for factor, power in found]
 
 
 def by_powers(polynomial: Polynomial, variable: int) -> list[Polynomial]:

@@ -15,7 +15,7 @@ import sympy
 from sojourn.algebra.functions import canonical, root
 from sojourn.algebra.term import Term, from_sympy, group, number, substitute, symbol, to_sympy, total
 from sojourn.solve.budget import Budget
-from sojourn.solve.field import Field, Polynomial, Ratio, by_powers
+from sojourn.solve.field import Field, Polynomial, Ratio, by_powers, factors
 
 #: A polynomial in the pole, from the constant upwards.
 _Coefficients = list[Ratio]
@@ -131,7 +131,7 @@ def inverse_transform(transform: Term, variable: str, budget: Budget) -> Modes:
     field = Field([pole_symbol, reflected], budget)
     ratio = field(reflected)
     found = {}
-    for factor, multiplicity in sorted(ratio.denominator.factor()[1], key=lambda item: str(item[0])):
+    for factor, multiplicity in sorted(factors(ratio.denominator)[1], key=lambda item: str(item[0])):
         extension = _Extension(field, factor)
         if not extension.modulus:
             continue
