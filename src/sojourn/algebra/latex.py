@@ -5,10 +5,14 @@ import re
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
+
+from flint import fmpz
 
 from sojourn.algebra.functions import split_primes
+from sojourn.algebra.look import Look, look
 from sojourn.algebra.steps import Steps
-from sojourn.algebra.term import Term, number
+from sojourn.algebra.term import Term, number, symbol
 from sojourn.algebra.text import ATOM, POWER, PRODUCT, SUM, binding, flatten, signed_parts
 from sojourn.algebra.tokens import GREEK, GREEK_NAMES
 from sojourn.errors import SojournError, excerpt
@@ -27,7 +31,13 @@ _ACCENTS = dict(
 _LETTERS = (GREEK_NAMES - {"omicron"}) | {"varepsilon", "varphi", "vartheta", "varrho", "ell"}
 _MARKUP = "mathrm mathit mathbf mathcal mathsf boldsymbol text operatorname bar hat tilde dot ddot vec overline widehat"
 _SAFE_COMMANDS = _LETTERS | {*_MARKUP.split(), "widetilde", "prime", "ast", "star", "dagger", "infty", "min", "max"}
-_FAMILIES = {"weibull_transform": "W", "lognormal_transform": "L"}
+#: The letter of each special function, and the word that replaces it where a symbol has that letter.
+_SPECIAL = {
+    "weibull_transform": (r"\mathcal{W}", "Weibull"),
+    "lognormal_transform": (r"\mathcal{L}", "lognormal"),
+    "polygamma": (r"\psi", "polygamma"),
+    "Gamma": (r"\Gamma", "Gamma"),
+}
 
 
 def escape(text: str) -> str:
@@ -90,23 +100,49 @@ def width(latex: str) -> float:
 
 @dataclass(frozen=True)
 class Typesetter:
-    """Writes terms. With a `limit`, in ems, no piece that TeX cannot break across lines is wider than that."""
+    """Writes terms. With a `limit`, in ems, no piece that TeX cannot break across lines is wider than that.
+
+    With the `notation` of a SymbolTable, no two symbols look alike, and letters such as the e of e^x give way.
+    """
 
     notation: Mapping[str, str] = field(default_factory=dict)
     limit: float | None = None
+    _written: dict[tuple[Term, bool], str] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def name(self, name: str) -> str:
         return self.notation.get(name) or symbol_latex(name)
 
+    @cached_property
+    def _looks(self) -> set[Look]:
+        return set(map(look, self.notation.values()))
+
+    def _is_taken(self, latex: str) -> bool:
+        return look(latex) in self._looks or look(starred(latex)) in self._looks
+
+    def special(self, function: str) -> str:
+        letter, word = _SPECIAL[function]
+        return f"\\operatorname{{{word}}}" if self._is_taken(letter) else letter
+
     def __call__(self, term: Term, level: int = SUM, inline: bool = False) -> str:
         """`inline` asks for a/b in place of a built-up fraction."""
-        stacked = level == POWER and not inline and term.op == "div"
-        if binding(term) < level and not (stacked and self(term).startswith(r"\frac")):
-            return self.fence(self(term, inline=inline))
+        pending = [(term, inline)]
+        while pending:  # Operands are written first, so that writing a node finds them and goes no deeper.
+            key = pending.pop()
+            if key not in self._written:
+                missing = [operand for operand in _operands(*key) if operand not in self._written]
+                if missing:
+                    pending += [key, *missing]
+                else:
+                    self._written[key] = self._write(*key)
+        written = self._written[term, inline]
+        stacked = level == POWER and not inline and term.op == "div" and written.startswith(r"\frac")
+        return self.fence(written) if binding(term) < level and not stacked else written
+
+    def _write(self, term: Term, inline: bool) -> str:
         match term.op:
             case "number":
                 if term.value.denominator == 1:
-                    return str(term.value)
+                    return str(fmpz(int(term.value)))  # Python refuses to print a very long integer.
                 return self.fraction(number(term.value.numerator), number(term.value.denominator), inline)
             case "symbol":
                 return self.name(term.value)
@@ -156,19 +192,21 @@ class Typesetter:
         if not name:
             return self.fence(args[0])
         short = self.limit is None or width(args[0]) <= self.limit * 0.7
-        if name == "exp" and short:
+        if name == "exp" and short and not self._is_taken("e"):
             return f"e^{{{args[0]}}}"
         if name == "sqrt":
             return f"\\sqrt{{{args[0]}}}" if short else f"{self.fence(args[0])}^{{1/2}}"
         if name == "root":
             return f"\\operatorname{{root}}_{{{args[0]}}}({self.polynomial(term.args[1:])})"
         if name == "polygamma":
-            return f"\\psi^{{({args[0]})}}({args[1]})"
-        if name in _FAMILIES:
+            return f"{self.special(name)}^{{({args[0]})}}({args[1]})"
+        if name == "Gamma":
+            return f"{self.special(name)}({args[0]})"
+        if name in _SPECIAL:
             by_shape = r"\partial_{2}" * int(args[4]) if len(args) == 5 else ""
-            head = starred(f"\\mathcal{{{_FAMILIES[name]}}}", int(args[3]))
+            head = starred(self.special(name), int(args[3]))
             return f"{by_shape}{head}({args[0]}; {args[1]}, {args[2]})"
-        if name in ("exp", "log", "Gamma"):
+        if name in ("exp", "log"):
             return f"\\{name}({args[0]})"
         if name in self.notation and "#" in self.notation[name]:  # A derivation's own function, such as P_1(#).
             return self.notation[name].replace("#", ", ".join(args))
@@ -176,7 +214,8 @@ class Typesetter:
         return f"{starred(self.name(law), order)}({args[0]})"
 
     def polynomial(self, coefficients: tuple[Term, ...]) -> str:
-        variable = Term("symbol", (), "zeta")
+        names = itertools.chain(["zeta", "xi", "z"], (f"zeta_0_{i}" for i in itertools.count(1)))
+        variable = symbol(next(n for n in names if n not in self.notation and not self._is_taken(symbol_latex(n))))
         powers = [variable**power for power in range(len(coefficients), -1, -1)]
         return self(sum((c * x for c, x in zip(coefficients, powers[1:], strict=True)), powers[0]), inline=True)
 
@@ -189,6 +228,18 @@ class Typesetter:
             return result + r", \quad \text{where } " + r", \quad ".join(f"{name} = {body}" for name, body in lines)
         rows = [*(f"{name} &= {body}" for name, body in lines), f"\\text{{result}} &= {result}"]
         return "\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}"
+
+
+def _operands(term: Term, inline: bool) -> list[tuple[Term, bool]]:
+    """What `term` is written from, and whether each is written inline."""
+    match term.op:
+        case "add" | "neg":
+            return [(part, inline) for _, part in signed_parts(term)]
+        case "mul":
+            return [(factor, inline) for factor in flatten(term, "mul")]
+        case "pow":
+            return [(term.args[0], inline), (term.args[1], True)]
+    return [(arg, True) for arg in term.args]
 
 
 def _is_unknown(term: Term) -> bool:

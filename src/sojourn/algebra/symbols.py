@@ -28,6 +28,7 @@ class SymbolTable:
         self._stated = dict(notation or {})
         self._looks: set[Look] = set()
         self._families: list[Look] = []
+        self._last_numbers: dict[tuple[str, ...], int] = {}
         self._transforms = set(transforms)
         self.admit([*names, *self._transforms])
 
@@ -37,7 +38,7 @@ class SymbolTable:
         new = sorted(set(names) - self.notation.keys(), key=lambda name: (name in self._stated, "_" not in name, name))
         displaced = [name for name in new if not self._enter(name, self._wanted(name))]
         for name in displaced:
-            for latex in itertools.chain([symbol_latex(name)], as_typed(name)):
+            for latex in itertools.chain([symbol_latex(name)], _as_typed(name)):
                 if self._enter(name, latex):
                     break
             if name in self._stated:
@@ -62,13 +63,18 @@ class SymbolTable:
 
     def numbered(self, prefix: str) -> Iterator[str]:
         """Those of prefix_1, prefix_2, ... that are free. Each is claimed as it is drawn."""
-        while self._in_family(look(symbol_latex(f"{prefix}_1"))):
-            prefix = prefix[0] + prefix
-        for i in itertools.count(1):
-            name = f"{prefix}_{i}"
-            if name not in self:
-                self._enter(name, self._wanted(name))
-                yield name
+        while True:
+            yield self.fresh_together(prefix)[0]
+
+    def fresh_together(self, *prefixes: str) -> tuple[str, ...]:
+        """Claim a name for each prefix, all with one number, such as N_2 and D_2."""
+        while True:
+            number = self._last_numbers[prefixes] = self._last_numbers.get(prefixes, 0) + 1
+            names = [self._outside_families(f"{prefix}_{number}") for prefix in prefixes]
+            if not any(name in self for name in names):
+                break
+        self.admit(names)
+        return tuple(names)
 
     def is_free(self, latex: str) -> bool:
         return look(latex) not in self._looks and not self._in_family(look(latex))
@@ -89,15 +95,26 @@ class SymbolTable:
     def claim_family(self, *choices: str) -> str:
         """As `claim`, for a letter that is to bear any subscript, as P does in P_0 and P_i."""
         for latex in _variants(choices):
-            head = look(latex)
-            members = any(_extends(other, head) for other in [*self._looks, *self._families])
-            if not members and not self._in_family(head._replace(below=(*head.below, "any"))):
+            if not self.has_subscripts(latex):
                 break
-        self._families.append(head)
+        self._families.append(look(latex))
         return latex
+
+    def has_subscripts(self, latex: str) -> bool:
+        """Whether `latex` with some subscript is taken."""
+        head = look(latex)
+        if self._in_family(head._replace(below=(*head.below, "any"))):
+            return True
+        return any(_extends(other, head) for other in [*self._looks, *self._families])
 
     def _wanted(self, name: str) -> str:
         return self._stated.get(name) or symbol_latex(name)
+
+    def _outside_families(self, name: str) -> str:
+        """`name`, or xP_1 for P_1 where P has a claim on every subscript."""
+        while self._in_family(look(symbol_latex(name))):
+            name = "x" + name
+        return name
 
     def _in_family(self, symbol: Look) -> bool:
         return any(_extends(symbol, head) for head in self._families)
@@ -125,7 +142,7 @@ def _variants(choices: tuple[str, ...]) -> Iterator[str]:
     yield from (f"{{{choices[0]}[{i}]}}" for i in itertools.count(2))
 
 
-def as_typed(name: str) -> Iterator[str]:
+def _as_typed(name: str) -> Iterator[str]:
     """`name` letter for letter, and then with a number, without end."""
     yield f"\\text{{{escape(name)}}}"
     yield from (f"\\text{{{escape(f'{name}[{i}]')}}}" for i in itertools.count(2))

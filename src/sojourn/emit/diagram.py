@@ -6,12 +6,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from sojourn.algebra.latex import Typesetter, escape, width
-from sojourn.algebra.steps import fresh_names
 from sojourn.algebra.term import Term
 from sojourn.algebra.text import text
 from sojourn.algebra.tokens import GREEK
 from sojourn.emit.layout import RADIUS, Arrow, Pair, place_states, route
-from sojourn.explain.writer import state_names
+from sojourn.explain.notation import Notation, state_names
 from sojourn.model.model import Model
 
 MAX_STATES, MAX_ARROWS = 40, 160
@@ -58,13 +57,13 @@ def _is_drawable(model: Model) -> bool:
     return len(model._states) <= MAX_STATES and len({(e.source, e.target) for e in model._edges}) <= MAX_ARROWS
 
 
-def for_latex(model: Model, typeset: Typesetter) -> Diagram | None:
+def for_latex(model: Model, typeset: Typesetter, symbols: Notation) -> Diagram | None:
     if not _is_drawable(model):
         return None
     found = _labels(model, lambda term: typeset(term, inline=True), lambda word: f"\\text{{{escape(word)}}}")
     labels = {pair: r";\ ".join(parts) for pair, parts in found.items()}
     long = dict.fromkeys(label for label in labels.values() if _EM * width(label) > _WIDEST)
-    short = dict(zip(long, map(typeset.name, fresh_names("e", model._accepted)), strict=False))
+    short = {label: symbols.numbered(("label", label), "e") for label in long}
     legend = {name: label for label, name in short.items()}
     return _diagram(model, {pair: short.get(label, label) for pair, label in labels.items()}, legend, width)
 

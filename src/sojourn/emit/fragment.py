@@ -13,8 +13,8 @@ from sojourn.algebra.text import steps_text, text
 from sojourn.emit import diagram
 from sojourn.emit.render import banner, render
 from sojourn.emit.typeset import COLUMN, Mathematics, breakable, folded, for_print
+from sojourn.explain.notation import state_names
 from sojourn.explain.record import Derivation, Equation
-from sojourn.explain.writer import measure_latex, state_names
 from sojourn.model.describe import measure_meaning, parameter_meaning
 
 _MOST_TABLE_STATES = 200
@@ -33,7 +33,7 @@ def _notation(record: Derivation, mathematics: Mathematics) -> list[tuple[str, s
     for clock, law in model._general.items():
         transform = mathematics.of(law.transform(record.variables["transform"]))
         rows.append((transform, f"Laplace transform of the time of {clock}"))
-    rows += [(measure_latex(model, name), measure_meaning(model, name)) for name in model.measures]
+    rows += [(record.symbols.measure(model, name), measure_meaning(model, name)) for name in model.measures]
     # A measure that is printed as its own words may take several lines of the table.
     return [(latex[6:-1] if _is_words(latex) else f"${latex}$", breakable(meaning)) for latex, meaning in rows]
 
@@ -105,7 +105,7 @@ def fragment_source(record: Derivation, key: str, templates: Path | None = None)
         notation=_notation(record, mathematics),
         states=states[:_MOST_TABLE_STATES],
         state_count=len(states),
-        diagram=diagram.for_latex(model, mathematics),
+        diagram=diagram.for_latex(model, mathematics, record.symbols),
         sections=sections,
         staged=bool(record.staged),
     )

@@ -8,9 +8,10 @@ from collections.abc import Mapping, Sequence
 from html import escape as escape_html
 from typing import Any
 
-from sojourn.algebra.latex import Typesetter, escape
+from sojourn.algebra.latex import escape
 from sojourn.errors import SojournError
-from sojourn.explain.writer import measure_latex
+from sojourn.explain.notation import Notation
+from sojourn.model.model import Model
 from sojourn.study.finding import decimal
 from sojourn.study.table import Table
 
@@ -65,15 +66,23 @@ def number_latex(value: float, digits: int = 10, padded: bool = False) -> str:
     return mantissa.rstrip(".") + (f"\\times 10^{{{int(exponent)}}}" if exponent else "")
 
 
-def _heading(table: Table, column: str, labels: Mapping[str, str]) -> str:
-    models = {series.model.name: series.model for series in table._series.values() if series.model}
+def models_of(table: Table) -> list[Model]:
+    return list({series.model.name: series.model for series in table._series.values() if series.model}.values())
+
+
+def inputs_of(table: Table) -> list[str]:
+    """The columns of parameters, and of the time."""
+    return [column for column in table.columns if column not in table._series]
+
+
+def _heading(table: Table, column: str, labels: Mapping[str, str], symbols: Notation) -> str:
+    models = models_of(table)
     if not models:
         return escape(column)
     if column not in table._series:
-        notation = {name: latex for model in models.values() for name, latex in model.notation.items()}
-        return f"${Typesetter(notation).name(column)}$"
+        return f"${symbols.table.notation[column]}$"
     measure, model, variant = table._series[column]
-    lines = [f"${measure_latex(model, measure)}$" if model else "best"]
+    lines = [f"${symbols.measure(model, measure)}$" if model else "best"]
     if model and len(models) > 1:
         alone = len({series.measure for series in table._series.values()}) == 1 and bool(labels)
         lines = lines * (not alone) + [escape(labels.get(model.name, model.name))]
@@ -81,10 +90,14 @@ def _heading(table: Table, column: str, labels: Mapping[str, str]) -> str:
     return "\\shortstack{" + r" \\ ".join(rf"\strut {line}" for line in lines) + "}" if len(lines) > 1 else lines[0]
 
 
-def latex(table: Table, digits: int, labels: Mapping[str, str] | None = None) -> str:
-    """With `labels` for the models there is a caption, so a single measure need not head each column."""
+def latex(table: Table, digits: int, labels: Mapping[str, str] | None = None, symbols: Notation | None = None) -> str:
+    """With `labels` for the models there is a caption, so a single measure need not head each column.
+
+    `symbols` are those of the fragment that the table stands in.
+    """
     _require_digits(digits)
     labels = labels or {}
+    symbols = symbols or Notation(models_of(table), inputs_of(table))
 
     def cell(column: str, value: Any) -> str:
         if not isinstance(value, float):
@@ -93,7 +106,7 @@ def latex(table: Table, digits: int, labels: Mapping[str, str] | None = None) ->
         return f"${number_latex(value, digits if computed else 10, padded=computed)}$"
 
     alignment = "".join("r" if isinstance(value, float) else "l" for value in (table.rows or [table.columns])[0])
-    head = " & ".join(_heading(table, column, labels) for column in table.columns)
+    head = " & ".join(_heading(table, column, labels, symbols) for column in table.columns)
     body = [" & ".join(map(cell, table.columns, row)) + r" \\" for row in table.rows]
     lines = [f"\\begin{{tabular}}{{{alignment}}}", r"\toprule", head + r" \\", r"\midrule", *body]
     return "\n".join([*lines, r"\bottomrule", r"\end{tabular}"])

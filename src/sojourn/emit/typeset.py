@@ -60,7 +60,7 @@ class Mathematics(Typesetter):
 
     def entries(self, equation: Equation) -> str:
         """A matrix as the list of its entries that are not zero."""
-        letter = self.of(equation.lhs).replace("mathbf", "mathit")
+        letter = self.of(equation.lhs)
         listed = [
             f"{letter}_{{{i},{j}}} = {self.of(entry, True)}"
             for i, row in enumerate(equation.rhs.tolist(), 1)

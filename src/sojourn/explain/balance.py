@@ -2,7 +2,6 @@
 
 import sympy
 
-from sojourn.algebra.latex import symbol_latex
 from sojourn.algebra.term import ONE, ZERO, to_sympy
 from sojourn.explain.record import Equation
 from sojourn.explain.regime import Regime
@@ -18,6 +17,15 @@ def _generator(regime: Regime) -> sympy.ImmutableMatrix:
     return sympy.ImmutableMatrix([[entry(i, j) for j in regime.states] for i in regime.states])
 
 
+def _matrix_letter(regime: Regime, letters: str) -> str:
+    """A bold letter for a matrix, whose entries bear subscripts where it is too wide to print."""
+    choices = [f"\\mathbf{{{letter}}}" for letter in letters]
+    latex = regime.writer.table.claim(*choices)
+    while regime.writer.table.has_subscripts(latex):
+        latex = regime.writer.table.claim(*choices)
+    return latex
+
+
 def _net_flow(regime: Regime, state: int, probabilities: dict[int, sympy.Expr]) -> sympy.Expr:
     leaving = regime.layout.leaving
     inflows = (to_sympy(row[state]) * probabilities[i] for i, row in leaving.items() if state in row and i != state)
@@ -26,7 +34,7 @@ def _net_flow(regime: Regime, state: int, probabilities: dict[int, sympy.Expr]) 
 
 def long_run(regime: Regime) -> None:
     writer, states = regime.writer, regime.states
-    letter = symbol_latex(writer.letter("P", "pi", "Pi"))
+    letter = regime.letter
     heads = {i: (f"P[{regime.names[i]}]", f"{letter}_{{{regime.subscript(i)}}}") for i in states}
     last = censor({i: row | {f"\0{i}": ONE} for i, row in regime.discounted[0].items()}, 0)
     timed = {
@@ -34,16 +42,18 @@ def long_run(regime: Regime) -> None:
         for i in states
     }
     writer.step(
-        *["Let ", writer.mention(f"{letter}_{{i}}({writer.t})"), " be the probability of state ", writer.mention("i")],
+        *["Let ", writer.mention(f"{letter}_{{{writer.i}}}({writer.latex(writer.t)})")],
+        *[" be the probability of state ", writer.mention(writer.i)],
         *[" at time ", writer.t, ". The system starts in ", *regime.listed([0]), ", and"],
         equations=[Equation(sympy.Derivative(timed[i], writer.t), _net_flow(regime, i, timed)) for i in states],
     )
     size = len(states)
-    generator = writer.matrix("Q", r"\mathbf{Q}", size, size)
+    generator = writer.matrix("Q", _matrix_letter(regime, "QG"), size, size)
     order = ["With the ", *regime.listed(states), " in this order, the generator matrix is"]
     writer.step(*order, equations=[Equation(generator, _generator(regime))])
     limits = {i: writer.constant(*heads[i], regime.probability(i)) for i in states}
-    vector = writer.matrix("P", r"\mathbf{P}", 1, size, [[regime.probability(i) for i in states]])
+    bold = writer.table.claim(r"\mathbf{P}", r"\boldsymbol{\pi}")
+    vector = writer.matrix("P", bold, 1, size, [[regime.probability(i) for i in states]])
     writer.step(
         *["In the long run the derivatives vanish, so the row vector ", vector, " of the limits satisfies"],
         equations=[Equation(vector * generator, sympy.ZeroMatrix(1, size))],
@@ -59,20 +69,21 @@ def long_run(regime: Regime) -> None:
 def passage(regime: Regime) -> None:
     writer, states, size = regime.writer, regime.states, len(regime.states)
     assert regime.passage
-    matrix = writer.matrix("A", r"\mathbf{A}", size, size)
+    matrix = writer.matrix("A", _matrix_letter(regime, "ASC"), size, size)
     writer.step(
         *["Deleting the rows and columns of the absorbing states from the generator leaves, for the "],
         *[*regime.listed(states), ","],
         equations=[Equation(matrix, _generator(regime))],
     )
-    start = writer.matrix("P(0)", r"\mathbf{P}(0)", 1, size, [[ZERO if i else ONE for i in states]])
+    bold = writer.table.claim(r"\mathbf{p}", r"\mathbf{v}")
+    start = writer.matrix("P(0)", f"{bold}(0)", 1, size, [[ZERO if i else ONE for i in states]])
     ones = writer.matrix("1", r"\mathbf{1}", size, 1, [[ONE]] * size)
     mean = regime.measure(regime.passage)
     writer.step(
         *["With the initial distribution ", start, " and a column of ones,"],
         equations=[Equation(mean, sympy.MatMul(start, sympy.MatMul(-1, sympy.Inverse(matrix)), ones))],
     )
-    letter = symbol_latex(writer.letter("T", "tau", "Theta"))
+    letter = regime.letter
     rows = {i: censor(regime.rows, i) for i in states}
     values = {i: sum((row[k] for k in (UP, DOWN) if k in row), ZERO) / row[STOP] for i, row in rows.items()}
     times = {

@@ -1,36 +1,44 @@
 """Hold each equation of a derivation against the solver's solution.
 
 An algebraic equation is checked as an identity of rational functions. One that holds integrals, densities or algebraic
-numbers, or is too large for that, is checked at a rational point under a gamma law, in ball arithmetic. An equation
-between functions of time is checked through its Laplace transform.
+numbers, or is too large for that, is checked at an admissible rational point under a gamma law, in ball arithmetic. An
+equation between functions of time is checked through its Laplace transform. An equation fails only if the ball of the
+difference of its sides excludes zero.
 """
 
 import math
 import random
+from collections.abc import Callable
 from fractions import Fraction
-from functools import cached_property
 from typing import Any
 
 import sympy
-from flint import acb, acb_mat, arb, ctx
+from flint import acb, acb_mat, arb
 from sympy.core.function import AppliedUndef
 
 from sojourn.algebra.derivative import differentiate
+from sojourn.algebra.functions import split_primes
 from sojourn.algebra.precision import working_precision
-from sojourn.algebra.term import ONE, ZERO, Term, call, calls_in, fold, from_sympy, rebuild, symbol, to_sympy, walk
+from sojourn.algebra.term import ONE, ZERO, Term, call, from_sympy, rebuild, to_sympy, total, walk
 from sojourn.algebra.text import flatten
-from sojourn.errors import TooLargeError
+from sojourn.errors import SojournError, TooLargeError, UndecidedError
+from sojourn.explain.integrals import Integrator
 from sojourn.explain.record import Convolution, Derivation, Equation
 from sojourn.explain.remaining import REMAINDER
 from sojourn.explain.writer import small_budget
-from sojourn.formula.precise import balls, specialise
+from sojourn.formula.precise import balls
 from sojourn.model.laws import Gamma
 from sojourn.model.model import Model
 from sojourn.model.sampling import draw
 from sojourn.solve.field import Field
 from sojourn.solve.solution import is_singular
 
-_TOLERANCE = 1e-11
+#: The precisions, in bits, and the number of points, after which an equation is undecided.
+_PRECISIONS, _POINTS = (320, 1280, 5120), 3
+#: Two sides agree if their difference is known to be zero to this many bits of their size.
+_AGREEMENT = 100
+#: An identity of more nodes than this is not tried exactly.
+_MOST_NODES = 600
 
 
 def as_term(expr: sympy.Expr) -> Term:
@@ -39,40 +47,137 @@ def as_term(expr: sympy.Expr) -> Term:
     return from_sympy(expr.replace(sympy.Derivative, lambda body, by: sympy.Function("Derivative")(body, by[0])))
 
 
+class _Rewriter:
+    """Rewrites terms from their leaves up, each node once. `stands_for` gives the term that a node is short for."""
+
+    def __init__(
+        self, visit: Callable[[Term, list[Term]], Term], stands_for: Callable[[Term], Term | None] = lambda _: None
+    ) -> None:
+        self._visit, self._stands_for = visit, stands_for
+        self._done: dict[Term, Term] = {}
+
+    def __call__(self, term: Term) -> Term:
+        pending = [term]
+        while pending:
+            node = pending.pop()
+            if node in self._done:
+                continue
+            meant = self._stands_for(node)
+            missing = [part for part in (node.args if meant is None else [meant]) if part not in self._done]
+            if missing:
+                pending += [node, *missing]
+            elif meant is None:
+                self._done[node] = self._visit(node, [self._done[arg] for arg in node.args])
+            else:
+                self._done[node] = self._done[meant]
+        return self._done[term]
+
+
+class _Values:
+    """Terms at one point and one precision. Each node is worked out once, however many equations hold it."""
+
+    def __init__(self, checker: "_Checker", point: dict[str, Fraction]) -> None:
+        self._explicit, self._point = checker.explicit, point
+        rates = {name: from_sympy(law.rate) for name, law in checker.laws.items()}
+        self._integrate = Integrator(self, checker.roles, rates)
+        self._known: dict[Term, Any] = {}
+
+    def __call__(self, term: Term) -> acb:
+        term = self._explicit(term)
+        nodes = walk([term], lambda node: node in self._known or _is_integral(node))
+        known = {node: self._known[node] for node in nodes if node in self._known}
+        for node in filter(_is_integral, nodes):
+            if node not in known:
+                known[node] = self._integrate(node.args[0], node.args[1].value)
+        self._known.update(zip(nodes, balls(nodes, self._point, known=known), strict=True))
+        return acb(self._known[term])
+
+
+def _is_integral(node: Term) -> bool:
+    return node.op == "call" and node.value == "Integral"
+
+
+def _is_small(terms: list[Term]) -> bool:
+    """Whether `terms` have few nodes. It does not look at the rest once they are too many."""
+    seen = set(terms)
+    pending = list(seen)
+    while pending and len(seen) < _MOST_NODES:
+        new = set(pending.pop().args) - seen
+        seen |= new
+        pending += new
+    return len(seen) < _MOST_NODES
+
+
+def _vanishes(parts: list[acb], bits: int) -> bool | None:
+    """Whether `parts` add up to zero, or None if this precision does not tell."""
+    residual, size = sum(parts, acb(0)), sum(map(abs, parts), arb(0))
+    if not residual.is_finite():
+        return None
+    if not residual.contains(0):
+        return False
+    if abs(residual).upper() <= size.lower() / 2**_AGREEMENT or residual.is_zero():
+        return True
+    # Sides that are themselves zero in disguise have no size to compare with.
+    if bits == _PRECISIONS[-1] and size.contains(0) and abs(residual) < arb(2) ** (-bits // 2):
+        return True
+    return None
+
+
 class _Checker:
     def __init__(self, derivation: Derivation, model: Model) -> None:
         self.unknowns, self.model = derivation.unknowns, model
         self.t, self.s = derivation.variables["time"], derivation.variables["transform"]
-        self.variables = [variable.name for variable in derivation.variables.values()]
+        #: Names that the model leaves free: the variables, and parameters that only other sections use.
+        self.others = sorted({*(v.name for v in derivation.variables.values()), *derivation.model._accepted})
         self.laws = {
-            law.symbol: Gamma(shape=2, rate=2 / law.parameters.get("mean", 1)) for law in model._general.values()
+            law.symbol: Gamma(shape=2, rate=2 / law.parameters.get("mean", sympy.S.One))
+            for law in model._general.values()
         }
         self.roles = {name: (law, role) for law, names in self.unknowns.laws.items() for role, name in enumerate(names)}
         self.matrices = dict(self.unknowns.matrices)
-        self.resolved: dict[Term, Term] = {}
-        self.numbers: dict[Term, Any] = {}
+        #: A term with the solver's value for each unknown, and a term under the gamma laws.
+        self.resolve = _Rewriter(self.solved, self.constant)
+        self.explicit = _Rewriter(self.concrete)
+        self._points: dict[int, dict[str, Fraction] | None] = {}
+        self._values: dict[tuple[int, int], _Values] = {}
 
-    @cached_property
-    def point(self) -> dict[str, Any]:
-        rng = random.Random(1)
-        point = draw([self.model], rng, decades=0.3, digits=6)
-        return {
-            name: Fraction(rng.randrange(500_000, 900_000), 1_000_003) for name in [*self.variables, "s", "t"]
-        } | point
-
-    def resolve(self, term: Term) -> Term:
-        """`term` with the solver's value for each unknown."""
-        for node in walk([term], self.resolved.__contains__):
-            if node in self.resolved:
-                continue
-            args = [self.resolved[arg] for arg in node.args]
-            if node.op == "symbol" and node.value in self.unknowns.constants:
-                self.resolved[node] = self.resolve(self.unknowns.constants[node.value])
-            elif node.op == "call" and node.value in self.unknowns.functions:
-                self.resolved[node] = self.unknowns.functions[node.value](args[0])
+    def point(self, attempt: int) -> dict[str, Fraction]:
+        if attempt not in self._points:
+            rng = random.Random(attempt + 1)
+            try:
+                drawn = draw([self.model], rng, decades=0.3, digits=6)
+            except SojournError:
+                self._points[attempt] = None
             else:
-                self.resolved[node] = rebuild(node, args)
-        return self.resolved[term]
+                free = {name: Fraction(rng.randrange(500_000, 900_000), 1_000_003) for name in self.others}
+                self._points[attempt] = free | drawn
+        point = self._points[attempt]
+        if point is None:
+            raise UndecidedError("no admissible point was found at which to evaluate them")
+        return point
+
+    def decide(self, parts: Callable[[_Values], list[acb]]) -> bool:
+        """Whether `parts` add up to zero. A point at which they are singular is passed over."""
+        for attempt in range(_POINTS):
+            for bits in _PRECISIONS:
+                if (attempt, bits) not in self._values:
+                    self._values[attempt, bits] = _Values(self, self.point(attempt))
+                with working_precision(bits):
+                    try:
+                        verdict = _vanishes(parts(self._values[attempt, bits]), bits)
+                    except ZeroDivisionError:
+                        break
+                if verdict is not None:
+                    return verdict
+        raise UndecidedError(f"{_PRECISIONS[-1]:,} bits do not decide them at any of {_POINTS} points")
+
+    def constant(self, node: Term) -> Term | None:
+        return self.unknowns.constants.get(node.value) if node.op == "symbol" else None
+
+    def solved(self, node: Term, args: list[Term]) -> Term:
+        if node.op == "call" and node.value in self.unknowns.functions:
+            return self.unknowns.functions[node.value](args[0])
+        return rebuild(node, args)
 
     def transformed(self, expr: sympy.Expr) -> Term:
         """The Laplace transform of an expression in time."""
@@ -96,7 +201,16 @@ class _Checker:
         )
 
     def concrete(self, node: Term, args: list[Term]) -> Term:
-        """Densities and their kin under the gamma law of shape 2, and derivatives carried out."""
+        """Densities and their kin under the gamma law of shape 2, and derivatives carried out.
+
+        An integral stays as it is, for the Integrator.
+        """
+        if _is_integral(node):
+            return node
+        if node.op == "call" and split_primes(node.value)[0] in self.laws:
+            name, order = split_primes(node.value)
+            rate = from_sympy(self.laws[name].rate)
+            return (-1) ** order * math.factorial(order + 1) * rate**2 / (rate + args[0]) ** (order + 2)
         if node.op == "call" and node.value in self.roles:
             law, role = self.roles[node.value]
             rate = from_sympy(self.laws[law].rate)
@@ -110,80 +224,46 @@ class _Checker:
             return differentiate(args[0], args[1].value)
         return rebuild(node, args)
 
-    def integrate(self, body: Term, variable: str) -> Any:
-        """The trapezoid rule in y, where the variable is exp(y - exp(-y)) times the shortest time scale."""
-        varying: set[Term] = set()
-        for node in walk([body]):
-            if (node.op == "symbol" and node.value == variable) or not varying.isdisjoint(node.args):
-                varying.add(node)
-        fixed = [node for node in walk([body], lambda node: node not in varying) if node not in varying]
-        known = dict(zip(fixed, balls(fixed, self.point), strict=True))
-        rates = [edge.term for edge in self.model._edges] + [from_sympy(law.rate) for law in self.laws.values()]
-        sizes = [float(abs(acb(value))) for value in balls(rates, self.point)]
-        shortest, longest = 1 / (1 + sum(sizes)), 200 / min(1, *filter(None, sizes))
-        result = acb(0)
-        for k in range(-48, math.ceil(12 * math.log(longest / shortest))):
-            y = arb(k) / 12
-            time = acb(shortest * (y - (-y).exp()).exp())
-            result += balls([body], {variable: time}, known=known)[0] * time * (1 + (-y).exp()) / 12
-        return result
-
-    def number(self, term: Term) -> Any:
-        known = {}
-        for node in walk([term], lambda node: node.value == "Integral"):
-            if node.op == "call" and node.value == "Integral":
-                if node not in self.numbers:
-                    self.numbers[node] = self.integrate(self.explicit(node.args[0]), node.args[1].value)
-                known[node] = self.numbers[node]
-        named = {node: symbol(f"\0{i}") for i, node in enumerate(known)}
-        [outline] = fold([term], lambda node, args: named.get(node) or rebuild(node, args))
-        return acb(balls([self.explicit(outline)], self.point | {named[n].value: v for n, v in known.items()})[0])
-
-    def explicit(self, term: Term) -> Term:
-        return specialise(fold([term], self.concrete)[0], self.laws)
+    def is_identity(self, left: Term, right: Term) -> bool:
+        """Whether the sides are seen to be one rational function of their parameters and function values."""
+        if not _is_small([left, right]):
+            return False
+        analytic = {"Integral", "Derivative", REMAINDER, "sqrt", "root", *self.roles}
+        if any(node.op == "call" and node.value in analytic for node in walk([left, right])):
+            return False
+        try:
+            field = Field([left, right], small_budget())
+            return not field(left) - field(right)
+        except (TooLargeError, ZeroDivisionError):
+            return False
 
     def agree(self, left: Term, right: Term) -> bool:
         left, right = self.resolve(left), self.resolve(right)
-        if is_singular(left) or is_singular(right):
+        if is_singular(left) and is_singular(right):
             return to_sympy(left) is to_sympy(right)
-        algebraic = calls_in([left, right]).isdisjoint(
-            {"Integral", "Derivative", REMAINDER, "sqrt", "root", *self.roles}
-        )
-        if algebraic and len(walk([left, right])) < 600:
-            try:
-                field = Field([left, right], small_budget())
-                if not field(left) - field(right):
-                    return True
-            except (TooLargeError, ZeroDivisionError):
-                pass
-        parts = [self.number(part) for side in (left, -right) for part in flatten(side, "add")]
-        return self.vanishes(sum(parts), sum(map(abs, parts)))
+        if is_singular(left) or is_singular(right):
+            return False
+        if left is right or self.is_identity(left, right):
+            return True
+        terms = [*flatten(left, "add"), *(-part for part in flatten(right, "add"))]
+        return self.decide(lambda values: list(map(values, terms)))
 
-    @staticmethod
-    def vanishes(residual: Any, scale: Any) -> bool:
-        return bool(
-            abs(residual).upper() <= _TOLERANCE * scale.upper() + arb(2) ** (-ctx.prec // 2) and scale.is_finite()
-        )
-
-    def matrix(self, expr: Any) -> Any:
+    def matrix(self, expr: Any, values: _Values) -> Any:
         if isinstance(expr, sympy.MatrixSymbol):
-            return acb_mat([[self.number(entry) for entry in row] for row in self.matrices[expr.name]])
-        if isinstance(expr, sympy.ZeroMatrix):
-            return acb_mat(*map(int, expr.shape))
+            return acb_mat([list(map(values, row)) for row in self.matrices[expr.name]])
         if isinstance(expr, sympy.Inverse):
-            return self.matrix(expr.arg).inv(nonstop=True)
-        if isinstance(expr, sympy.MatMul):
-            return math.prod(int(factor) if factor.is_Integer else self.matrix(factor) for factor in expr.args)
-        return acb_mat([[self.number(self.resolve(from_sympy(expr)))]])
+            return self.matrix(expr.arg, values).inv(nonstop=True)
+        return math.prod(int(factor) if factor.is_Integer else self.matrix(factor, values) for factor in expr.args)
 
     def holds(self, equation: Equation) -> bool:
         left, right = equation.lhs, equation.rhs
-        if isinstance(right, sympy.MatrixBase):  # A definition, which the equations that use the matrix then test.
-            self.matrices[left.name] = [list(map(from_sympy, row)) for row in right.tolist()]
-            return True
+        if isinstance(right, sympy.ZeroMatrix):
+            [vector], matrix = (self.matrices[factor.name] for factor in left.args)
+            columns = zip(*matrix, strict=True)
+            return all(self.agree(total(p * q for p, q in zip(vector, c, strict=True)), ZERO) for c in columns)
         if isinstance(right, sympy.MatrixExpr):
-            values = self.matrix(left)
-            return all(self.vanishes(entry, abs(values[0, 0])) for entry in (values - self.matrix(right)).entries())
+            scalar = self.resolve(from_sympy(left))
+            return self.decide(lambda values: [values(scalar), -self.matrix(right, values)[0, 0]])
         printed = [] if equation.spelling is None or to_sympy(equation.spelling) == right else [equation.spelling]
         if any(call.name in self.unknowns.in_time for call in left.atoms(AppliedUndef)):
             sides = [self.transformed(right) if equation.spelling is None else self.damped(from_sympy(right))]
@@ -191,7 +271,23 @@ class _Checker:
         return all(self.agree(as_term(left), side) for side in [as_term(right), *printed])
 
 
-def failures(derivation: Derivation) -> list[Equation]:
+def failures(derivation: Derivation, sound: dict[int, Equation]) -> tuple[list[Equation], list[str]]:
+    """The equations that do not hold, and the cause for each that is undecided.
+
+    `sound` has those that are known to hold, by their identity, and gains the others that do.
+    """
     checkers = {section.model: _Checker(derivation, section.model) for section in derivation.sections}
-    with working_precision(320):
-        return [equation for section, equation in derivation._located() if not checkers[section.model].holds(equation)]
+    wrong, undecided = [], []
+    for section, equation in derivation._located():
+        checker = checkers[section.model]
+        if isinstance(equation.rhs, sympy.MatrixBase):  # A definition, which the equations that use the matrix test.
+            checker.matrices[equation.lhs.name] = [list(map(from_sympy, row)) for row in equation.rhs.tolist()]
+        elif id(equation) not in sound or isinstance(equation.rhs, sympy.MatrixExpr):
+            try:
+                if checker.holds(equation):
+                    sound[id(equation)] = equation
+                else:
+                    wrong.append(equation)
+            except UndecidedError as error:
+                undecided.append(str(error))
+    return wrong, undecided

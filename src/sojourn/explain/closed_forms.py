@@ -4,12 +4,13 @@ from collections.abc import Iterable, Mapping
 
 import sympy
 
-from sojourn.algebra.latex import Typesetter, symbol_latex
-from sojourn.algebra.steps import Steps, fresh_name, fresh_names, name_parts
+from sojourn.algebra.latex import Typesetter, starred
+from sojourn.algebra.steps import Steps, fresh_names, name_parts
 from sojourn.algebra.term import ONE, Term, from_sympy, share, substitute, symbol, symbols_in
 from sojourn.errors import TooLargeError, warn
+from sojourn.explain.notation import state_latex, state_names
 from sojourn.explain.record import Equation
-from sojourn.explain.writer import MOST_TERMS, Writer, listed, measure_latex, small_budget, spelled, state_names
+from sojourn.explain.writer import MOST_TERMS, Writer, listed, small_budget, spelled
 from sojourn.formula import time_domain
 from sojourn.formula.compact import named
 from sojourn.formula.formula import Formula
@@ -17,6 +18,7 @@ from sojourn.formula.results import Results
 from sojourn.model.describe import measure_meaning
 from sojourn.model.laws import General, Law, Lognormal, Weibull
 from sojourn.model.measures import Combination
+from sojourn.solve.field import factors
 from sojourn.solve.solution import is_singular
 
 #: A fraction of more operations than this gets names for its numerator and denominator.
@@ -29,45 +31,58 @@ _FEW_STATES, _MOST_STATES_IN_TIME = 12, 24
 
 
 class _Statements:
-    """Turns formulas into equations. A part with a name is defined once in a section, however often it is used."""
+    """Turns formulas into equations. Their named parts get names that nothing else in the fragment has."""
 
     def __init__(self, writer: Writer, results: Results) -> None:
         self.writer, self.results, self.model = writer, results, results.model
-        self.taken = {*writer.taken, *(variable.name for variable in writer.record.variables.values())}
         self.measures: dict[str, sympy.Symbol] = {}
-        self.count = 0
 
-    def defined(self, steps: Steps) -> tuple[list[Equation], list[Term]]:
-        """Equations for the named parts, which are local to one formula, and the results in their terms."""
+    def defined(
+        self, steps: Steps, prefix: str, names: Mapping[str, str] | None = None
+    ) -> tuple[list[Equation], list[Term]]:
+        """Equations for the named parts, and the results in their terms.
+
+        A part is printed under its entry in `names`, or else as `prefix` with the next free number.
+        """
+        table, names = self.writer.table, names or {}
         local: dict[str, Term] = {}
         equations = []
         for name, term in steps.definitions:
             [term] = substitute([term], local)
-            unknown = self.writer.constant(f"[{name}]", symbol_latex(name), term)
+            printed = names.get(name) or next(table.numbered(prefix))
+            unknown = self.writer.constant(f"[{printed}]", table.notation[printed], term)
             local[name] = from_sympy(unknown)
             equations.append(spelled(unknown, term))
         return equations, substitute(steps.results, local)
 
-    def state(self, prose: list[object], lhs: sympy.Expr, formula: Formula) -> None:
-        above, below = formula._compact
+    def own(self, formula: Formula, terms: list[Term], variable: sympy.Symbol | None = None) -> list[Term]:
+        """`terms` with the fragment's variable, by default that of transforms, in place of the formula's."""
+        renamed = {name: from_sympy(variable or self.writer.s) for name in formula._variables}
+        return terms if all(name == term.value for name, term in renamed.items()) else substitute(terms, renamed)
+
+    def trace(self, formula: Formula) -> Term:
+        return self.own(formula, [formula._trace()])[0]
+
+    def state(
+        self, prose: list[object], lhs: sympy.Expr, formula: Formula, variable: sympy.Symbol | None = None
+    ) -> None:
+        above, below = self.own(formula, list(formula._compact), variable)
         wanted = self.model.fractions.get(formula.name)
-        if not below.equals(1) and (wanted or Steps((), (above, below)).operations() > _LONG):
-            self.count += not wanted
-            names = [fresh_name(name, self.taken) for name in wanted or (f"N_{self.count}", f"D_{self.count}")]
-            self.taken.update(names)
-            steps = _as_fraction(named([above, below], self.taken), names)
+        if below.equals(1) or not (wanted or Steps((), (above, below)).operations() > _LONG):
+            definitions, [result] = self.defined(named([above / below], ()), "a")
         else:
-            steps = named([above / below], self.taken)
-        self.taken.update(name for name, _ in steps.definitions)
-        definitions, [result] = self.defined(steps)
+            steps = _as_fraction(named([above, below], ()))
+            halves = [half.value for half in steps.results]
+            names = dict(zip(halves, self.writer.symbols.fraction(wanted), strict=True))
+            definitions, (above, below) = self.defined(steps, "a", names)
+            result = above / below
         self.writer.step(*prose, equations=[spelled(lhs, result)])
         self.writer.steps_if_any("where", equations=definitions)
 
     def measure(self, name: str) -> sympy.Symbol:
         if name not in self.measures:
-            self.measures[name] = self.writer.constant(
-                f"[{name}]", measure_latex(self.model, name), self.results[name]._trace()
-            )
+            trace = self.trace(self.results[name])
+            self.measures[name] = self.writer.constant(f"[{name}]", self.writer.measure(name), trace)
         return self.measures[name]
 
     def all_measures(self, unchanged: Mapping[str, Formula] | None = None) -> None:
@@ -94,8 +109,8 @@ class _Statements:
         self.writer.steps_if_any("The other measures follow from these:", equations=equations)
 
     def steps(self, formulas: Iterable[Formula]) -> Steps:
-        traces = share([formula._trace() for formula in formulas])
-        return name_parts(traces, fresh_names("x", self.taken), longest=12, calls=True)
+        traces = share(list(map(self.trace, formulas)))
+        return name_parts(traces, fresh_names("x", self.writer.table), longest=12, calls=True)
 
     def staged(self, names: list[str]) -> None:
         warn(f"{', '.join(names)} of {self.model.name}: too large as one fraction, so the appendix has the staged form")
@@ -105,22 +120,23 @@ class _Statements:
             self.writer.record.staged.append((self.model, names, steps))
             self.writer.step(*symbols, f" take {len(steps.definitions):,} steps, which are in a separate file.")
             return
-        self.taken.update(name for name, _ in steps.definitions)
-        definitions, results = self.defined(steps)
+        definitions, results = self.defined(steps, "x")
         self.writer.step("As one fraction, ", *symbols, " would be too long. In steps,", equations=definitions)
         self.writer.step(
             "and finally", equations=[spelled(self.measure(n), r) for n, r in zip(names, results, strict=True)]
         )
 
     def function(self, latex: str, formula: Formula) -> sympy.Expr:
-        [variable] = formula._variables
-        return self.writer.constant(f"[{formula.name}]", f"{latex}({symbol_latex(variable)})", formula._trace())
+        argument = self.writer.latex(self.writer.s)
+        return self.writer.constant(f"[{formula.name}]", f"{latex}({argument})", self.trace(formula))
 
     def in_time(self) -> None:
         """Each transform as a fraction if that is short, and the others in steps."""
         results, writer = self.results, self.writer
-        letter = symbol_latex(writer.letter("P", "pi", "Pi"))
-        heads = {"reliability": "R", "availability": f"{{{measure_latex(self.model, 'availability')}}}"}
+        heads = {
+            "reliability": writer.table.claim("R", r"\mathcal{R}", transformed=True),
+            "availability": f"{{{writer.symbols.measure_in_time(self.model, 'availability')}}}",
+        }
         small = results._solution.size <= _FEW_STATES
         long: dict[str, Formula] = {}
         for name, head in heads.items():
@@ -135,17 +151,16 @@ class _Statements:
             )
             if _has_simple_poles(transform):
                 inverse = time_domain.inverted(transform)
-                unknown = writer.in_time(f"[{name} in time]", head, transform._trace(), ONE).func
-                self.state(["Its inverse is"], unknown(sympy.Symbol(inverse._variables[0])), inverse)
-        if "R^{*}" not in long and _is_short(variance := results.variance()):
-            self.state(
-                ["The variance of the time ", writer.mention("T"), " to failure is"],
-                writer.constant("[variance]", r"\mathrm{Var}(T)", variance._trace()),
-                variance,
-            )
+                unknown = writer.in_time(f"[{name} in time]", head, self.trace(transform), ONE)
+                self.state(["Its inverse is"], unknown, inverse, writer.t)
+        if f"{heads['reliability']}^{{*}}" not in long:
+            self.variance()
+        # A supplementary variable has made P_i^* the transform of a density, which is not that of a probability.
+        supplemented = writer.record.method in ("remaining", "elapsed")
+        letter = writer.letter("probability in time" if supplemented else "probability", "P pi Pi")
         states: dict[str, Formula] = {}
         for state, name in zip(self.model.states, state_names(self.model), strict=True):
-            head, transform = f"{letter}_{{\\mathrm{{{name}}}}}^{{*}}", results.transform(state=state)
+            head, transform = f"{letter}_{{{state_latex(name)}}}^{{*}}", results.transform(state=state)
             if long or states or not _is_short(transform):
                 states[head] = transform
             else:
@@ -155,30 +170,40 @@ class _Statements:
             subject = "of the state probabilities" if not long or self.staged_transforms(long) else "that remain"
             writer.step(f"The transforms {subject} are too long to print.")
 
+    def variance(self) -> None:
+        variance = self.results.variance()
+        if _is_short(variance):
+            time = self.writer.symbols.symbol("time to failure", "T", "X", "Y", "Z")
+            self.state(
+                ["The variance of the time ", self.writer.mention(time), " to failure is"],
+                self.writer.constant("[variance]", f"\\mathrm{{Var}}({time})", self.trace(variance)),
+                variance,
+            )
+
     def staged_transforms(self, transforms: Mapping[str, Formula]) -> bool:
         """States them under their LaTeX, unless even the steps are too many."""
         steps = self.steps(transforms.values())
         if len(steps.definitions) > _MOST_STEPS_IN_TIME:
             return False
-        definitions, results = self.defined(steps)
+        definitions, results = self.defined(steps, "x")
         unknowns = [self.function(*item) for item in transforms.items()]
         self.writer.steps_if_any("Transforms that are too long for one fraction follow from", equations=definitions)
         self.writer.step("They are", equations=list(map(spelled, unknowns, results)))
         return True
 
 
-def _as_fraction(parts: Steps, names: list[str]) -> Steps:
-    """Names the two results. One that is a named part already hands that name over."""
-    defined = dict(parts.definitions)
-    renamed = {r.value: symbol(name) for name, r in zip(names, parts.results, strict=True) if r.value in defined}
-    definitions = [
-        *parts.definitions,
-        *(p for p in zip(names, parts.results, strict=True) if p[1].value not in defined),
-    ]
-    return Steps(
-        tuple((renamed.get(name, symbol(name)).value, substitute([term], renamed)[0]) for name, term in definitions),
-        (symbol(names[0]) / symbol(names[1]),),
-    )
+def _as_fraction(parts: Steps) -> Steps:
+    """Makes each of the two results a named part, unless it is one already."""
+    definitions = dict(parts.definitions)
+    unused = fresh_names("half", {*definitions, *symbols_in([*parts.results, *definitions.values()])})
+    halves: list[str] = []
+    for result in parts.results:
+        if result.op == "symbol" and result.value in definitions and result.value not in halves:
+            halves.append(result.value)
+        else:
+            halves.append(next(unused))
+            definitions[halves[-1]] = result
+    return Steps(tuple(definitions.items()), tuple(map(symbol, halves)))
 
 
 def _capitalized(name: str) -> str:
@@ -198,11 +223,12 @@ def _has_simple_poles(transform: Formula) -> bool:
     ratio, [s] = transform._ratio(), transform._variables
     if not ratio or any(atom.op != "symbol" and s in symbols_in([atom]) for atom in ratio.field.atoms):
         return False
-    return all(factor.degrees()[ratio.field.index(s)] <= 2 for factor, _ in ratio.denominator.factor()[1])
+    return all(factor.degrees()[ratio.field.index(s)] <= 2 for factor, _ in factors(ratio.denominator)[1])
 
 
 def state_laws(writer: Writer, laws: Mapping[str, Law], general: Mapping[str, General]) -> None:
     """The transform and mean of each named law, under the symbols that the derivation used for its clock."""
+    typeset, clocks = Typesetter(writer.record.notation), writer.record.sections[-1].model.clocks
     for clock, law in laws.items():
         if isinstance(law, General):
             continue
@@ -211,21 +237,17 @@ def state_laws(writer: Writer, laws: Mapping[str, Law], general: Mapping[str, Ge
         for gap, (key, value) in zip((" with ", " and "), law.parameters.items(), strict=False):
             prose += [f"{gap}{key} ", value]
         equations = []
-        if clock in general:
+        # A symbol that several clocks share has one value only while they have one law.
+        if clock in general and all(clocks[other] == law for other in general if general[other] == general[clock]):
             transform, mean = from_sympy(law.transform(writer.s)), from_sympy(law.moment(1))
-            head = writer.record.notation.get(general[clock].symbol) or symbol_latex(general[clock].symbol)
-            stated = Typesetter(writer.record.notation)(from_sympy(general[clock].moment(1)))
-            equations = [
-                spelled(
-                    writer.constant("[transform]", f"{{{head}}}^{{*}}({symbol_latex(writer.s.name)})", transform),
-                    transform,
-                )
-            ]
-            equations += [spelled(writer.constant("[mean]", stated, mean), mean)] * (
-                general[clock].moment(1) != law.moment(1)
-            )
+            head = starred(typeset.name(general[clock].symbol))
+            unknown = writer.constant("[transform]", f"{head}({writer.latex(writer.s)})", transform)
+            equations.append(spelled(unknown, transform))
+            if general[clock].moment(1) != law.moment(1):
+                stated = typeset(from_sympy(general[clock].moment(1)))
+                equations.append(spelled(writer.constant("[mean]", stated, mean), mean))
         if isinstance(law, Weibull | Lognormal):
-            script = writer.mention(f"\\mathcal{{{law.name[0].upper()}}}^{{*}}")
+            script = writer.mention(starred(typeset.special(f"{law.name}_transform")))
             prose += [", a law whose transform ", script, " is an integral with no elementary form"]
         writer.step(*prose, ", so that" if equations else ".", equations=equations)
 

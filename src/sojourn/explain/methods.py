@@ -4,13 +4,12 @@ from collections.abc import Mapping
 
 import sympy
 
-from sojourn.algebra.latex import symbol_latex
-from sojourn.algebra.steps import fresh_name
-from sojourn.errors import SojournError
+from sojourn.algebra.latex import starred
+from sojourn.errors import InternalError, SojournError, excerpt
 from sojourn.explain import balance, closed_forms, elapsed, regenerative, remaining
 from sojourn.explain.record import Derivation
 from sojourn.explain.regime import Regime
-from sojourn.explain.writer import Writer, listed, measure_latex
+from sojourn.explain.writer import Writer, listed
 from sojourn.formula.results import Results, derive
 from sojourn.model.laws import General
 from sojourn.model.model import METHODS, Model, find_method
@@ -57,6 +56,29 @@ def _choose(model: Model, asked: str | None) -> str:
     return asked
 
 
+def _stand_in(writer: Writer) -> General:
+    """A general law with a symbol and a mean of its own."""
+    table = writer.table
+    symbol = table.fresh("B")
+    while not table.is_free(starred(table.notation[symbol])):
+        symbol = table.fresh("B")
+    own = table.notation[symbol]
+    table.reserve(starred(own))
+    mean = table.claim(r"\bar{b}" + own[1:] if own.startswith("B") else r"\bar{b}", f"\\bar{{m}}_{{{own}}}")
+    return General(symbol, sympy.Symbol(writer.declare(f"mean[{symbol}]", mean)))
+
+
+def _law_letters(writer: Writer, symbol: str, alone: bool) -> list[str]:
+    """The LaTeX of the density, the survival function and the hazard rate of a general law."""
+    own = writer.table.notation[symbol]
+    densities, survivals = [f"f_{{{own}}}"], [f"\\bar{{F}}_{{{own}}}"]
+    if own[0].isalpha():
+        densities.insert(0, own[0].lower() + own[1:])
+        survivals.insert(0, f"\\bar{{{own[0].upper()}}}{own[1:]}")
+    hazards = ["h", f"h_{{{own}}}"] if alone else [f"h_{{{own}}}"]
+    return [writer.table.claim(*choices) for choices in (densities, survivals, hazards)]
+
+
 def _generalised(writer: Writer, model: Model) -> Model:
     """`model` with a general law for each clock, apart from phase-type clocks that run beside another."""
     laws: dict[str, General] = {}
@@ -69,11 +91,7 @@ def _generalised(writer: Writer, model: Model) -> Model:
         if occupied.isdisjoint(running[clock]):
             occupied |= running[clock]
             if not isinstance(law, General):
-                symbol = fresh_name("B", writer.taken)
-                writer.taken.add(symbol)
-                mean = sympy.Symbol(f"mean[{symbol}]")
-                writer.record.notation[mean.name] = symbol_latex(symbol).replace("B", r"\bar{b}", 1)
-                law = General(symbol, mean)
+                law = _stand_in(writer)
             laws[clock] = law
     return model.with_laws(**laws)
 
@@ -81,16 +99,12 @@ def _generalised(writer: Writer, model: Model) -> Model:
 def _introduce_laws(writer: Writer, general: Mapping[str, General], hazards: bool) -> None:
     symbols = list(dict.fromkeys(law.symbol for law in general.values()))
     for symbol in symbols:
-        own = writer.record.notation.get(symbol) or symbol_latex(symbol)
-        plain = own[0].isalpha() and sum(other.lower() == symbol.lower() for other in symbols) == 1
-        density = own[0].lower() + own[1:] if plain else f"f_{{{own}}}"
-        survival = f"\\bar{{{own[0].upper()}}}{own[1:]}" if plain else f"\\bar{{F}}_{{{own}}}"
-        hazard = "h" if len(symbols) == 1 and density != "h" else f"h_{{{own}}}"
-        names = (f"density[{symbol}]", f"survival[{symbol}]", f"hazard[{symbol}]")
-        writer.unknowns.laws[symbol] = names
-        writer.record.notation |= {
-            name: f"{latex}(#)" for name, latex in zip(names, (density, survival, hazard), strict=True)
-        }
+        letters = _law_letters(writer, symbol, alone=len(symbols) == 1)
+        density, survival, hazard = (
+            writer.declare(f"{role}[{symbol}]", f"{latex}(#)")
+            for role, latex in zip(("density", "survival", "hazard"), letters, strict=True)
+        )
+        writer.unknowns.laws[symbol] = names = density, survival, hazard
         clocks = [clock for clock, law in general.items() if law.symbol == symbol]
         functions = [sympy.Function(name)(writer.t) for name in names]
         law = general[clocks[0]]
@@ -105,13 +119,16 @@ def _working(writer: Writer, model: Model, expansion: Expansion) -> None:
     method = writer.record.method
     regime = Regime(writer, model, expansion)
     if regime.phased:
+        phase = writer.symbols.index("any phase", "kvz")
         writer.step(
-            "The time of ", *listed(regime.phased), " passes through exponential phases; i.k is phase k of state i."
+            *["The time of ", *listed(regime.phased), " passes through exponential phases; "],
+            *[writer.mention(f"{writer.i}.{phase}"), " is phase ", writer.mention(phase)],
+            *[" of state ", writer.mention(writer.i), "."],
         )
     _WRITERS.get(method, balance.long_run)(regime)
     for name, stop in expansion.process.targets.items():
         writer.section("Mean time to failure" if name == "mttf" else f"First passage: {name}", model)
-        measure = writer.mention(measure_latex(model, name))
+        measure = writer.mention(writer.measure(name))
         if 0 in stop:
             writer.step("The system starts in the target set, so ", measure, " is zero.")
         elif not (regime := Regime(writer, model, expansion, name)).is_finite:
@@ -122,6 +139,7 @@ def _working(writer: Writer, model: Model, expansion: Expansion) -> None:
 
 
 def record(results: Results, cases: Mapping[str, Results], method: str | None = None) -> Derivation:
+    """The working and the results, once every equation has been held against the solution."""
     model = results.model
     writer = Writer(model, _choose(model, find_method(method) if method else model.method))
     method = writer.record.method
@@ -137,6 +155,12 @@ def record(results: Results, cases: Mapping[str, Results], method: str | None = 
             f"With {len(expansion.origins):,} states the working is too long to print; the limit is {MAX_STATES}."
         )
     closed_forms.write(writer, results, general, cases)
+    wrong = writer.record.check()
+    if wrong:
+        raise InternalError(
+            f"the derivation of {model.name} fails its own check: the solution does not satisfy the equation for "
+            f"{excerpt(str(wrong[0].lhs))}"
+        )
     return writer.record
 
 

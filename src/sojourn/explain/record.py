@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import sympy
 
 from sojourn.algebra.steps import Steps
 from sojourn.algebra.term import Term
+from sojourn.errors import warn
+from sojourn.explain.notation import Notation
 from sojourn.model.model import Model
 
 #: (f * g)(t), the convolution of two functions of time.
@@ -75,6 +78,13 @@ class Derivation:
     variables: dict[str, sympy.Symbol] = field(default_factory=dict, repr=False)
     #: Staged forms that are too long for a document: the model, the measures, and their steps.
     staged: list[tuple[Model, list[str], Steps]] = field(default_factory=list, repr=False)
+    #: The equations that were found to hold, by their identity.
+    _sound: dict[int, Equation] = field(default_factory=dict, init=False, repr=False, compare=False)
+
+    @cached_property
+    def symbols(self) -> Notation:
+        """The table from which every symbol of the working, and of its fragment, is claimed."""
+        return Notation([self.model])
 
     @property
     def equations(self) -> list[Equation]:
@@ -84,10 +94,16 @@ class Derivation:
         return ((section, e) for section in self.sections for step in section.steps for e in step.equations)
 
     def check(self) -> list[Equation]:
-        """The equations that the solution does not satisfy, which should be none."""
+        """The equations that the solution does not satisfy, which should be none.
+
+        An equation that can be neither confirmed nor refuted is not among them, and brings a warning.
+        """
         from sojourn.explain.check import failures
 
-        return failures(self)
+        found, undecided = failures(self, self._sound)
+        if undecided:
+            warn(f"{self.model.name}: {len(undecided)} equations of the derivation are unchecked: {undecided[0]}")
+        return found
 
     def __repr__(self) -> str:
         return f"<Derivation of {self.model.name} by the {self.method} method: {len(self.equations)} equations>"

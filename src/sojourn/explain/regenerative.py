@@ -13,7 +13,7 @@ from sojourn.algebra.term import ONE, ZERO, Term, call, from_sympy, symbol, to_s
 from sojourn.errors import TooLargeError
 from sojourn.explain.record import Convolution, Equation
 from sojourn.explain.regime import Regime
-from sojourn.explain.writer import measure_latex, small_budget, spelled
+from sojourn.explain.writer import small_budget, spelled
 from sojourn.model.describe import measure_meaning
 from sojourn.runtime.elimination import DOWN, UP, censor
 from sojourn.runtime.graphs import reachable, reverse
@@ -44,20 +44,24 @@ class _Regenerative:
         #: A passage has a kernel of its own, whose symbols are marked.
         self.mark = r"\tilde" if regime.passage else ""
 
+    def letter(self, stems: str) -> str:
+        """The LaTeX of the first of `stems` that is free. Each passage has letters of its own."""
+        choices = [f"{self.mark}{{{symbol_latex(stem)}}}" for stem in stems.split()]
+        if self.mark:
+            choices[1:1] = [choices[0].replace(self.mark, mark) for mark in (r"\hat", r"\check", r"\breve")]
+        return self.writer.symbols.family((stems, self.regime.passage), *choices)
+
     def head(self, stems: str, *states: int, via: tuple[int, ...] = (), script: str = "") -> tuple[str, str]:
         regime = self.regime
-        stem = self.writer.letter(*stems.split())
         names = ",".join(regime.names.get(state, "f") for state in states)
         through = ",".join(regime.subscript(state) for state in via)
         script = f"({through})" if via else script
-        latex = f"{self.mark}{{{symbol_latex(stem)}}}_{{{regime.subscript(*states)}}}" + (
-            f"^{{{script}}}" if script else ""
-        )
-        return f"{stem}[{names}]" + (f"({through})" if via else ""), latex
+        latex = f"{self.letter(stems)}_{{{regime.subscript(*states)}}}" + (f"^{{{script}}}" if script else "")
+        return f"{stems.split()[0]}[{names}]" + (f"({through})" if via else ""), latex
 
     def mention(self, stems: str, subscript: str, timed: bool = False) -> sympy.Symbol:
-        latex = f"{self.mark}{{{symbol_latex(self.writer.letter(*stems.split()))}}}_{{{subscript}}}"
-        return self.writer.mention(latex + f"({self.writer.t})" * timed)
+        latex = f"{self.letter(stems)}_{{{subscript}}}"
+        return self.writer.mention(f"{latex}({self.writer.latex(self.writer.t)})" if timed else latex)
 
     def flow(self, start: int, per_time: Mapping[int, Term], per_firing: Mapping[int, Term]) -> _Flow:
         regime = self.regime
@@ -114,9 +118,11 @@ class _Regenerative:
         prose = ["The process regenerates on entering ", *regime.listed(self.starts)]
         prose += [" other than under a running clock" * bool(regime.layout.blocks)]
         prose += ["; it never does in ", *regime.listed(passed)] if passed else []
-        prose += [". Let ", self.mention("q k", "ij", True), " be the density of the time from a regeneration in "]
-        prose += [writer.mention("i"), " to the next one, in ", writer.mention("j"), "."]
-        prose += [" The index ", writer.mention("f"), " stands for absorption."] if regime.passage else []
+        origin, end = writer.i, writer.symbols.index("next state", "jlrn")
+        pair = origin + end if origin.isalpha() else f"{origin} {end}"
+        prose += [". Let ", self.mention("q k", pair, True), " be the density of the time from a regeneration in "]
+        prose += [writer.mention(origin), " to the next one, in ", writer.mention(end), "."]
+        prose += [" The index ", writer.mention(regime.absorbed), " stands for absorption."] if regime.passage else []
         prose += [" A superscript lists the states passed on the way."] if any(via for *_, via in flows) else []
         self.q = {
             k: writer.in_time(*self.head("q k", k[0], k[1], via=k[2]), f.transform, ZERO) for k, f in flows.items()
@@ -145,8 +151,8 @@ class _Regenerative:
         for i, cycle in self.cycles.items():
             equations += [Equation(cycle, sympy.Add(*(moment for key, moment in moments.items() if key[0] == i)))]
         writer.steps_if_any(
-            *["The mean sojourn time ", self.mention("mu tau eta", "i"), " in a state, and the mean time "],
-            *[self.mention("m kappa", "i"), " from a regeneration there to the next, are"],
+            *["The mean sojourn time ", self.mention("mu tau eta", writer.i), " in a state, and the mean time "],
+            *[self.mention("m kappa", writer.i), " from a regeneration there to the next, are"],
             equations=equations,
         )
 
@@ -189,10 +195,15 @@ class _Regenerative:
             self.writer.step("Their solution is too long to print in these symbols; the closed form is given below.")
             return None
 
-    def define(self, stem: str, script: str, term: Term) -> tuple[sympy.Symbol, Equation]:
-        name = self.writer.constant(
-            f"{stem}[{script}]", f"{self.mark}{{{stem}}}" + (f"_{{{script}}}" if script else ""), term
-        )
+    def define(self, stem: str, term: Term, numbered: bool = False) -> tuple[sympy.Symbol, Equation]:
+        """A numerator or a denominator, under the letter `stem` if that is free, and otherwise with a number."""
+        table = self.writer.table
+        marked = f"{self.mark}{{{stem}}}"
+        if not numbered and table.is_free(marked):
+            latex = table.claim(marked)
+        else:
+            latex = table.notation[next(table.numbered(stem))]
+        name = self.writer.constant(f"{stem}[]", latex, term)
         return name, spelled(name, term)
 
     def passage(self) -> None:
@@ -205,12 +216,16 @@ class _Regenerative:
         }
         direct = {i: sympy.Add(*(q for (k, j, _), q in self.q.items() if (k, j) == (i, STOP))) for i in self.starts}
         writer.step(
-            *["The density ", self.mention("phi chi", "i", True), " of the time to absorption from a regeneration in "],
-            *[writer.mention("i"), " satisfies the renewal equations"],
+            *[
+                "The density ",
+                self.mention("phi chi", writer.i, True),
+                " of the time to absorption from a regeneration in ",
+            ],
+            *[writer.mention(writer.i), " satisfies the renewal equations"],
             equations=self.renewals(densities, direct),
         )
         if last := self.limits(self.starts, {_CYCLE: self.cycles}):
-            (above, first), (below, second) = self.define("N", "", last[_CYCLE]), self.define("D", "", last[STOP])
+            (above, first), (below, second) = self.define("N", last[_CYCLE]), self.define("D", last[STOP])
             writer.step(
                 *["Taking Laplace transforms, and their slope at ", sympy.Eq(writer.s, 0), ","],
                 equations=[Equation(regime.measure(regime.passage), above / below), first, second],
@@ -219,7 +234,7 @@ class _Regenerative:
     def measure(self, name: str) -> dict[int, sympy.Expr]:
         """The renewal equations of one long-run measure. Returns what each regeneration earns."""
         writer, regime = self.writer, self.regime
-        latex = measure_latex(regime.model, name)
+        latex, letter = writer.measure(name), writer.symbols.measure_from_state(writer.record.model, name)
         rewards, counts = regime.process.rewards[name], regime.process.counts.get(name, {})
         flows = {i: flow for i in self.starts if not (flow := self.flow(i, rewards, counts)).density.equals(0)}
         head = partial(self.head, "M W Y", script=latex)
@@ -227,7 +242,7 @@ class _Regenerative:
         timed = {
             i: writer.in_time(
                 f"{name}[{regime.names[i]}]",
-                f"{{{latex}}}_{{{regime.subscript(i)}}}",
+                f"{{{letter}}}_{{{regime.subscript(i)}}}",
                 self.transform_from(i, [name]),
                 ZERO,
             )
@@ -235,8 +250,9 @@ class _Regenerative:
         }
         meaning = measure_meaning(regime.model, name).removeprefix("long-run ")
         writer.step(
-            *["Let ", writer.mention(f"{{{latex}}}_{{i}}({writer.t})"), f" be the {meaning} at time ", writer.t],
-            *[" after a regeneration in ", writer.mention("i"), ". Then"],
+            *["Let ", writer.mention(f"{{{letter}}}_{{{writer.i}}}({writer.latex(writer.t)})")],
+            *[f" be the {meaning} at time ", writer.t],
+            *[" after a regeneration in ", writer.mention(writer.i), ". Then"],
             equations=self.renewals(timed, direct),
         )
         earned = {i: writer.constant(*head(i), self.integral(flows[i].density)) for i in flows if i in self.moving}
@@ -252,18 +268,17 @@ class _Regenerative:
         columns = {name: self.measure(name) for name in regime.process.rewards if name != DOWN}
         values = dict.fromkeys(columns, sympy.S.Zero)
         definitions = []
-        for k, (closed, share) in enumerate(zip(regime.classes, regime.absorption(), strict=True), 1):
+        for closed, share in zip(regime.classes, regime.absorption(), strict=True):
             if closed[0] not in self.moving:
                 for name in columns:
                     values[name] += share * to_sympy(regime.process.rewards[name].get(closed[0], ZERO))
                 continue
             if (last := self.limits(closed, {**columns, _CYCLE: self.cycles})) is None:
                 return
-            tag = f"{k}," * (len(regime.classes) > 1)
-            below, equation = self.define("D", tag[:-1], last[_CYCLE])
+            below, equation = self.define("D", last[_CYCLE], numbered=len(regime.classes) > 1)
             definitions.append(equation)
-            for count, name in enumerate(columns, 1):
-                above, equation = self.define("N", f"{tag}{count}", last.get(name, ZERO))
+            for name in columns:
+                above, equation = self.define("N", last.get(name, ZERO), numbered=True)
                 values[name] += share * above / below
                 definitions.append(equation)
         writer.step(

@@ -6,10 +6,10 @@ from typing import Any
 
 import sympy
 
-from sojourn.algebra.latex import symbol_latex
 from sojourn.algebra.term import ONE, ZERO, Term, symbol, to_sympy, total
+from sojourn.explain.notation import state_latex, state_names
 from sojourn.explain.record import Equation
-from sojourn.explain.writer import Writer, as_expr, listed, measure_latex, state_names
+from sojourn.explain.writer import Writer, as_expr, listed
 from sojourn.model.model import Model
 from sojourn.runtime.elimination import DOWN, UP, always_stops, censor, cycles, long_run, pattern, until_stop
 from sojourn.runtime.graphs import closed_classes, reachable
@@ -45,10 +45,21 @@ class Regime:
     def _expect(self, block: Block) -> Expectations:
         return block_expectations(self.model.clocks[block.clock], block)
 
+    @property
+    def absorbed(self) -> str:
+        """The LaTeX that stands in a subscript for the end of a passage."""
+        return self.writer.symbols.index("absorption", "fFzZ")
+
     def subscript(self, *states: int) -> str:
-        names = ["f" if state == STOP else self.names[state] for state in states]
-        plain = [name if name[0].isdigit() or len(name) == 1 else f"\\mathrm{{{name}}}" for name in names]
-        return ("" if all(len(name) == 1 for name in self.names.values()) else ",").join(plain)
+        names = [self.absorbed if state == STOP else state_latex(self.names[state]) for state in states]
+        return ("" if all(len(name) == 1 for name in self.names.values()) else ",").join(names)
+
+    @property
+    def letter(self) -> str:
+        """The LaTeX of a state's probability, or of the mean time that belongs to it in this passage."""
+        if self.passage:
+            return self.writer.letter(("mean time", self.passage), "T tau Theta")
+        return self.writer.letter("probability", "P pi Pi")
 
     def listed(self, states: Collection[int]) -> list[Any]:
         return ["state " if len(states) == 1 else "states ", *listed(self.names[state] for state in states)]
@@ -83,7 +94,7 @@ class Regime:
         return as_term(until_stop(self.rows, [UP, DOWN]) if self.passage else long_run(cycles(self.rows), [name])[name])
 
     def measure(self, name: str) -> sympy.Symbol:
-        return self.writer.constant(f"[{name}]", measure_latex(self.model, name), self.value(name))
+        return self.writer.constant(f"[{name}]", self.writer.measure(name), self.value(name))
 
     def exit_rate(self, state: int) -> sympy.Expr:
         """Of a state without a clock, apart from returns to itself; of one with a clock, every event but the firing."""
@@ -113,7 +124,7 @@ class Regime:
         if len(self.classes) == 1:
             return [sympy.S.One]
         writer = self.writer
-        letter = symbol_latex(writer.letter("w", "omega", "W"))
+        letter = writer.letter("absorption", "w omega W")
         home = {state: k for k, members in enumerate(self.classes) for state in members}
         passing = [state for state in self.rows if state not in home]
         jumps = {i: {j: as_term(w) for j, w in self.rows[i].items() if type(j) is int} for i in passing}
@@ -141,14 +152,9 @@ class Regime:
                 for i, row in jumps.items()
             ]
             writer.step(
-                *[
-                    "Closed class ",
-                    str(k + 1),
-                    " consists of ",
-                    *self.listed(self.members(closed)),
-                    ". The probability ",
-                ],
-                *[writer.mention(f"{letter}_{{i}}^{{({k + 1})}}"), " of ending in it from a transient state satisfies"],
+                *[f"Closed class {k + 1} consists of ", *self.listed(self.members(closed)), ". The probability "],
+                writer.mention(f"{letter}_{{{writer.i}}}^{{({k + 1})}}"),
+                " of ending in it from a transient state satisfies",
                 equations=equations,
             )
             writer.solved(["so that"], [(ends[0], chance[0], sympy.S.One)])

@@ -1,7 +1,7 @@
 """The supplementary-variable method with the remaining time of the clock."""
 
+import itertools
 import math
-from functools import cache
 from typing import Any
 
 import sympy
@@ -24,13 +24,15 @@ def _divided(law: Law, first: sympy.Expr, m: int, second: sympy.Expr, n: int) ->
     """The divided difference of the transform at `first` m times and `second` n times, with its sign made positive."""
     gap = from_sympy(canonical(first - second))
 
-    @cache
-    def entry(i: int, j: int) -> Term:
+    table: dict[tuple[int, int], Term] = {}
+    for i, j in itertools.product(range(m + 1), range(n + 1)):
+        if i == j == 0 or (gap.equals(0) and (i, j) != (m, n)):
+            continue
         if i == 0 or j == 0 or gap.equals(0):
-            return from_sympy(at_firing(law, first if i else second, i + j - 1))
-        return (entry(i - 1, j) - entry(i, j - 1)) / gap
-
-    return entry(m, n)
+            table[i, j] = from_sympy(at_firing(law, first if i else second, i + j - 1))
+        else:
+            table[i, j] = (table[i - 1, j] - table[i, j - 1]) / gap
+    return table[m, n]
 
 
 class _Remaining(Supplemented):
@@ -123,10 +125,10 @@ def write(regime: Regime) -> None:
         *method.introduction("remaining", writer.u),
         equations=[*method.balances(method.firings), *map(method.in_time, method.clocked)],
     )
-    transform = writer.mention(f"{method.letter}_{{i}}^{{*}}({s})")
+    transform = writer.mention(f"{method.typical}^{{*}}({writer.latex(s)})")
     writer.steps_if_any(
         *["Let ", transform, " be the Laplace transform of that density, so that its value at 0 is "],
-        *[writer.mention(f"{method.letter}_{{i}}"), ". Transforming both sides gives"],
+        *[writer.mention(method.typical), ". Transforming both sides gives"],
         equations=[method.transformed(state, s) for state in method.clocked],
     )
     for block in regime.layout.blocks:

@@ -6,7 +6,6 @@ from typing import Any
 
 import sympy
 
-from sojourn.algebra.latex import symbol_latex
 from sojourn.algebra.term import Term, to_sympy, total
 from sojourn.explain.record import Equation
 from sojourn.explain.regime import Regime
@@ -20,8 +19,9 @@ class Supplemented:
 
     def __post_init__(self) -> None:
         regime, writer = self.regime, self.regime.writer
-        self.stem = writer.letter("T", "tau", "Theta") if regime.passage else writer.letter("P", "pi", "Pi")
-        self.letter = symbol_latex(self.stem)
+        self.stem, self.letter = "T" if regime.passage else "P", regime.letter
+        #: The LaTeX of the unknown of any state.
+        self.typical = f"{self.letter}_{{{writer.i}}}"
         self.clocked = [state for block in regime.layout.blocks for state in block.states]
         self.plain = [state for state in regime.states if state not in regime.process.clocks]
         self.totals = {i: writer.constant(*self.head(i), regime.probability(i)) for i in regime.states}
@@ -67,14 +67,15 @@ class Supplemented:
         return [Equation(outflow, inflow) for outflow, inflow in sides if outflow != 0 or inflow != 0]
 
     def introduction(self, kind: str, variable: sympy.Symbol) -> list[Any]:
-        mention = self.regime.writer.mention
+        writer = self.regime.writer
+        mention = writer.mention
         what = "mean time spent in state " if self.regime.passage else "long-run probability of state "
-        prose = ["Let ", mention(f"{self.letter}_{{i}}"), f" be the {what}", mention("i")]
+        prose = ["Let ", mention(self.typical), f" be the {what}", mention(writer.i)]
         prose += [" before absorption; the term 1 below is the start." if self.regime.passage else "."]
         if self.clocked:
             prose += [
                 " Where a clock runs, let ",
-                mention(f"{self.letter}_{{i}}({variable})"),
+                mention(f"{self.typical}({writer.latex(variable)})"),
                 " be its density in the ",
             ]
             prose += [f"{kind} time ", variable, " of that clock."]
