@@ -1,8 +1,5 @@
 """The commands that write files: init, build and export."""
 
-import contextlib
-import signal
-from collections.abc import Iterator
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -10,7 +7,7 @@ from typing import Any
 import click
 
 from sojourn.cli import options
-from sojourn.cli.terminal import note, show
+from sojourn.cli.terminal import note, show, show_file
 from sojourn.errors import SojournError, located
 
 
@@ -34,22 +31,6 @@ def init(path: Path) -> None:
     note(f"wrote {path}; next, try: sojourn derive {path}")
 
 
-@contextlib.contextmanager
-def _processes(count: int) -> Iterator[Any]:
-    """Workers ignore Ctrl-C, and are ended by this process when it fails or is interrupted."""
-    import multiprocessing
-    from concurrent.futures import ProcessPoolExecutor
-
-    context = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(count, context, signal.signal, (signal.SIGINT, signal.SIG_IGN)) as pool:
-        try:
-            yield pool
-        except BaseException:
-            for worker in multiprocessing.active_children():
-                worker.terminate()
-            raise
-
-
 @click.command()
 @click.argument("paths", metavar="[PATH]...", nargs=-1)
 @click.option("--out", default="generated", metavar="DIR", help="Default: generated.")
@@ -63,9 +44,10 @@ def build(paths: tuple[str, ...], out: str, jobs: int, **settings: Any) -> int:
 
     Each PATH is a model or study file, or a folder of them; the default is models.
     """
+    from sojourn.cli.processes import orderly_termination, workers
     from sojourn.emit import package
 
-    with _processes(jobs) if jobs > 1 else contextlib.nullcontext() as executor:
+    with orderly_termination(), workers(jobs) as executor:
         changed = package.build(paths or "models", out, executor=executor, **settings)
     if settings["check"] and changed:
         show("\n".join(f"stale: {Path(out, name)}" for name in changed))
@@ -92,7 +74,10 @@ def export(path: str, style: str | None, out: str | None, sets: list[str], laws:
     [model] = options.load_models([path], laws, case)
     with located(path):
         text = exporting.export(options.with_values(model, sets), style)
-    options.save(out, text, [path]) if out else show(text)
+    if out:
+        options.save(out, text, [path])
+    else:
+        show_file(text)
 
 
 COMMANDS = [init, build, export]

@@ -1,4 +1,4 @@
-"""Warnings and progress on standard error."""
+"""Results on standard output, and warnings and progress on standard error."""
 
 import shutil
 import sys
@@ -45,6 +45,15 @@ def clear_progress() -> None:
 def show(result: object) -> None:
     clear_progress()
     click.echo(str(result).rstrip("\n"))
+
+
+def show_file(text: str) -> None:
+    """Print the content of a file, such as TOML, CSV or LaTeX. That is UTF-8, whatever the console's encoding."""
+    if hasattr(sys.stdout, "buffer"):
+        clear_progress()
+        click.echo(text.rstrip("\n").encode(errors="backslashreplace"))
+    else:
+        show(text)
 
 
 def note(message: str) -> None:

@@ -6,6 +6,7 @@ a build is cut short, the next one still knows every file as its own.
 
 import contextlib
 import hashlib
+import itertools
 import json
 import os
 import shutil
@@ -16,6 +17,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
+from sojourn.emit.locking import locked
 from sojourn.emit.render import MARK
 from sojourn.errors import SojournError, warn
 
@@ -30,26 +32,38 @@ class Drawn:
     source: str
     draw: Callable[[], bytes]
 
+    def finished(self) -> "Drawn":
+        """The same file, drawn now."""
+        content = self.draw()
+        return Drawn(self.source, lambda: content)
+
 
 Files = Mapping[str, str | Drawn]
 #: For each file, the digests that its content may have, and the digest of its source if it is drawn.
 _Manifest = dict[str, dict[str, list[str]]]
+#: New contents by name, in the order of writing. None removes a file.
+_Changes = list[tuple[str, bytes | None]]
 
 
 def _digest(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()[:20]
 
 
+def _with_plain_line_ends(data: bytes) -> bytes:
+    """Git may check a text file out with Windows' line ends. That is no edit."""
+    return data.replace(b"\r\n", b"\n")
+
+
 def _read_manifest(folder: Path) -> _Manifest:
     path = folder / MANIFEST
-    if not path.exists():
+    if not os.path.lexists(path):
         return {}
     try:
-        entries = json.loads(path.read_bytes())["files"]
+        entries = json.loads(_content(path) or b"")["files"]
         manifest = {name: {key: list(entry[key]) for key in ("content", "source")} for name, entry in entries.items()}
-    except (ValueError, KeyError, TypeError, AttributeError):
+        return {name: entry for name, entry in manifest.items() if _is_inside(folder, name)}
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         raise SojournError(f"{path} is damaged; delete it and build again") from None
-    return {name: entry for name, entry in manifest.items() if _is_inside(folder, name)}
 
 
 def _manifest_bytes(manifest: _Manifest) -> bytes:
@@ -60,41 +74,74 @@ def _manifest_bytes(manifest: _Manifest) -> bytes:
 def _is_inside(folder: Path, name: str) -> bool:
     """Whether `name` stays in `folder`, links included."""
     path = PurePosixPath(name)
-    return not path.is_absolute() and ".." not in path.parts and (folder / name).resolve() == folder.resolve() / name
+    if path.is_absolute() or ".." in path.parts or (folder / name).is_symlink():
+        return False
+    return Path(os.path.realpath(folder / name)) == Path(os.path.realpath(folder), name)
 
 
 def _content(path: Path) -> bytes | None:
     return path.read_bytes() if path.is_file() else None
 
 
+def is_marked(path: Path) -> bool:
+    """Whether the file begins with the banner of a generated file."""
+    try:
+        with path.open("rb") as file:
+            return f"{MARK}. ".encode() in file.readline(200)
+    except OSError:
+        return False
+
+
+def _is_intact(content: bytes, entry: Mapping[str, list[str]]) -> bool:
+    return any(_digest(form) in entry.get("content", ()) for form in (content, _with_plain_line_ends(content)))
+
+
 def _is_current(file: str | Drawn, content: bytes | None, entry: Mapping[str, list[str]]) -> bool:
-    if isinstance(file, str) or content is None:
-        return isinstance(file, str) and content == file.encode()
+    if content is None:
+        return False
+    if isinstance(file, str):
+        return _with_plain_line_ends(content) == _with_plain_line_ends(file.encode())
     return entry.get("source") == [_digest(file.source.encode())] and entry.get("content") == [_digest(content)]
 
 
 def stale(folder: Path, files: Files) -> list[str]:
     """The files that a build would write or remove."""
-    manifest = _read_manifest(folder)
-    changed = [
-        name for name, file in files.items() if not _is_current(file, _content(folder / name), manifest.get(name, {}))
-    ]
-    return sorted(changed + [name for name in manifest if name not in files and (folder / name).exists()])
+    try:
+        if not folder.is_dir():
+            return sorted(files)
+        with locked(folder):
+            manifest = _read_manifest(folder)
+            changed = [name for name in manifest if name not in files and (folder / name).is_file()]
+            for name, file in files.items():
+                if not _is_current(file, _content(folder / name), manifest.get(name, {})):
+                    changed.append(name)
+            return sorted(changed)
+    except OSError as error:
+        raise SojournError(f"cannot read {error.filename or folder}: {error.strerror}") from None
+
+
+def _require_folders(path: Path) -> None:
+    for parent in path.parents:
+        if os.path.lexists(parent) and not parent.is_dir():
+            kind = "a file" if parent.exists() else "a link that leads nowhere"
+            raise SojournError(f"{parent} is {kind}, where build needs a folder; move it or choose another --out")
 
 
 def _require_ours(folder: Path, name: str, manifest: _Manifest) -> None:
     path = folder / name
     if not _is_inside(folder, name):
         raise SojournError(f"{path} is, or lies behind, a symbolic link; build does not write through links")
-    for parent in path.parents:
-        if parent.exists() and not parent.is_dir():
-            raise SojournError(f"{parent} is a file, where build needs a folder; move it or choose another --out")
+    _require_folders(path)
     if path.exists():
-        content = _content(path) or b""
-        intact = _digest(content) in manifest.get(name, {}).get("content", ())
-        marked = MARK.encode() in content.partition(b"\n")[0] and (name in manifest or not manifest)
-        if not (path.is_file() and (intact or marked)):
+        if not path.is_file():
+            raise SojournError(f"{path} is not a file, and build needs to write one there; move or delete it")
+        if not (name in manifest if manifest else is_marked(path)):
             raise SojournError(f"{path} is not as sojourn build wrote it, so nothing was changed; move or delete it")
+
+
+def _name_for_copy(folder: Path, name: str) -> str:
+    names = itertools.chain([f"{name}.edited"], (f"{name}.edited-{number}" for number in itertools.count(2)))
+    return next(copy for copy in names if not os.path.lexists(folder / copy))
 
 
 @contextlib.contextmanager
@@ -104,9 +151,8 @@ def _uninterrupted() -> Iterator[None]:
         yield
         return
     caught: list[int] = []
-    handlers = {
-        kind: signal.signal(kind, lambda kind, _: caught.append(kind)) for kind in (signal.SIGINT, signal.SIGTERM)
-    }
+    kinds = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    handlers = {kind: signal.signal(kind, lambda kind, _: caught.append(kind)) for kind in kinds}
     try:
         yield
     finally:
@@ -116,9 +162,8 @@ def _uninterrupted() -> Iterator[None]:
             signal.raise_signal(number)
 
 
-def _swap(folder: Path, changes: list[tuple[str, bytes | None]]) -> None:
+def _swap(folder: Path, changes: _Changes) -> None:
     """Write or remove each file in turn. All is written aside first, and a failure undoes what was done."""
-    folder.mkdir(parents=True, exist_ok=True)
     stage = Path(tempfile.mkdtemp(prefix=_STAGE, dir=folder))
     done: list[tuple[Path, Path]] = []
     try:
@@ -142,33 +187,65 @@ def _swap(folder: Path, changes: list[tuple[str, bytes | None]]) -> None:
         shutil.rmtree(stage, ignore_errors=True)
 
 
+def _remove_empty_folders(folder: Path, removed: list[str]) -> None:
+    for name in removed:
+        with contextlib.suppress(OSError):
+            for parent in PurePosixPath(name).parents[:-1]:
+                (folder / parent).rmdir()
+
+
+def _update(folder: Path, files: Files) -> list[str]:
+    old = _read_manifest(folder)
+    new: _Manifest = {}
+    changes: _Changes = []
+    copies: _Changes = []
+    notes = []
+    for name, file in files.items():
+        found, entry = _content(folder / name), old.get(name, {})
+        current = _is_current(file, found, entry)
+        if isinstance(file, str):
+            content, source = file.encode(), []
+        else:
+            content, source = found if found and current else file.draw(), [_digest(file.source.encode())]
+        new[name] = {"content": [_digest(content)], "source": source}
+        if current or content == found:
+            continue
+        _require_ours(folder, name, old)
+        changes.append((name, content))
+        if found is not None and not _is_intact(found, entry):
+            copy = _name_for_copy(folder, name)
+            copies.append((copy, found))
+            edited = "was edited" if entry else f"may have been edited ({MANIFEST} is missing)"
+            notes.append(f"{folder / name} {edited}, and is written again; the earlier file is kept as {folder / copy}")
+    for name in sorted(old.keys() - new.keys()):
+        found = _content(folder / name)
+        if found is not None and _is_intact(found, old[name]):
+            changes.append((name, None))
+        elif found is not None:
+            notes.append(f"{folder / name} is no longer generated, but was edited and so is kept")
+    if changes or old != new:
+        both = {
+            name: {"content": [*old.get(name, {}).get("content", ()), *entry["content"]], "source": []}
+            for name, entry in new.items()
+        }
+        _swap(folder, [*copies, (MANIFEST, _manifest_bytes(old | both)), *changes, (MANIFEST, _manifest_bytes(new))])
+    _remove_empty_folders(folder, [name for name, content in changes if content is None])
+    for note in notes:
+        warn(note)
+    return [name for name, _ in changes]
+
+
 def write(folder: Path, files: Files) -> list[str]:
-    """Bring `folder` up to date, and return the names of the files that changed."""
+    """Bring `folder` up to date, and return the names of the files that changed. Another build of it is waited for."""
     try:
-        old = _read_manifest(folder)
-        new: _Manifest = {}
-        changes: list[tuple[str, bytes | None]] = []
-        for name, file in files.items():
-            content = _content(folder / name)
-            if content is None or not _is_current(file, content, old.get(name, {})):
-                _require_ours(folder, name, old)
-                content = file.encode() if isinstance(file, str) else file.draw()
-                changes.append((name, content))
-            new[name] = {
-                "content": [_digest(content)],
-                "source": [] if isinstance(file, str) else [_digest(file.source.encode())],
-            }
-        for name in sorted(old.keys() - new.keys()):
-            if (content := _content(folder / name)) is not None and _digest(content) in old[name]["content"]:
-                changes.append((name, None))
-            elif content is not None:
-                warn(f"{folder / name} is no longer generated, but was edited and so is kept")
-        if changes or old != new:
-            both = {
-                n: {"content": [*old.get(n, {}).get("content", ()), *e["content"]], "source": []}
-                for n, e in new.items()
-            }
-            _swap(folder, [(MANIFEST, _manifest_bytes(old | both)), *changes, (MANIFEST, _manifest_bytes(new))])
+        if not folder.is_dir():
+            _require_folders(folder / MANIFEST)
+            # What cannot be drawn must not leave an empty folder behind.
+            files = {name: file if isinstance(file, str) else file.finished() for name, file in files.items()}
+            folder.mkdir(parents=True, exist_ok=True)
+        with locked(folder):
+            for stage in folder.glob(f"{_STAGE}*"):  # Left by a build that was killed.
+                shutil.rmtree(stage, ignore_errors=True)
+            return _update(folder, files)
     except OSError as error:
         raise SojournError(f"cannot write {error.filename or folder}: {error.strerror}; nothing was changed") from None
-    return [name for name, _ in changes]

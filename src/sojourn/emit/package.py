@@ -1,28 +1,26 @@
 """`build`: from model and study files to the generated package."""
 
 import os
-import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
-from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 from sojourn.emit import output
 from sojourn.emit.fragment import fragment_source, staged_source
+from sojourn.emit.jobs import Job, run_all
 from sojourn.emit.output import Drawn
 from sojourn.emit.pdf import compile_appendix, require_tex
 from sojourn.emit.python import module_source, runtime_files
 from sojourn.emit.render import render
 from sojourn.emit.report import study_files
 from sojourn.emit.source import file_names
-from sojourn.errors import SojournError, located, warn
+from sojourn.errors import InternalError, SojournError, warn
 from sojourn.explain.methods import record
 from sojourn.formats.loading import find_files, read_file
 from sojourn.formula.results import derive
 from sojourn.model.model import Model, find_method
-from sojourn.progress import report
 from sojourn.study.declaration import Study
 
 Source = str | os.PathLike[str] | Model | Study
@@ -30,19 +28,25 @@ Files = dict[str, str | Drawn]
 _PDF = "latex/appendix.pdf"
 
 
-@dataclass(frozen=True)
-class _Job:
-    """Work that can be sent to another process. `place` is what its errors name."""
+def _source_files(paths: list[Path], out: Path) -> list[Path]:
+    """The files to read. Under a folder, generated modules are passed over, and so is `out` if it lies inside."""
+    files: dict[Path, Path] = {}
+    out = Path(os.path.realpath(out))
+    for path in paths:
+        for file in find_files([path], skip=path):
+            if file != path and output.is_marked(file):
+                continue
+            if path.resolve() in out.parents and out in file.resolve().parents:
+                warn(f"{file} is not read, because it lies in the output folder; to build it, name it as a source")
+            else:
+                files.setdefault(file.resolve(), file)
+    return list(files.values())
 
-    place: str
-    make: Callable[[], Files]
 
-
-def _gather(sources: Iterable[Source], out: Path) -> list[tuple[str, Model | Study]]:
+def _gather(sources: list[Source], files: list[Path]) -> list[tuple[str, Model | Study]]:
     """Each model and study once, with where it comes from."""
-    sources = list(sources)
     found: list[tuple[str, Model | Study]] = [("", item) for item in sources if isinstance(item, Model | Study)]
-    for file in find_files([Path(item) for item in sources if not isinstance(item, Model | Study)], skip=out):
+    for file in files:
         contents = read_file(file)
         found += [(str(file), model) for model in contents.models] + [(str(file), study) for study in contents.studies]
     if not found:
@@ -61,36 +65,11 @@ def _model_files(model: Model, keys: dict[str, str], method: str | None, templat
     results, cases = derive(model), {name: derive(model.case(name)) for name in model.cases}
     derivation = record(results, cases, method)
     if wrong := derivation.check():
-        raise SojournError(f"a fault in Sojourn: the solution does not satisfy {wrong[0].expr}; please report it")
+        raise InternalError(f"the solution of {model.name} does not satisfy {wrong[0].expr}")
     key = keys[model.name]
     files: Files = {f"{keys[r.model.name]}.py": module_source(r, templates) for r in [results, *cases.values()]}
     files[f"latex/{key}.tex"] = fragment_source(derivation, key, templates)
     return files | ({f"latex/{key}.staged.txt": staged_source(derivation)} if derivation.staged else {})
-
-
-def _run(job: _Job, elsewhere_than: int) -> tuple[Files, list[str]]:
-    """A job's files, and its warnings if they would be lost in another process."""
-    with located(job.place):
-        if os.getpid() == elsewhere_than:
-            return job.make(), []
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            return job.make(), [str(warning.message) for warning in caught]
-
-
-def _run_all(jobs: list[_Job], executor: Executor | None) -> Iterator[Files]:
-    run = partial(_run, elsewhere_than=os.getpid())
-    futures = [executor.submit(run, job) for job in jobs] if executor else []
-    try:
-        for done, job in enumerate(jobs):
-            report(job.place, done, len(jobs))
-            files, messages = futures[done].result() if futures else run(job)
-            for message in dict.fromkeys(messages):
-                warn(message)
-            yield files
-    finally:
-        for future in futures:
-            future.cancel()
 
 
 def _generate(found: list[tuple[str, Any]], method: str | None, templates: Path | None, pool: Executor | None) -> Files:
@@ -102,21 +81,34 @@ def _generate(found: list[tuple[str, Any]], method: str | None, templates: Path 
     for place, item in found:
         place = f"{place}: {item.name}" if place else item.name
         if isinstance(item, Model):
-            jobs.append(_Job(place, partial(_model_files, item, keys, method, templates)))
+            jobs.append(Job(place, partial(_model_files, item, keys, method, templates)))
             fragments.append(keys[item.name])
         else:
-            jobs.append(_Job(place, partial(study_files, item, studies[item.name], templates)))
+            jobs.append(Job(place, partial(study_files, item, studies[item.name], templates)))
             fragments.append(f"studies/{studies[item.name]}")
     files: Files = dict(runtime_files())
-    for made in _run_all(jobs, pool):
+    for made in run_all(jobs, pool):
         files |= made
     files["__init__.py"] = render("package.py.jinja", templates, modules=list(keys.values()))
     files["latex/appendix.tex"] = render("appendix.tex.jinja", templates, fragments=fragments)
     return files
 
 
+def _in_stock_style(draw: Callable[[], bytes]) -> bytes:
+    from sojourn.emit import plots
+
+    with plots.stock_style():
+        return draw()
+
+
+def _drawn_once(files: Files) -> Files:
+    return {
+        name: Drawn(file.source, cache(partial(_in_stock_style, file.draw))) if isinstance(file, Drawn) else file
+        for name, file in files.items()
+    }
+
+
 def _with_pdf(files: Files) -> Files:
-    files = {n: Drawn(file.source, cache(file.draw)) if isinstance(file, Drawn) else file for n, file in files.items()}
     parts = {name.removeprefix("latex/"): file for name, file in files.items() if name.startswith("latex/")}
 
     def draw() -> bytes:
@@ -142,9 +134,15 @@ def build(
     if pdf and not check:
         require_tex()
     folder = Path(out)
-    found = _gather([sources] if isinstance(sources, str | os.PathLike | Model | Study) else sources, folder)
+    listed = [sources] if isinstance(sources, str | os.PathLike | Model | Study) else list(sources)
+    read = _source_files([Path(item) for item in listed if not isinstance(item, Model | Study)], folder)
+    found = _gather(listed, read)
     own_templates = None if templates is None else Path(templates).resolve()
-    files = _generate(found, method and find_method(method), own_templates, executor)
+    files = _drawn_once(_generate(found, method and find_method(method), own_templates, executor))
+    targets = {os.path.realpath(folder / name) for name in files}
+    for file in read:
+        if os.path.realpath(file) in targets:
+            raise SojournError(f"{file} is a source, and its module would be written over it; choose another --out")
     whole = _with_pdf(files)
     if pdf and not check:
         return output.write(folder, whole)

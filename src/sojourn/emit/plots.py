@@ -4,11 +4,14 @@ import io
 import itertools
 import os
 import re
-from collections.abc import Mapping
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import matplotlib
+import matplotlib.style
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -25,6 +28,26 @@ _METADATA: dict[str, dict[str, Any]] = {
     "svg": {"Date": None, "Creator": None},
     "png": {"Software": None},
 }
+#: matplotlib's settings belong to the whole process, so threads take turns.
+_TURN = threading.RLock()
+
+
+@contextmanager
+def stock_style() -> Iterator[None]:
+    """Set aside the settings that the running program has made, too."""
+    at_start = matplotlib.rcParamsOrig
+    with _TURN, matplotlib.rc_context({key: at_start[key] for key in at_start if key != "backend"}):
+        yield
+
+
+@contextmanager
+def _style() -> Iterator[None]:
+    """matplotlib's defaults, with the settings that the running program has made but none from a matplotlibrc."""
+    with _TURN:
+        now, at_start = matplotlib.rcParams, matplotlib.rcParamsOrig
+        chosen = {key: now[key] for key in now if key != "backend" and now[key] != at_start[key]}
+        with matplotlib.style.context("default"), matplotlib.rc_context(chosen):
+            yield
 
 
 def _words(text: str) -> str:
@@ -54,6 +77,7 @@ class _Plot(Figure):
         return rendered(self, "png")
 
 
+@_style()
 def figure(table: Table, logx: bool = False, logy: bool = False, labels: Mapping[str, str] | None = None) -> Figure:
     across, groups = _axis_and_groups(table)
     curves = {column: series for column, series in table._series.items() if series.model}
@@ -85,6 +109,7 @@ def figure(table: Table, logx: bool = False, logy: bool = False, labels: Mapping
     return drawing
 
 
+@_style()
 def rendered(drawing: Figure, kind: str) -> bytes:
     written = io.BytesIO()
     with matplotlib.rc_context({"svg.hashsalt": "sojourn", "pdf.fonttype": 42}):
