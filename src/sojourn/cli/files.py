@@ -8,7 +8,7 @@ import click
 
 from sojourn.cli import options
 from sojourn.cli.terminal import note, show, show_file
-from sojourn.errors import SojournError, located
+from sojourn.errors import SojournError, located, warn
 
 
 @click.command()
@@ -72,6 +72,8 @@ def export(path: str, style: str | None, out: str | None, sets: list[str], laws:
     if not (style := style or {"sm": "prism", "gv": "dot"}.get(suffix, suffix)):
         raise SojournError("choose a format: --format prism, dot or toml")
     [model] = options.load_models([path], laws, case)
+    if laws and not case and model._origin and model._origin.cases:
+        warn(f"{model.name}: with --law, the export leaves out the cases {', '.join(model._origin.cases)}")
     with located(path):
         text = exporting.export(options.with_values(model, sets), style)
     if out:

@@ -6,20 +6,48 @@ import re
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import networkx as nx
+import sympy
 
+from sojourn.algebra.parser import expression
 from sojourn.algebra.steps import fresh_name
-from sojourn.errors import SojournError, unknown
+from sojourn.errors import SojournError, located, unknown, warn
 from sojourn.formats.files import read_text
 from sojourn.model.graph import MAX_STATES
 from sojourn.model.measures import BUILT_IN, TIME_ONLY
 from sojourn.model.model import Model
 
 _SECONDS = 30
-_UP, _DOWN = ("up", "operational", "working"), ("down", "failed")
+#: The labels that say, in any letter case, which states are up and which are down.
+UP_LABELS, DOWN_LABELS = ("up", "operational", "working"), ("down", "failed")
+_NAME = re.compile("[A-Za-z_][A-Za-z0-9_]*")
+
+
+def _plain(source: str) -> str:
+    """`source` in ASCII and without comments, line for line."""
+    source = re.sub(r"[^\S\n]", " ", re.sub("//.*", "", source))
+    if stray := re.search(r"[^\n -~]", source):
+        line = source.count("\n", 0, stray.start()) + 1
+        raise SojournError(f"line {line}: {stray[0]!r} is not in the PRISM language, which is ASCII outside comments")
+    return source
+
+
+def _with_named_rewards(source: str) -> str:
+    """Storm keeps only the first of the reward structures that have no name."""
+    taken = set(re.findall(r'\brewards\s*"(.*?)"', source))
+
+    def named(match: re.Match[str]) -> str:
+        if match[0].startswith('"'):
+            return match[0]
+        name = fresh_name("reward", taken)
+        taken.add(name)
+        return f'rewards "{name}"'
+
+    return re.sub(r'"[^"\n]*"|\brewards\b(?!\s*")', named, source)
 
 
 def _explore(source: str) -> dict[str, Any]:
@@ -27,43 +55,114 @@ def _explore(source: str) -> dict[str, Any]:
         raise SojournError("reading PRISM files needs stormpy: pip install stormpy (the `prism` extra)")
     with tempfile.TemporaryDirectory() as folder:
         given, answer = Path(folder, "model.prism"), Path(folder, "chain.json")
-        given.write_text(re.sub("//.*", "", source).replace("\xa0", " "), "ascii", "replace")
+        given.write_text(_with_named_rewards(_plain(source)), "ascii")
         reader = Path(__file__).with_name("storm_reader.py")
-        command = [sys.executable, "-P", str(reader), str(given), str(answer), str(MAX_STATES)]
+        command = [sys.executable, "-P", str(reader), str(given), str(answer), str(MAX_STATES), str(_SECONDS)]
         try:
-            subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, timeout=_SECONDS)
+            done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, timeout=_SECONDS)
         except subprocess.TimeoutExpired:
             raise SojournError(f"Storm did not explore it in {_SECONDS} seconds; is a variable unbounded?") from None
-        chain = json.loads(answer.read_text()) if answer.exists() else {"error": "Storm stopped without an answer"}
+        if not answer.exists():
+            last = done.stderr.decode(errors="replace").strip().rpartition("\n")[2][:200]
+            raise SojournError(f"Storm stopped without an answer: {last or 'does the file divide by zero?'}")
+        chain = json.loads(answer.read_text())
     if "error" in chain:
         raise SojournError(" ".join(chain["error"].replace(str(given), "the file").split())[:400])
     return chain
 
 
-def _up_states(chain: dict[str, Any], label: str | None) -> set[int]:
+def _no_label(chain: dict[str, Any]) -> SojournError:
+    message = 'no label says which states are up; add label "up" or label "down"'
+    at_start = [name for name, states in chain["labels"].items() if chain["initial"][0] in states]
+    later = [name for name in chain["labels"] if name not in at_start]
+    if at_start:
+        message += f". If {' or '.join(at_start)} marks the up states, pick it as in FILE:LABEL"
+    if later:
+        message += f'. If {" or ".join(later)} marks the down states, rename it "down"'
+    return SojournError(message)
+
+
+def _up_states(path: Path, chain: dict[str, Any], keys: list[str], label: str | None) -> set[int]:
     labels = chain["labels"]
-    if label is not None and label not in labels:
-        raise unknown("label", label, labels)
-    usual = [name for word in _UP + _DOWN for name in labels if name.lower() == word]
-    if label is None and not usual:
-        found = f", or pick one of {', '.join(labels)} as in FILE:LABEL" if labels else ""
-        raise SojournError(f'no label says which states are up; add label "up" or label "down"{found}')
-    label = label or usual[0]
-    return set(range(len(chain["states"]))).difference(labels[label]) if label.lower() in _DOWN else set(labels[label])
+
+    def up_by(name: str) -> set[int]:
+        return set(range(len(keys))).difference(labels[name]) if name.lower() in DOWN_LABELS else set(labels[name])
+
+    usual = [name for word in UP_LABELS + DOWN_LABELS for name in labels if name.lower() == word]
+    if label is not None:
+        if label not in labels:
+            raise unknown("label", label, labels)
+        if label not in usual and chain["initial"][0] not in labels[label]:
+            warn(
+                f'{path}: label "{label}" is taken to mark the up states, so the system starts down; '
+                'if it marks the down states, rename it "down"'
+            )
+        return up_by(label)
+    if not usual:
+        raise _no_label(chain)
+    first, up = usual[0], up_by(usual[0])
+    for other in usual[1:]:
+        if disputed := up ^ up_by(other):
+            alike = (first.lower() in DOWN_LABELS) == (other.lower() in DOWN_LABELS)
+            warn(
+                f'{path}: label "{other}" is not the {"same as" if alike else "complement of"} label "{first}" '
+                f'(see the state {keys[min(disputed)]}); "{first}" is followed, and {path}:{other} follows the other'
+            )
+    return up
+
+
+def _names_in(formulas: Iterable[str]) -> set[str]:
+    return {name for formula in set(formulas) for name in _NAME.findall(formula)}
+
+
+def _check_constants(names: set[str]) -> None:
+    """Each must be a parameter of its own in Sojourn's expressions, too."""
+    seen: dict[sympy.Expr, str] = {}
+    for name in sorted(names):
+        with located(f"the constant {name} cannot be a parameter, so rename it"):
+            symbol = expression(name)
+            if not symbol.is_Symbol:
+                raise SojournError(f"it is read as {symbol}")
+            if seen.setdefault(symbol, name) != name:
+                raise SojournError(f"it is another spelling of {seen[symbol]}")
+
+
+def _counts_failures(chain: dict[str, Any], up: set[int], rates: list[str]) -> bool:
+    """Whether these reward rates give the built-in failure frequency, as those that `export` writes do."""
+    gaps = [expression(rate) for rate in rates]
+    for source, target, rate in chain["edges"]:
+        if source in up and target not in up:
+            gaps[source] -= expression(rate)
+    return all(sympy.cancel(gap) == 0 for gap in set(gaps))
+
+
+def _measures(path: Path, chain: dict[str, Any], keys: list[str], up: set[int]) -> dict[str, Any]:
+    in_rates = _names_in(rate for *_, rate in chain["edges"])
+    in_rewards = _names_in(rate for rates in chain["rewards"].values() for rate in rates)
+    _check_constants(in_rates | in_rewards)
+    measures: dict[str, Any] = {}
+    for title, rates in sorted(chain["rewards"].items()):
+        name = title
+        built_in = title.lower() in (*BUILT_IN, *TIME_ONLY, "mtsf")
+        if built_in or title in in_rewards - in_rates:
+            name = fresh_name(f"{title}_reward", {*chain["rewards"], *measures, *in_rewards})
+            if not (title == "failure_frequency" and _counts_failures(chain, up, rates)):
+                owner = "a built-in measure" if built_in else "a constant"
+                warn(f'{path}: rewards "{title}" is the measure {name}, because {title} is {owner}')
+        measures[name] = {"reward": dict(zip(keys, rates, strict=True))}
+    return measures
 
 
 def read_prism(path: Path, label: str | None = None) -> Model:
     """Undefined constants become parameters, and each reward structure a measure: its long-run rate."""
     chain = _explore(read_text(path))
+    for message in chain["warnings"]:
+        warn(f"{path}: {message}")
     if len(chain["initial"]) != 1:
         raise SojournError(f"the model has {len(chain['initial'])} initial states, and needs exactly one")
-    up = _up_states(chain, label)
     keys = [",".join(f"{k}={json.dumps(v)}" for k, v in (state or {}).items()) or "0" for state in chain["states"]]
+    up = _up_states(path, chain, keys, label)
     graph = nx.MultiDiGraph()
     graph.add_nodes_from((key, {"up": i in up}) for i, key in enumerate(keys))
     graph.add_edges_from((keys[i], keys[j], {"rate": rate}) for i, j, rate in chain["edges"])
-    measures: dict[str, Any] = {}
-    for name, rates in sorted(chain["rewards"].items()):
-        name = f"{name}_reward" if name.lower() in (*BUILT_IN, *TIME_ONLY, "mtsf") else name
-        measures[name or fresh_name("reward", chain["rewards"])] = {"reward": dict(zip(keys, rates, strict=False))}
-    return Model(graph, keys[chain["initial"][0]], name=path.stem, measures=measures)
+    return Model(graph, keys[chain["initial"][0]], name=path.stem, measures=_measures(path, chain, keys, up))
