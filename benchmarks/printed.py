@@ -24,7 +24,7 @@ def _greek(formula: str) -> str:
 
 _ONE_SPARE = "where mu_0 = 1/lambda; mu_1 = (1 - g(lambda))/lambda"
 _TWO_SPARES = (
-    "where mu_0 = 1/lambda; p_10 = g(lambda); p_11 = -lambda*g'(lambda); p_13 = 1 - g(lambda) + lambda*g'(lambda); "
+    "where mu_0 = 1/lambda; p_13 = 1 - g(lambda) + lambda*g'(lambda); "
     "k_1 = (2 - 2*g(lambda) + lambda*g'(lambda))/lambda"
 )
 
@@ -90,13 +90,15 @@ PRINTED = [
         "model 2",
         f"(p_10*mu_0 + mu_1)/(p_10*mu_0 + m) {_ONE_SPARE}; p_10 = g(lambda); m = -g'(0)",
     ),
-    Printed("cold_standby_2", "mttf", "model 3", f"(k_1 + mu_0*(1 - p_11))/p_13 {_TWO_SPARES}"),
+    Printed(
+        "cold_standby_2", "mttf", "model 3", f"(k_1 + mu_0*(1 - p_11))/p_13 {_TWO_SPARES}; p_11 = -lambda*g'(lambda)"
+    ),
     Printed(
         "cold_standby_2",
         "availability",
         "model 3",
         "(p_10*p_10*mu_0 + p_10*k_1 + p_13*mu_4)/(p_10*p_10*mu_0 + (p_13 + p_10)*m) "
-        f"{_TWO_SPARES}; mu_4 = (1 - g(lambda))/lambda; m = -g'(0)",
+        f"{_TWO_SPARES}; p_10 = g(lambda); mu_4 = (1 - g(lambda))/lambda; m = -g'(0)",
     ),
     Printed(
         "warm_standby_1",

@@ -1,5 +1,6 @@
 """Parse expressions into SymPy objects. Text never reaches `eval` or `sympify`."""
 
+import itertools
 import math
 import numbers
 import re
@@ -7,7 +8,7 @@ from collections.abc import Collection
 from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import sympy
 
@@ -23,9 +24,33 @@ MAX_DIGITS = 4_000
 
 _CLOSING = {"(": ")", "[": "]", "{": "}"}
 _ELEMENTARY = {"exp": "exp", "log": "log", "ln": "log", "sqrt": "sqrt"}
+#: Names that are no factor when they stand before another, as in `ln x`.
+_APPLIED = re.compile(r"exp|log_?[0-9]*|ln|lg|sqrt|sinh?|cosh?|tanh?", re.IGNORECASE)
+_RADICALS = ("√", r"\sqrt")
+#: A line that starts or ends with one of these goes on with its neighbour.
+_JOINING = ("+", "*", "/", "^", "**", "=")
+
+
+class Piece(NamedTuple):
+    """Lines of a formula that certainly belong together."""
+
+    expr: sympy.Expr
+    #: The names as written, even those that cancel.
+    names: frozenset[str]
+    line: int
+
+
+class Statement(NamedTuple):
+    """A definition, or a bare expression. Each piece after the first is a line that starts with a minus sign."""
+
+    name: str | None
+    pieces: list[Piece]
+    line: int
 
 
 def _number(text: str) -> sympy.Rational:
+    if "/" in text:  # Such as 2½.
+        return sympy.Rational(Fraction(text))
     mantissa, _, exponent = text.lower().partition("e")
     if len(exponent) > 8 or len(mantissa) + abs(int(exponent or 0)) > MAX_DIGITS:
         raise SojournError(f"the number {excerpt(text)} passes the limit of {MAX_DIGITS} digits")
@@ -44,45 +69,120 @@ def _exponent_size(exponent: sympy.Expr) -> float:
     return size
 
 
+def _finite(expr: sympy.Expr) -> sympy.Expr:
+    """`expr`, which is tested at once since an infinity would vanish in a denominator."""
+    if expr.has(sympy.nan, sympy.zoo, sympy.oo, -sympy.oo):
+        raise SojournError("the value is not finite")
+    return expr
+
+
 def _power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
     if _exponent_size(exponent) * _digits(base.as_coeff_Mul()[0] if base.free_symbols else base) > MAX_DIGITS:
         raise SojournError(f"a power passes the limit of {MAX_DIGITS} digits")
-    result = base**exponent
+    result = _finite(base**exponent)
     for factor in sympy.Mul.make_args(result):
         _exponent_size(factor.as_base_exp()[1])
     return result
 
 
+def _is_sign(token: Token, *signs: str) -> bool:
+    return token.kind == "sign" and token.text in signs
+
+
+def _may_be_nu(token: Token, known: Collection[str] | None) -> bool:
+    """Whether this token and the line break before it may have been written as nu, with a backslash."""
+    if token.kind != "name" or token.gap or not re.fullmatch("u(?:[0-9_].*)?", token.text):
+        return False
+    return known is None or f"n{token.text}" in known
+
+
+def _joined_lines(tokens: list[Token], known: Collection[str] | None) -> list[Token]:
+    """`tokens` with only those line breaks that may end a statement. Without `known` names there are none such."""
+    kept: list[Token] = []
+    depth = 0
+    for i, token in enumerate(tokens):
+        if not _is_sign(token, "\n"):
+            depth += _is_sign(token, *_CLOSING) - _is_sign(token, *_CLOSING.values())
+            kept.append(token)
+            continue
+        following = tokens[i + 1]
+        if _is_sign(following, "\n"):
+            continue
+        unfinished = not kept or _is_sign(kept[-1], "-", *_JOINING)
+        if kept and _is_sign(kept[-1], "-") and _is_sign(following, "+", "-"):
+            raise SojournError(
+                f"line {following.line} starts with {following.text!r} after a line that ends in '-'; "
+                "that could be one sign or two, so write it once"
+            )
+        if len(kept) > 1 and _is_sign(kept[-1], "-") and _is_sign(kept[-2], "-"):
+            raise SojournError(f"line {kept[-1].line} ends in a row of dashes; write a fraction as (a)/(b)")
+        if known is not None and not (depth or unfinished or _is_sign(following, *_JOINING)):
+            kept.append(token)
+        elif _may_be_nu(following, known):
+            raise SojournError(
+                f'a line break before {following.text} may be what is left of "\\n{following.text}"; '
+                'use a raw string, as in r"\\nu", or else indent the line'
+            )
+    return kept
+
+
 class _Parser:
     """Recursive descent. `known` holds the names that may appear; None lets any name be a parameter."""
 
-    def __init__(self, text: str, known: Collection[str] | None = None, transforms: Collection[str] = ()) -> None:
+    def __init__(
+        self, tokens: list[Token], known: Collection[str] | None = None, transforms: Collection[str] = ()
+    ) -> None:
         self.known = known
         self.transforms = transforms
-        self.tokens = tokenize(text, {*(known or ()), *transforms})
-        self.depth = 0  # Open brackets, inside which a line break does not end a statement.
-        self.towers = 0  # Open exponents.
-        self.next = Token("sign", "")
-        self.take()
+        self.tokens = _joined_lines(tokens, known)
+        self.position = 0
+        self.next = self.tokens[0]
+        self.depth = 0  # Open brackets and exponents.
+        self.names: set[str] = set()
+
+    def peek(self, offset: int) -> Token:
+        return self.tokens[max(0, min(self.position + offset, len(self.tokens) - 1))]
 
     def take(self) -> Token:
-        token = self.next
-        if token.kind != "end":
-            self.next = next(self.tokens)
-            while self.at("\n") and (self.depth or self.known is None or token.text in "+-*/=^"):
-                self.next = next(self.tokens)
+        token, self.next = self.next, self.peek(1)
+        self.position += 1
         return token
 
     def at(self, *signs: str) -> bool:
         return self.next.kind == "sign" and self.next.text in signs
 
+    def at_definition(self, offset: int = 0) -> bool:
+        return self.peek(offset).kind == "name" and _is_sign(self.peek(offset + 1), "=")
+
     def at_where(self) -> bool:
-        return self.known is not None and self.next == ("name", "where") and "where" not in self.known
+        if self.known is None or self.next[:2] != ("name", "where"):
+            return False
+        return "where" not in self.known or self.at_definition(1)
+
+    def at_factor(self) -> bool:
+        """Whether a factor starts here, without a * before it."""
+        return (self.next.kind == "name" and not self.at_where()) or self.at(*_CLOSING, r"\frac", *_RADICALS)
+
+    def lone_item(self, offset: int = 0) -> Token | None:
+        """The one token in the brackets that open here, if they hold no more."""
+        if _is_sign(self.peek(offset), *_CLOSING) and _is_sign(self.peek(offset + 2), *_CLOSING.values()):
+            return self.peek(offset + 1)
+        return None
+
+    def is_lone_integer(self, offset: int = 0) -> bool:
+        item = self.lone_item(offset)
+        return item is not None and item.kind == "number" and item.text.isdigit()
 
     def unexpected(self) -> SojournError:
         if self.next.kind == "end":
             return SojournError("the expression ends too early")
-        hint = "; write decimals with a point" if self.at(",") else ""
+        hint = ""
+        if self.at(","):
+            hint = "; write decimals with a point"
+        elif self.next.kind == "number":
+            hint = f" after {excerpt(self.peek(-1).text)}; write * for a product, and a number without spaces"
+        elif self.next.kind == "sign" and re.fullmatch(r"\^[*']+|'+", self.next.text):
+            hint = f" after {excerpt(self.peek(-1).text)}; only a transform takes a star or a prime, so use a subscript"
         return SojournError(f"unexpected {excerpt(self.next.text)}{hint}")
 
     def sum(self) -> sympy.Expr:
@@ -96,12 +196,14 @@ class _Parser:
         divided = False
         while True:
             if self.at("*", "/"):
+                self.check_star()
                 divided = self.take().text == "/"
                 factor = self.signed()
                 if divided and factor == 0:
                     raise SojournError("division by zero")
                 factors.append(1 / factor if divided else factor)
-            elif (self.next.kind == "name" and not self.at_where()) or self.at(*_CLOSING, r"\frac"):
+            elif self.at_factor():
+                self.check_juxtaposition()
                 if divided:
                     raise SojournError("a product without * after / is ambiguous; write a/(b*c) or (a/b)*c")
                 factors.append(self.power())
@@ -110,32 +212,72 @@ class _Parser:
                     raise SojournError(f"a product passes the limit of {MAX_DIGITS} digits")
                 return sympy.Mul(*factors)
 
+    def check_star(self) -> None:
+        """In `λ* + μ` the star marks a name, and is not a product with +μ."""
+        name, sign = self.peek(-1), self.peek(1)
+        marked = self.at("*") and name.kind == "name" and not self.next.gap
+        if marked and (_is_sign(sign, "+") or (_is_sign(sign, "-") and self.peek(2).gap)):
+            raise SojournError(
+                f"in '{name.text}* {sign.text}' the star could be part of the name; use a subscript, "
+                "or put the signed factor in parentheses"
+            )
+
+    def check_juxtaposition(self) -> None:
+        """Refuse what stands side by side as factors do, but may well mean something else."""
+        before = self.peek(-1)
+        if self.at_definition() and self.known is not None:
+            raise SojournError(f"put ';' or a line break before the definition of {excerpt(self.next.text)}")
+        after_number = before.kind == "number" and not _is_sign(self.peek(-2), "^", "**")
+        if after_number and self.at(r"\frac") and self.is_lone_integer(1) and self.is_lone_integer(4):
+            raise SojournError(f"{before.text}\\frac could be a mixed number or a product; write + or * in it")
+        item = self.lone_item()
+        if item is None:
+            return
+        piece = f"{self.next.text}{item.text}{self.peek(2).text}"
+        ends_line = self.peek(3).kind == "end" or _is_sign(self.peek(3), "\n", ",", ";")
+        if item.kind == "number" and ends_line and self.at("(") and self.next.gap and self.known is not None:
+            raise SojournError(f"{piece} could be the number of an equation; remove it, or write * before it")
+        is_time = item.text == "t" and self.at("(") and self.known is None
+        if before.kind == "name" and not self.next.gap and (is_time or self.is_lone_integer()):
+            raise SojournError(
+                f"{before.text}{piece} could be an index, an argument or a factor; "
+                f"write {before.text}_{item.text} or {before.text}*{item.text}"
+            )
+
     def signed(self) -> sympy.Expr:
         negative = False
         while self.at("+", "-"):
             negative ^= self.take().text == "-"
         return -self.power() if negative else self.power()
 
-    def check_nesting(self) -> None:
-        if self.depth + self.towers >= MAX_NESTING:
+    def descend(self) -> None:
+        if self.depth >= MAX_NESTING:
             raise SojournError(f"nesting passes the limit of {MAX_NESTING} levels")
+        self.depth += 1
 
     def power(self) -> sympy.Expr:
+        is_e = self.next[:2] == ("name", "e")
         base = self.atom()
         if not self.at("^", "**"):
             return base
         self.take()
-        self.check_nesting()
-        self.towers += 1
+        following = self.peek(1)
+        stands_alone = self.at("+") or (self.at("-") and (following.gap or _is_sign(following, "+", "-")))
+        if stands_alone and following.kind != "number":
+            raise SojournError(
+                f"'^{self.next.text}' could mark a name or start an exponent; use a subscript, or write a^(-b)"
+            )
+        if is_e and self.known is None and self.at("{") and not self.is_lone_integer():
+            raise SojournError("e^{...} has two readings; write exp(...), or e^(...) if e is a parameter")
+        self.descend()
         exponent = self.signed()
-        self.towers -= 1
+        self.depth -= 1
         return _power(base, exponent)
 
     def bracket(self, commas: bool = False) -> list[sympy.Expr]:
         if not self.at(*_CLOSING):
             raise self.unexpected()
-        self.check_nesting()
-        self.depth += 1
+        self.descend()
         closing = _CLOSING[self.take().text]
         items = [self.sum()]
         while commas and self.at(","):
@@ -153,9 +295,39 @@ class _Parser:
         if self.next.kind == "name":
             return self.named(self.take().text)
         if self.at(r"\frac"):
-            self.take()
-            return self.bracket()[0] / self.bracket()[0]
+            return self.fraction()
+        if self.at(*_RADICALS):
+            return self.radical(self.take().text)
         return self.bracket()[0]
+
+    def fraction(self) -> sympy.Expr:
+        self.take()
+        parts = []
+        for _ in range(2):
+            if not self.at(*_CLOSING):
+                raise SojournError(r"\frac needs both its parts in braces, as in \frac{1}{2}")
+            parts += self.bracket()
+        if parts[1] == 0:
+            raise SojournError("division by zero")
+        return parts[0] / parts[1]
+
+    def radical(self, sign: str) -> sympy.Expr:
+        r"""What follows √, \sqrt or sqrt: a bracket, an index and a bracket, or one number or name."""
+        if self.at(*_CLOSING):
+            may_be_index = self.at("[")
+            [first] = self.bracket()
+            if may_be_index and self.at("{"):
+                return _power(self.bracket()[0], _finite(1 / first))
+            if may_be_index and sign == r"\sqrt" and self.at_factor():
+                raise SojournError(r"\sqrt[n] needs its argument in braces, as in \sqrt[3]{x}")
+            return sympy.sqrt(first)
+        if self.next.kind not in ("number", "name"):
+            raise self.unexpected()
+        takes_one_digit = sign == r"\sqrt" and self.next.kind == "number" and len(self.next.text) > 1
+        operand = self.atom()
+        if takes_one_digit or self.at("^", "**") or (self.at_factor() and not self.at(*_RADICALS)):
+            raise SojournError(f"it is not clear how far {sign} reaches; write sqrt(...)")
+        return sympy.sqrt(operand)
 
     def named(self, name: str) -> sympy.Expr:
         if name in self.transforms:
@@ -163,59 +335,91 @@ class _Parser:
         is_known = self.known is not None and name in self.known
         if self.at(*_CLOSING):
             if name.lower() in _ELEMENTARY:
-                argument = self.bracket()[0]
-                if name.lower() == "exp":
-                    _exponent_size(argument)
-                return FUNCTIONS[_ELEMENTARY[name.lower()]](argument)
+                return self.elementary(_ELEMENTARY[name.lower()])
             if name in FUNCTIONS and (self.known is not None or name == "Gamma"):
                 return self.special(name)
             stem = re.split("[_0-9]", name)[0]
             if not is_known and (stem not in GREEK_NAMES or name == "gamma"):
                 error = unknown("function", name, ["exp", "log", "sqrt", *self.transforms])
                 raise SojournError(f"{error} (for a product, write {name}*(...))")
-        elif name in ("exp", "log", "sqrt") and self.next.kind in ("name", "number") and not self.at_where():
-            raise SojournError(f"{name} needs its argument in parentheses")
-        if self.known is not None and not is_known and (factors := factors_of(name, self.known)):
-            raise SojournError(f"unknown parameter {name!r}; for a product, write {'*'.join(factors)}")
+        has_operand = self.next.kind == "number" or self.at_factor() or (name == "exp" and self.at("^"))
+        if has_operand and not is_known and _APPLIED.fullmatch(name):
+            raise SojournError(f"{name} needs its argument in parentheses; the functions are exp, log and sqrt")
+        if self.known is not None and not is_known:
+            if name == "e" and self.at("^", "**"):  # A formula can bring no new parameter, so this is Euler's number.
+                return sympy.E
+            if factors := factors_of(name, self.known):
+                raise SojournError(f"unknown parameter {name!r}; for a product, write {'*'.join(factors)}")
+        self.names.add(name)
         return sympy.Symbol(name)
+
+    def elementary(self, name: str) -> sympy.Expr:
+        if name == "sqrt":
+            return self.radical(name)
+        [argument] = self.bracket()
+        if name == "exp":
+            _exponent_size(argument)
+        return _finite(FUNCTIONS[name](argument))
 
     def special(self, name: str) -> sympy.Expr:
         arguments = self.bracket(commas=True)
         if name in ("Gamma", "polygamma") and any(a.is_number and abs(complex(a)) > 1000 for a in arguments):
             raise SojournError(f"the argument of {name} passes the limit of 1000")
         try:
-            return FUNCTIONS[name](*arguments)
+            value = FUNCTIONS[name](*arguments)
         except TypeError:
             raise SojournError(f"{name} does not take {len(arguments)} arguments") from None
+        return _finite(value)
 
     def transform(self, symbol: str) -> sympy.Expr:
-        order = 0
-        while self.at("*") or (self.next.kind == "sign" and self.next.text.startswith("'")):
-            order += self.take().text.count("'")
-        if not self.at(*_CLOSING):
+        marks = ""
+        while self.next.kind == "sign" and re.fullmatch(r"\^?[*']+", self.next.text):
+            marks += self.take().text
+        if not self.at(*_CLOSING) or marks.count("*") > 1:
             raise SojournError(f"{symbol} is a transform and needs an argument, as in {symbol}(lambda)")
-        return transform(symbol, canonical(self.bracket()[0]), order)
+        return transform(symbol, canonical(self.bracket()[0]), marks.count("'"))
 
-    def statements(self) -> list[tuple[str | None, sympy.Expr]]:
-        found: list[tuple[str | None, sympy.Expr]] = []
+    def piece(self) -> Piece:
+        self.names, line = set(), self.next.line
+        return Piece(_checked(self.sum()), frozenset(self.names), line)
+
+    def statement(self) -> Statement:
+        name, line = None, self.next.line
+        if self.at_definition():
+            name = self.take().text
+            self.take()
+        pieces = [self.piece()]
+        while self.at("\n") and _is_sign(self.peek(1), "-"):
+            self.take()
+            pieces.append(self.piece())
+        if self.at("="):
+            raise SojournError("only one name can stand before '='; give one side of the equation, or name = formula")
+        in_number = self.at(",") and self.peek(-1).kind == self.peek(1).kind == "number" and not self.peek(1).gap
+        if in_number or not (self.at("\n", ";", ",") or self.at_where() or self.next.kind == "end"):
+            raise self.unexpected()
+        return Statement(name, pieces, line)
+
+    def statements(self) -> list[Statement]:
+        found = []
+        if self.next.kind == "name" and _is_sign(self.peek(1), ":"):  # A heading.
+            self.take()
+            self.take()
         while self.next.kind != "end":
-            if self.at("\n", ";", ",") or self.at_where():
+            if self.at_where():
                 self.take()
-                continue
-            value = self.sum()
-            name = None
-            if self.at("=") and value.is_Symbol:
+                while self.at("\n", ":", ","):
+                    self.take()
+                if not self.at_definition():
+                    raise SojournError("a definition, name = expression, must follow 'where'")
+            elif self.at("\n", ";", ","):
                 self.take()
-                name, value = value.name, self.sum()
-            if not (self.at("\n", ";", ",") or self.at_where() or self.next.kind == "end"):
-                raise self.unexpected()
-            found.append((name, value))
+            else:
+                found.append(self.statement())
         return found
 
 
 def _checked(expr: sympy.Expr) -> sympy.Expr:
-    if expr.has(sympy.nan, sympy.zoo, sympy.oo, -sympy.oo):
-        raise SojournError("the value is not finite")
+    _finite(expr)
     if expr.has(sympy.I) or any(p.base.is_negative and not p.exp.is_integer for p in expr.atoms(sympy.Pow)):
         raise SojournError("the value is not a real number")
     return expr
@@ -235,27 +439,33 @@ def parse(text: str) -> sympy.Expr:
     2*lambda*(1 - theta) + 1/10
     """
     with located(f"in {excerpt(text)}"):
-        parser = _Parser(_within(text, MAX_EXPRESSION))
+        parser = _Parser(tokenize(_within(text, MAX_EXPRESSION)))
         expr = parser.sum()
         if parser.next.kind != "end":
             raise parser.unexpected()
         return _checked(expr)
 
 
-def parse_statements(
-    text: str, known: Collection[str], transforms: Collection[str]
-) -> list[tuple[str | None, sympy.Expr]]:
+def parse_statements(text: str, known: Collection[str], transforms: Collection[str]) -> list[Statement]:
     """A formula with named parts: expressions and `name = expression`, apart by lines, `;`, `,` or `where`."""
     with located(f"in {excerpt(text)}"):
-        defined = {spell(name) for name in re.findall(r"(?<!\w)(\w+) *=", _within(text, MAX_FORMULA))}
-        return [(name, _checked(expr)) for name, expr in _Parser(text, {*known, *defined}, transforms).statements()]
+        words = {spell(word) for word in re.findall(r"(?<!\w)(\w+) *=", _within(text, MAX_FORMULA))}
+        tokens = tokenize(text, {*known, *transforms, *words})
+        defined = {name.text for name, sign in itertools.pairwise(tokens) if name.kind == "name" and sign.text == "="}
+        parser = _Parser(tokens, {*known, *defined}, transforms)
+        try:
+            return parser.statements()
+        except SojournError as error:
+            if "\n" not in text.strip():
+                raise
+            raise SojournError(f"line {parser.next.line}: {error}") from None
 
 
 @lru_cache(maxsize=4096)
 def parameter_name(text: str) -> str:
     """The standard spelling of a name: λ₁ and \\lambda_1 are lambda_1. What is no plain name stays as it is."""
     try:
-        tokens = list(tokenize(text[:200]))
+        tokens = tokenize(text[:200])
     except SojournError:
         return text
     return tokens[0].text if len(tokens) == 2 and tokens[0].kind == "name" and len(text) <= 200 else text
