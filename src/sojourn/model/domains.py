@@ -1,7 +1,7 @@
 """Work out which values each parameter may take, from where the model uses it."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import sympy
 
@@ -21,6 +21,30 @@ class Condition:
     what: str
     expr: sympy.Expr
     domain: str
+
+
+@dataclass(frozen=True)
+class Inheritance:
+    """What a model's graph demanded before some parameters were fixed, and may no longer show."""
+
+    #: The domains of the parameters that were left alone.
+    domains: Mapping[str, str] = field(default_factory=dict)
+    #: What the replacements of the others must satisfy.
+    conditions: tuple[Condition, ...] = ()
+
+
+def inherit(
+    domains: Mapping[str, str], earlier: Inheritance, replacements: Mapping[sympy.Symbol, sympy.Expr]
+) -> Inheritance:
+    """What remains of `domains`, and of the `earlier` conditions, after `replacements`."""
+    kept = {name: domain for name, domain in domains.items() if sympy.Symbol(name) not in replacements}
+    conditions = [Condition(c.what, c.expr.xreplace(replacements), c.domain) for c in earlier.conditions]
+    for symbol, value in replacements.items():
+        domain = domains.get(symbol.name, "real")
+        conditions.append(Condition(symbol.name, value, domain))
+        if domain == "probability":
+            conditions.append(Condition(f"1 - {symbol.name}", 1 - value, "nonnegative"))
+    return Inheritance(kept, tuple(c for c in conditions if c.domain != "real" and not c.expr.is_number))
 
 
 def _bare_symbols(expr: sympy.Expr) -> Iterator[sympy.Symbol]:
@@ -59,6 +83,7 @@ def infer_domains(
     edges: tuple[Edge, ...],
     clocks: Mapping[str, Law],
     stated: Mapping[str, str],
+    inherited: Inheritance,
 ) -> tuple[dict[str, str], tuple[Condition, ...]]:
     """Each parameter's domain, and the conditions that remain. A `stated` domain is taken as it is."""
     demands: dict[tuple[sympy.Expr, str], str] = {}
@@ -66,24 +91,27 @@ def infer_domains(
         kind = "rate" if edge.clock is None else "probability"
         place = f"the {kind} of edge {states[edge.source].label} -> {states[edge.target].label}"
         demands.setdefault((edge.weight, "nonnegative" if edge.clock is None else "probability"), place)
+    for condition in inherited.conditions:
+        if all(symbol.name in parameters for symbol in condition.expr.free_symbols):
+            demands.setdefault((condition.expr, condition.domain), condition.what)
+    of_laws = set()
     for clock, law in clocks.items():
         for key, expr in law.parameters.items():
+            of_laws.add(expr)
             demands.setdefault((expr, law.domains[key]), f"the {key} of clock {clock}")
         if isinstance(law, Uniform):
             demands[law.parameters["high"] - law.parameters["low"], "nonnegative"] = f"the range of clock {clock}"
 
-    domains = dict.fromkeys(parameters, "real")
-
-    def narrow(symbol: sympy.Symbol, domain: str) -> None:
-        domains[symbol.name] = max(domains[symbol.name], domain, key=DOMAINS.index)
-
+    domains = {name: inherited.domains.get(name, "real") for name in parameters}
     for expr, domain in demands:
-        if domain != "real":
-            monomial = domain == "positive" and not expr.has(sympy.Add)
-            for symbol in _bare_symbols(expr):
-                narrow(symbol, domain if expr.is_Symbol or monomial else "nonnegative")
-            for symbol in _complemented(expr):
-                narrow(symbol, "probability")
+        if domain == "real":
+            continue
+        monomial = domain == "positive" and not expr.has(sympy.Add)
+        found = [(symbol, domain if expr.is_Symbol or monomial else "nonnegative") for symbol in _bare_symbols(expr)]
+        for symbol, narrower in found + [(symbol, "probability") for symbol in _complemented(expr)]:
+            # A rate such as (b - a)^2 does not make a probability of a when b is fixed at 1.
+            if symbol.name not in inherited.domains or expr.is_Symbol or expr in of_laws:
+                domains[symbol.name] = max(domains[symbol.name], narrower, key=DOMAINS.index)
     domains |= {name: domain for name, domain in stated.items() if name in domains}
 
     def ensured(expr: sympy.Expr, domain: str) -> bool:

@@ -15,6 +15,7 @@ from sojourn.algebra.functions import canonical
 from sojourn.algebra.parser import expression
 from sojourn.algebra.term import Term, from_sympy
 from sojourn.errors import SojournError, excerpt, located, unknown
+from sojourn.model.constants import sign_of
 from sojourn.model.laws import surely_negative
 
 MAX_STATES = 100_000
@@ -62,7 +63,7 @@ def _position(value: Any) -> tuple[float, float] | None:
         return None
     try:
         x, y = map(float, value)
-        if math.isfinite(x + y):
+        if math.isfinite(x + y) and not isinstance(value, str | Mapping):
             return x, y
     except (TypeError, ValueError):
         pass
@@ -114,8 +115,10 @@ def _checked_weight(weight: sympy.Expr, is_probability: bool) -> sympy.Expr:
     if surely_negative(weight):
         raise SojournError(f"the rate {weight} is negative; a rate must be zero or more")
     # A weight that is zero in disguise must not count as a way out of a state.
+    if any(factor.is_number and sign_of("it", factor) == 0 for factor in sympy.Mul.make_args(weight)):
+        return sympy.S.Zero
     probe = {symbol: sympy.Rational(2 * i + 3, 101) for i, symbol in enumerate(sorted(weight.free_symbols, key=str))}
-    suspect = weight.has(sympy.Add) and weight.is_rational_function() and weight.xreplace(probe) == 0
+    suspect = weight.has(sympy.Add) and sympy.expand(weight.xreplace(probe)) == 0
     return sympy.S.Zero if suspect and canonical(weight) == 0 else weight
 
 

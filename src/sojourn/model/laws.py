@@ -11,6 +11,7 @@ from sojourn.algebra.parser import expression, parameter_name
 from sojourn.algebra.term import from_sympy
 from sojourn.algebra.text import text
 from sojourn.errors import SojournError, excerpt, located, unknown
+from sojourn.model.constants import sign_of
 
 
 class Law:
@@ -30,7 +31,8 @@ class Law:
                 domain = self.domains[key]
                 if domain == "count" and expr.is_number and not (expr.is_Integer and expr > 0):
                     raise SojournError(f"must be a positive whole number, not {expr}; gamma takes any shape")
-                if domain != "real" and (surely_negative(expr) or (expr == 0 and domain == "positive")):
+                is_zero = domain == "positive" and expr.is_number and sign_of("it", expr) == 0
+                if domain != "real" and (is_zero or surely_negative(expr)):
                     raise SojournError(f"must be {domain}, not {expr}")
 
     def moment(self, order: int) -> sympy.Expr:
@@ -71,6 +73,8 @@ def surely_negative(expr: sympy.Expr) -> bool:
     """Whether `expr` is negative whenever its parameters are positive."""
     if expr.is_Symbol:
         return False
+    if expr.is_number:
+        return sign_of("it", expr) < 0
     return bool(expr.xreplace({symbol: sympy.Dummy(positive=True) for symbol in expr.free_symbols}).is_negative)
 
 
@@ -232,21 +236,26 @@ LAWS: dict[str, type[Law]] = {
 }
 
 
+def _unquoted(source: str) -> str:
+    quoted = re.fullmatch(r"""(["'])(.*)\1""", source.strip(), re.DOTALL)
+    return quoted[2] if quoted else source.strip(" ")
+
+
 def _split_call(source: str) -> dict[str, Any]:
     """gamma(shape=2, rate=mu) as a table."""
-    match = re.fullmatch(r"\s*([\w-]+)\s*(?:[(\[](.*)[)\]])?", source.rstrip(), re.DOTALL)
+    match = re.fullmatch(r"([\w-]+)\s*(?:\((.*)\)|\[(.*)\])?", source.strip(), re.DOTALL)
     if not match:
         raise SojournError(f"cannot read the law {excerpt(source)}; write it like gamma(shape=2, rate=mu)")
-    first, *rest = re.split(r"(?:^|[,;])\s*(\w+)\s*=", (match[2] or "")[:20_000])
+    first, *rest = re.split(r"(?:^|[,;])\s*(\w+)\s*=", match[2] or match[3] or "")
     table: dict[str, Any] = {"law": match[1]}
     if first.strip():
         if match[1].lower() != "general":
             raise SojournError(f"give the parameters in {excerpt(source)} by name, like gamma(shape=2, rate=mu)")
-        table["symbol"] = first.strip("\"' ")
+        table["symbol"] = _unquoted(first)
     for key, value in zip(rest[::2], rest[1::2], strict=True):
         if key in table:
             raise SojournError(f"{key!r} is given twice in {excerpt(source)}")
-        table[key] = value.strip().strip("\"'")
+        table[key] = _unquoted(value)
     return table
 
 
@@ -259,6 +268,8 @@ def as_law(value: Any) -> Law:
     if not isinstance(value, Mapping):
         raise SojournError(f"expected a law, such as gamma(shape=2, rate=mu), not {excerpt(value)}")
     table = {parameter_name(str(key)).lower(): item for key, item in value.items()}
+    if len(table) < len(value):
+        raise SojournError(f"a key is given twice, in different spellings, among {', '.join(map(str, value))}")
     if "law" not in table:
         raise SojournError(f"the key 'law' is missing; it is one of {', '.join(LAWS)}")
     name = str(table.pop("law")).strip()

@@ -1,12 +1,18 @@
 """Find what is legal in a model but is probably a slip."""
 
 import difflib
-from collections.abc import Collection, Iterator
+import re
+from collections.abc import Collection, Iterable, Iterator
 
-from sojourn.algebra.tokens import GREEK_NAMES, factors_of
+import sympy
+
+from sojourn.algebra.characters import GREEK_NAMES, LOOK_ALIKES
+from sojourn.algebra.tokens import factors_of
 from sojourn.errors import located, unknown
 from sojourn.model.graph import Edge, State
 from sojourn.runtime.graphs import reachable
+
+_MODEL_KEYS = ("name", "title", "method", "down", "states", "clocks", "measures", "values", "cases", "domains")
 
 
 def state_slips(states: tuple[State, ...], edges: tuple[Edge, ...], initial: int) -> Iterator[str]:
@@ -28,12 +34,38 @@ def state_slips(states: tuple[State, ...], edges: tuple[Edge, ...], initial: int
 def parameter_slips(parameters: Collection[str]) -> Iterator[str]:
     seen: dict[str, str] = {}
     for name in parameters:
-        twin = seen.setdefault(name.lower().replace("_", ""), name)
-        if twin != name:
+        twin = seen.setdefault(name.translate(LOOK_ALIKES).lower().replace("_", ""), name)
+        if twin != name and twin.translate(LOOK_ALIKES) == name.translate(LOOK_ALIKES):
+            yield f"the parameters {twin!a} and {name!a} look alike but are in two alphabets, and are treated as two"
+        elif twin != name:
             how = "letter case" if twin.lower() == name.lower() else "spelling"
             yield f"the parameters {twin!r} and {name!r} differ only in {how}, and are treated as two"
         if name not in GREEK_NAMES and (factors := factors_of(name, {*parameters, *GREEK_NAMES})):
             yield f"{name!r} is taken as one parameter; for a product, write {'*'.join(factors)}"
+
+
+def constant_slips(exprs: Iterable[sympy.Expr], declared: Collection[str]) -> Iterator[str]:
+    """Parameters that look like constants, and that no value or domain has `declared` to be parameters."""
+    found = {}
+    for expr in exprs:
+        for power in expr.atoms(sympy.Pow):
+            if power.base == sympy.Symbol("e") and not (power.exp.is_Integer and power.exp > 0):
+                found["e"] = "exp(...)"
+        for symbol in expr.free_symbols:
+            if call := re.fullmatch("(ln|log|sqrt|exp)([0-9]+)", symbol.name):
+                found[symbol.name] = f"{call[1]}({call[2]})"
+    for name in sorted(found.keys() - set(declared)):
+        yield f"{name!r} is taken as a parameter; for the function, write {found[name]}"
+
+
+def label_slips(key: str, labelled: Collection[str], names: Collection[str]) -> Iterator[str]:
+    """An entry of `notation` or `meanings` for nothing in the model may be meant for a sister model, or be a slip."""
+    wanting = [name for name in names if name not in labelled]
+    for stray in [name for name in labelled if name not in names]:
+        if stray in _MODEL_KEYS:
+            yield f"{key}: {stray!r} names nothing here; in TOML, a key of the model goes above the first [table]"
+        elif difflib.get_close_matches(stray.lower(), [name.lower() for name in wanting], cutoff=0.75):
+            yield f"{key}: {unknown('name', stray, wanting)}"
 
 
 def value_slips(strays: Collection[str], parameters: Collection[str], valued: Collection[str]) -> Iterator[str]:

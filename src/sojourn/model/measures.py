@@ -91,7 +91,7 @@ def _frequency(items: Any, index: StateIndex, edges: tuple[Edge, ...]) -> Freque
         if not isinstance(item, list | tuple) or len(item) not in (2, 3):
             raise SojournError(f"frequency takes a list of [from, to] or [from, to, clock], not {excerpt(item)}")
         found = between.get((index(item[0]), index(item[1])), [])
-        found = [k for k in found if len(item) == 2 or edges[k].clock == item[2]]
+        found = [k for k in found if len(item) == 2 or edges[k].clock == (item[2] or None)]
         if not found:
             raise SojournError(f"there is no edge {item[0]} -> {item[1]}" + "".join(f" on {c!r}" for c in item[2:]))
         counted.update(found)
@@ -99,14 +99,19 @@ def _frequency(items: Any, index: StateIndex, edges: tuple[Edge, ...]) -> Freque
 
 
 def _declared(table: Mapping[Any, Any], index: StateIndex, edges: tuple[Edge, ...]) -> Measure:
-    table = table_of("a measure", {str(key).lower(): value for key, value in table.items()}, _KINDS)
+    lowered = table_of("a measure", {str(key).lower(): value for key, value in table.items()}, _KINDS)
     if len(table) != 1:
         raise SojournError(f"give exactly one of {', '.join(_KINDS)}")
-    [(kind, value)] = table.items()
+    [(kind, value)] = lowered.items()
     if kind == "frequency":
         return _frequency(value, index, edges)
     if kind == "reward":
-        return Reward({index(state): expression(rate) for state, rate in table_of("reward", value).items()})
+        rates = {}
+        for state, rate in table_of("reward", value).items():
+            if index(state) in rates:
+                raise SojournError(f"state {index.labels[index(state)]!r} is given two rewards")
+            rates[index(state)] = expression(rate)
+        return Reward(rates)
     states = frozenset(map(index, [value] if isinstance(value, str | int) else list_of(kind, value)))
     return probability(states) if kind == "probability" else TimeTo(states)
 

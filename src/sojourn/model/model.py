@@ -7,18 +7,26 @@ from functools import cached_property
 from typing import Any
 
 import networkx as nx
-import numpy as np
 import sympy
 
 from sojourn.algebra.latex import check_notation
 from sojourn.algebra.parser import expression, parameter_name
 from sojourn.errors import SojournError, excerpt, list_of, located, table_of, unknown, warn
-from sojourn.model.domains import DOMAINS, Condition, infer_domains
+from sojourn.model.constants import require_within
+from sojourn.model.domains import DOMAINS, Condition, Inheritance, infer_domains, inherit
 from sojourn.model.graph import StateIndex, read_edges, read_states
-from sojourn.model.laws import General, Law, as_law
-from sojourn.model.lint import parameter_slips, state_slips, value_slips
-from sojourn.model.measures import BUILT_IN, declaration, find_measure, parameters_of, read_measures
-from sojourn.runtime.inputs import ParameterError, is_interior
+from sojourn.model.laws import General, Law, as_law, surely_negative
+from sojourn.model.lint import constant_slips, label_slips, parameter_slips, state_slips, value_slips
+from sojourn.model.measures import (
+    BUILT_IN,
+    TIME_ONLY,
+    Combination,
+    declaration,
+    find_measure,
+    parameters_of,
+    read_measures,
+)
+from sojourn.model.ties import follow_ties
 
 METHODS = ("balance", "remaining", "elapsed", "regenerative")
 
@@ -85,6 +93,7 @@ class Model:
         fractions: Mapping[str, tuple[str, str]] | None = None,
     ) -> None:
         self._origin: Model | None = getattr(self, "_origin", None)
+        self._inherited: Inheritance = self._origin._inherited if self._origin else Inheritance()
         if name is not None and (not isinstance(name, str) or not name.strip()):
             raise SojournError(f"a model's name must be text, not {excerpt(name)}")
         self._name = name
@@ -104,7 +113,8 @@ class Model:
         parameters = {symbol.name for expr in used for symbol in expr.free_symbols}
         values = by_parameter("values", values)
         declared = table_of("measures", measures or {})
-        self._measures = read_measures(declared, self._states, self._edges, parameters, values)
+        valued = {*values, *(self._origin._accepted if self._origin else ())}
+        self._measures = read_measures(declared, self._states, self._edges, parameters, valued)
         self.parameters = tuple(sorted(parameters.union(*map(parameters_of, self._measures.values()))))
         # Results use the caller's own SymPy symbols, assumptions and all, so that `subs` finds them.
         inputs = [expr for *_, data in graph.edges(data=True) for expr in _sympy_inputs(data)]
@@ -153,12 +163,12 @@ class Model:
         return self._replace(clocks=self.clocks | self.cases[name], cases={}, name=f"{self.name}_{name}")
 
     def fix(self, values: Mapping[Any, Any]) -> Model:
-        """This model with parameters replaced by numbers or expressions, which then enter its closed forms."""
-        replacements = {}
-        for name, value in by_parameter("values", values).items():
-            self._require_parameter(name)
-            with located(name):
-                replacements[sympy.Symbol(name)] = expression(value)
+        """This model with parameters replaced by numbers or expressions, which then enter its closed forms.
+
+        Ties are followed in any order. A parameter may be rescaled, as in {"a": "2*a"}, or swapped with another.
+        """
+        replacements = self._read_ties(values)
+        self._require_admissible({symbol.name: value for symbol, value in replacements.items()})
 
         def replaced(expr: sympy.Expr) -> sympy.Expr:
             return expr.xreplace(replacements)
@@ -173,15 +183,57 @@ class Model:
             graph.add_edge(keys[edge.source], keys[edge.target], **data)
 
         def laws(table: Mapping[str, Law]) -> dict[str, Law]:
-            return {clock: law.substitute(replacements) for clock, law in table.items()}
+            found = {}
+            for clock, law in table.items():
+                with located(f"clock {clock!r}"):
+                    found[clock] = law.substitute(replacements)
+            return found
 
-        return self._replace(
+        defaults = {}
+        for name, value in self.values.items():
+            symbol, default = sympy.Symbol(name), replaced(value)
+            is_circular = default.has(symbol) and not value.has(symbol)  # As a default a = b is, once b is a.
+            if symbol not in replacements and not is_circular:
+                defaults[name] = default
+        model = self._replace(
             graph=graph,
             clocks=laws(self.clocks),
             cases={name: laws(case) for name, case in self.cases.items()},
             measures=self._declared_measures(keys, replaced),
-            values={key: replaced(v) for key, v in self.values.items() if sympy.Symbol(key) not in replacements},
+            values=defaults,
+            domains={name: d for name, d in self._stated_domains.items() if sympy.Symbol(name) not in replacements},
         )
+        model._inherit_domains(self, replacements)
+        return model
+
+    def _inherit_domains(self, origin: Model, replacements: Mapping[sympy.Symbol, sympy.Expr]) -> None:
+        """Keep the domains of `origin`, of which this model is a copy with `replacements`."""
+        # The laws are left out: they can still be replaced, and their demands go with them.
+        domains, _ = infer_domains(
+            origin.parameters, origin._states, origin._edges, {}, origin._stated_domains, origin._inherited
+        )
+        self._inherited = inherit(domains, origin._inherited, replacements)
+        for name, domain in origin._stated_domains.items():  # A parameter under a new name keeps its stated domain.
+            value = replacements.get(sympy.Symbol(name), sympy.S.Zero)
+            heirs = value.free_symbols if value.is_Symbol or domain == "real" else ()
+            for heir in heirs:
+                if heir.name in self.parameters and (heir in replacements or heir.name not in origin.parameters):
+                    self._stated_domains.setdefault(heir.name, domain)
+        for condition in self._inherited.conditions:
+            names = [symbol.name for symbol in condition.expr.free_symbols]
+            if surely_negative(condition.expr) and all(self._constraints[0].get(name) != "real" for name in names):
+                raise SojournError(f"{condition.what} must not be negative, but would be {condition.expr}")
+
+    def _read_ties(self, values: Mapping[Any, Any]) -> dict[sympy.Symbol, sympy.Expr]:
+        ties = {}
+        for name, value in by_parameter("values", values).items():
+            with located(name):
+                ties[sympy.Symbol(name)] = expression(value)
+        used = {other for symbol, value in ties.items() for other in value.free_symbols if other != symbol}
+        for symbol in ties:
+            if symbol not in used:
+                self._require_parameter(symbol.name)
+        return follow_ties(ties)
 
     def _declared_measures(self, keys: list[Any], spell: Any) -> dict[str, Any]:
         own = {name: measure for name, measure in self._measures.items() if name not in BUILT_IN}
@@ -217,16 +269,13 @@ class Model:
         demands = [(name, sympy.Symbol(name), domain) for name, domain in domains.items()]
         for what, expr, domain in demands + [(c.what, c.expr, c.domain) for c in conditions]:
             if expr.free_symbols <= numbers.keys():
-                if not (value := expr.xreplace(numbers)).is_real:
-                    raise SojournError(f"{what} is not a finite real number")
-                try:
-                    is_interior(what, np.float64(value), domain)
-                except ParameterError as error:
-                    raise SojournError(str(error)) from None
+                require_within(what, expr.xreplace(numbers), domain)
 
     @cached_property
     def _constraints(self) -> tuple[dict[str, str], tuple[Condition, ...]]:
-        return infer_domains(self.parameters, self._states, self._edges, self.clocks, self._stated_domains)
+        return infer_domains(
+            self.parameters, self._states, self._edges, self.clocks, self._stated_domains, self._inherited
+        )
 
     @property
     def _general(self) -> dict[str, General]:
@@ -288,6 +337,15 @@ class Model:
         tied = {symbol.name for value in self.values.values() for symbol in value.free_symbols}
         strays = [name for name in self.values if name not in self._accepted and name not in tied]
         slips += value_slips(strays, self.parameters, self.values)
+        exprs = {edge.weight for edge in self._edges} | {
+            e for law in self.clocks.values() for e in law.parameters.values()
+        }
+        exprs |= {measure.expr for measure in self._measures.values() if isinstance(measure, Combination)}
+        slips += constant_slips(exprs, {*self.values, *self._stated_domains})
+        named = {*self._accepted, *self.values, *tied, *self._measures, *TIME_ONLY, *self.clocks}
+        named |= {law.symbol for law in self._general.values()}.union(*self.fractions.values())
+        slips += label_slips("notation", self.notation, sorted(named))
+        slips += label_slips("meanings", self.meanings, sorted(named))
         for slip in slips:
             warn(f"{self._name}: {slip}" if self._name else slip)
 

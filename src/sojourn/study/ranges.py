@@ -9,23 +9,31 @@ import numpy as np
 
 from sojourn.algebra.parser import expression
 from sojourn.errors import SojournError, excerpt, list_of
+from sojourn.model.constants import sign_of
 
 MAX_POINTS = 1_000_000
+MAX_RANGE = 400
 _RANGE = re.compile(r"(.+?)(?:\.{2,3}|…|:)(.+?)(?:(?<![a-z])(step|points|log)\s*(.*))?", re.IGNORECASE)
 _FORMS = "write 0.1..1 step 0.1, 0.1..1 points 10, or 1e-6..1 log 7"
 
 
 def exact(value: Any) -> Fraction:
     expr = expression(value.item() if isinstance(value, np.generic) else value)
-    if not expr.is_number or not math.isfinite(float(expr)):
+    if not expr.is_number:
         raise SojournError(f"{excerpt(value)} is not a number")
+    if not math.isfinite(float(expr)):
+        raise SojournError(f"{excerpt(value)} is too large for floating point, which ends near 1e308")
+    if float(expr) == 0 and sign_of(excerpt(value), expr) != 0:
+        raise SojournError(f"{excerpt(value)} is too small for floating point, which ends near 1e-308")
     return Fraction(expr.p, expr.q) if expr.is_Rational else Fraction(float(expr))
 
 
 def _run(text: str) -> list[float]:
     if text.count(":") > 1:
         raise SojournError(f"{excerpt(text)} is ambiguous, as MATLAB and Python put the step in two places; {_FORMS}")
-    if not (match := _RANGE.fullmatch(text.strip()[:400])):
+    if len(text.strip()) > MAX_RANGE and re.search(r"\.\.|…|:", text):
+        raise SojournError(f"{excerpt(text)} passes the limit of {MAX_RANGE} characters for one range")
+    if not (match := _RANGE.fullmatch(text.strip())):
         return [float(exact(text))]
     low, high, kind = exact(match[1]), exact(match[2]), (match[3] or "points").lower()
     amount = exact(match[4]) if match[4] or kind == "step" else Fraction(21)
@@ -51,7 +59,14 @@ def read_range(value: Any) -> list[float]:
     if isinstance(value, str):
         if re.search(r"(?<![\d.])0,\d*[1-9]\d*\s*(?:\.\.|:|;|, |,0,)|,0\d", value + ";" * (";" in value)):
             raise SojournError(f"{excerpt(value)} seems to have decimal commas; write decimals with a point")
-        items: list[Any] = [item for item in re.split("[,;]", value.strip().strip("[]{}")) if item.strip()]
+        listed = value.strip()
+        if listed[:1] + listed[-1:] in ("[]", "{}"):
+            listed = listed[1:-1]
+        items: list[Any] = re.split("[,;]", listed)
+        if not items[-1].strip():
+            items.pop()
+        if not all(item.strip() for item in items):
+            raise SojournError(f"{excerpt(value)} has an empty place in its list")
     else:
         items = list_of("a range", value) if np.iterable(value) else [value]
     found: list[float] = []
