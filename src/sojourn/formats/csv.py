@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import re
 import unicodedata
 from collections.abc import Collection
@@ -9,6 +10,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
 
+from sojourn.algebra.parser import parameter_name
 from sojourn.errors import SojournError, excerpt, located, warn
 from sojourn.formats.files import read_text
 
@@ -27,6 +29,8 @@ class Sheet:
 
 def _typed(cell: str) -> str:
     """A number without its typography: 1.5 × 10^−3 is 1.5e-3."""
+    if re.search("[₀-₉①-⒛]", cell):  # These are marks on a number, not more of its digits.
+        return cell
     cell = re.sub("[⁺⁻]?[⁰¹²³⁴-⁹]+", lambda match: "^" + match[0], cell)
     cell = unicodedata.normalize("NFKC", cell).lower().replace("−", "-").replace("–", "-").replace("∞", "inf")
     cell = re.sub(r"(?<=\d) (?=\d{3}(?!\d))", "", cell.strip())
@@ -64,12 +68,16 @@ def _misfits(header: _Row, rows: list[_Row]) -> list[int]:
 def _decimal_mark(cells: list[tuple[int, str]], delimiter: str) -> str:
     commas, points = ([(line, cell) for line, cell in cells if mark in cell] for mark in ",.")
     grouped = all(re.fullmatch(r"[-+]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?", cell) for _, cell in commas)
+    doubtful_points = all(re.fullmatch(r"[-+]?[1-9]\d{0,2}\.\d{3}", cell) for _, cell in points)
+    if delimiter == ";" and points and doubtful_points and not commas:
+        line, cell = points[0]
+        warn(f"line {line}: the point in {cell!r} is read as a decimal point; if it marks thousands, remove it")
     if not commas or (points and grouped and all("." in cell or cell.count(",") > 1 for _, cell in commas)):
         return "."
-    if points or (grouped and delimiter != ";") or any(cell.count(",") > 1 for _, cell in commas):
+    if points or grouped or any(cell.count(",") > 1 for _, cell in commas):
         line, cell = commas[0]
         raise SojournError(
-            f"line {line}: the comma in {cell!r} could mark decimals or thousands; use one decimal mark and no grouping"
+            f"line {line}: the comma in {cell!r} could mark decimals or thousands; use a decimal point and no grouping"
         )
     return ","
 
@@ -115,12 +123,17 @@ def read_sheet(path: Path, parameters: Collection[str]) -> Sheet:
             headings[i] = alike[0] if len(alike) == 1 and alike[0] not in sheet.header else heading
         elif not is_verdict(heading):
             warn(f"{path}: the column {excerpt(heading)} holds no numbers, and is left out")
+    names = [parameter_name(heading) for heading in headings.values()]
+    for name in [name for i, name in enumerate(names) if name in names[:i]]:
+        raise SojournError(f"{path}: the column {excerpt(name)} occurs twice, in different spellings")
     return Sheet(list(headings.values()), [(line, [row[i] for i in headings]) for line, row in sheet.rows])
 
 
 def numbers_in(sheet: Sheet, column: int) -> list[float]:
     for line, row in sheet.rows:
-        if isinstance(row[column], str):
-            problem = f"{excerpt(row[column])} is not a number" if row[column] else "the cell is empty"
-            raise SojournError(f"line {line}, column {excerpt(sheet.header[column])}: {problem}")
+        cell, place = row[column], f"line {line}, column {excerpt(sheet.header[column])}"
+        if isinstance(cell, str):
+            raise SojournError(f"{place}: {excerpt(cell)} is not a number" if cell else f"{place}: the cell is empty")
+        if cell and cell.is_finite() and not 0 < abs(float(cell)) < math.inf:
+            raise SojournError(f"{place}: {cell} is beyond floating point, which runs from about 1e-308 to 1e308")
     return [float(row[column]) for _, row in sheet.rows]

@@ -10,6 +10,7 @@ from sojourn.errors import SojournError, excerpt, list_of, located, table_of, un
 from sojourn.formats.prism import read_prism
 from sojourn.formats.python import run_file
 from sojourn.formats.toml import model_from_toml, read_toml, require
+from sojourn.formats.toml_source import path_from
 from sojourn.model.model import Model
 from sojourn.study.declaration import KINDS, Study
 
@@ -51,13 +52,18 @@ def _read_study(path: Path, data: dict[str, Any]) -> Study:
     models = []
     for item in list_of("models", data.pop("models")):
         with located(f"models: {excerpt(item)}"):
-            file = path.parent / str(item).replace("\\", "/")
+            file = path.parent / path_from(str(item))
             if file.suffix.lower() not in (".toml", *PRISM_SUFFIXES):
                 raise SojournError(
                     "a TOML study takes TOML and PRISM files; declare a study of Python models in Python"
                 )
             toml = file.suffix.lower() == ".toml"
             models.append(model_from_toml(read_toml(file), file.stem) if toml else read_prism(file))
+    for kind in ("tables", "figures"):
+        for name, item in table_of(kind, data.get(kind) or {}).items():
+            for key, value in table_of(f"{kind}: {name}: it", item).items():
+                if key.lower() == "points" and isinstance(value, str):
+                    item[key] = path_from(value)
     return Study(models, **{"name": path.stem, **data})
 
 

@@ -15,11 +15,13 @@ from sojourn.algebra.term import from_sympy
 from sojourn.algebra.text import text
 from sojourn.errors import SojournError, excerpt, list_of, located, table_of, unknown
 from sojourn.formats.files import read_text
+from sojourn.formats.toml_source import mended
 from sojourn.model.graph import EDGE_KEYS
 from sojourn.model.laws import Law
 from sojourn.model.model import Model
 
 FORMAT = 1
+_LONG_ESCAPES = {r"\b": r"\u0008", r"\f": r"\u000c", r"\n": r"\u000a", r"\r": r"\u000d", r"\t": r"\u0009"}
 _OPTIONS = (
     "name",
     "title",
@@ -37,15 +39,13 @@ _OPTIONS = (
 
 def read_toml(path: Path) -> dict[str, Any]:
     source = read_text(path)
-    if re.search(r"(?:\.[\w\"' -]*){200}", source):
-        raise SojournError("a dotted key passes the limit of 200 parts")
     try:
         try:
-            data = tomllib.loads(source, parse_float=Decimal)
-        except tomllib.TOMLDecodeError:  # A word processor's spaces and quotes, or a backslash as in "\lambda".
-            typed = source.translate(str.maketrans("\xa0\u202f\u2009“”„", '   """'))
-            typed = re.sub(r"(?<!\\)\\(?=[A-Za-z]{2})(?![uU][0-9A-Fa-f]{4})", r"\\\\", typed)
-            data = tomllib.loads(typed, parse_float=Decimal)
+            data = tomllib.loads(mended(source), parse_float=Decimal)
+        except tomllib.TOMLDecodeError:
+            data = tomllib.loads(mended(source, mixed_quotes=True), parse_float=Decimal)
+    except SojournError:
+        raise
     except RecursionError:
         raise SojournError("the nesting of lists or tables passes the limit") from None
     except ValueError as error:
@@ -82,6 +82,13 @@ def _states(key: str, value: Any) -> list[str]:
         return list(map(_state, value if isinstance(value, list) else [value]))
 
 
+def _indented(value: Any) -> Any:
+    """Expressions whose line breaks are real, as those from TOML are, and cannot be taken for the rest of a \\nu."""
+    if isinstance(value, dict):
+        return {key: _indented(item) for key, item in value.items()}
+    return value.replace("\nu", "\n u") if isinstance(value, str) else value
+
+
 def _graph(data: dict[str, Any]) -> nx.MultiDiGraph:
     edges = []
     for count, item in enumerate(list_of("transitions", data["transitions"]), 1):
@@ -90,9 +97,12 @@ def _graph(data: dict[str, Any]) -> nx.MultiDiGraph:
         ends = f" ({edge['from']} -> {edge['to']})" if {"from", "to"} <= edge.keys() else ""
         with located(f"transition {count}{ends[:80]}"):
             require(table_of("it", edge, ("from", "to", *EDGE_KEYS)), "from", "to")
+            edge |= {key: _indented(edge[key]) for key in ("rate", "prob") if key in edge}
             edges.append((_state(edge.pop("from")), _state(edge.pop("to")), edge))
     up, down = _states("up", data["up"]), _states("down", data.get("down", []))
     details = {_state(key): value for key, value in table_of("states", data.get("states", {})).items()}
+    if len(details) < len(data.get("states", {})):
+        raise SojournError("states: a state is given twice, with different spaces around it")
     joined = dict.fromkeys(state for edge in edges for state in edge[:2])
     declared = dict.fromkeys([*details, *up, *down])
     for state in set(up) & set(down):
@@ -119,6 +129,7 @@ def model_from_toml(data: dict[str, Any], stem: str) -> Model:
     table_of("the file", data, ("initial", "up", "down", "states", "transitions", *_OPTIONS))
     require(data, "initial", "up", "transitions")
     options: dict[str, Any] = {"name": stem} | {key: data[key] for key in _OPTIONS if key in data}
+    options |= {key: _indented(data[key]) for key in ("clocks", "measures", "values", "cases") if key in data}
     with located("initial"):
         initial = _state(data["initial"])
     return Model(_graph(data), initial, **options)
@@ -133,7 +144,9 @@ def _written(value: Any) -> str:
         return "[" + ", ".join(map(_written, value)) + "]"
     if isinstance(value, sympy.Expr):
         value = text(from_sympy(value))
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+    written = json.dumps("" if value is None else value, ensure_ascii=False).replace("\x7f", "\\u007f")
+    # Before a letter, a short escape could be read back as the start of a LaTeX command.
+    return re.sub(r"\\\\|\\[bfnrt](?=[A-Za-z])", lambda match: _LONG_ESCAPES.get(match[0], match[0]), written)
 
 
 def _pair(key: str, value: Any) -> str:

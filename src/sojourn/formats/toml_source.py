@@ -1,0 +1,55 @@
+"""Mend what people write in TOML that TOML does not mean: LaTeX in double quotes, and a word processor's typography."""
+
+import re
+
+from sojourn.errors import SojournError
+
+#: LaTeX commands that start as the escape of a tab or of a line break does.
+_LIKE_ESCAPES = """
+    nabla natural ne nearrow neg neq newline ngeq nleq nmid noindent nolimits nonumber normalsize not notin nu nwarrow
+    tan tanh tau tbinom text textbackslash textbf textdegree textit textmu textnormal textrm textsc textsf textsl
+    textstyle textsubscript textsuperscript texttimes texttt textup tfrac therefore theta thickapprox thinspace tilde
+    times tiny to top triangle triangleq tt
+"""
+_BACKSLASH = re.compile(
+    rf"""(?P<escape>\\(?:["\\] | u[0-9A-Fa-f]{{4}} | U[0-9A-Fa-f]{{8}} | [ \t]*\n | [bfr](?![A-Za-z])
+           | ne(?=\.g\.) | (?!(?:{"|".join(_LIKE_ESCAPES.split())})(?![A-Za-z]))[nt]))
+       | \\""",
+    re.VERBOSE,
+)
+_SPACES = str.maketrans("\xa0\u202f\u2009", "   ")
+_KEPT = r"""\#[^\n]* | '''(?:[^']|'(?!''))*+'{3,5} | '[^'\n]*'"""
+_LONG = r'"""(?P<long>(?:[^"\\]|\\[\s\S]|"(?!""))*+"{0,2})"""'
+_STRAIGHT = r'"(?P<straight>(?:[^"\\\n]|\\.)*+)"'
+_CURLY = r'["“”„](?P<curly>(?:[^"“”„\\\n]|\\.)*+)["“”„]'
+
+
+def _string(content: str) -> str:
+    """The content of a basic string, with each backslash that is no escape made to stand for itself."""
+    return _BACKSLASH.sub(lambda match: match["escape"] or "\\\\", content)
+
+
+def mended(source: str, mixed_quotes: bool = False) -> str:
+    """`source` as TOML that means what was meant. Comments and literal strings stay as they are.
+
+    With `mixed_quotes`, a curly quote also ends a string that a straight one began.
+    """
+    kinds = [f"(?P<kept>{_KEPT})", _LONG, _CURLY] if mixed_quotes else [f"(?P<kept>{_KEPT})", _LONG, _STRAIGHT, _CURLY]
+    pattern = re.compile("|".join([*kinds, "[\xa0\u202f\u2009]"]), re.VERBOSE)
+    if re.search(r"(?:\.[\w -]*){200}", pattern.sub(lambda match: "" if match["kept"] else "s", source)):
+        raise SojournError("a dotted key passes the limit of 200 parts")
+
+    def replace(match: re.Match[str]) -> str:
+        if match.lastgroup == "kept":
+            return match[0]
+        if match.lastgroup is None:
+            return match[0].translate(_SPACES)
+        quotes = '"""' if match.lastgroup == "long" else '"'
+        return quotes + _string(match[match.lastgroup]) + quotes
+
+    return pattern.sub(replace, source)
+
+
+def path_from(text: str) -> str:
+    """A path from a TOML string, in which Windows's backslashes may have been read as escapes."""
+    return text.translate(str.maketrans({"\\": "/", "\t": "/t", "\n": "/n", "\r": "/r", "\b": "/b", "\f": "/f"}))
