@@ -5,15 +5,14 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from fractions import Fraction
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import mpmath
-
 from sojourn.algebra.parser import parameter_name
 from sojourn.algebra.reading import read_formula
-from sojourn.algebra.term import Term, from_sympy, to_sympy, walk
-from sojourn.errors import SojournError, TooLargeError, UnknownNameError, excerpt, located, unknown
+from sojourn.algebra.term import Term, from_sympy, substitute, symbols_in, to_sympy, walk
+from sojourn.errors import SojournError, TooLargeError, UndecidedError, UnknownNameError, excerpt, located, unknown
 from sojourn.formats.csv import Sheet, is_verdict, numbers_in, read_sheet
 from sojourn.formula.calculus import put
 from sojourn.formula.results import derive
@@ -26,9 +25,11 @@ from sojourn.study.crossings import used_atoms
 from sojourn.study.designs import designs_of, fixed, resolved, share_out, with_measures
 from sojourn.study.finding import Finding, Line, assignments
 from sojourn.study.sweeps import sweep
-from sojourn.study.trials import described, has_integrals, trials
+from sojourn.study.trials import described
+from sojourn.study.witnesses import Witness, search
 
-_DIGITS = 40
+#: A table's cells are held against floats, which are trusted to this many digits.
+_TABLE_DIGITS = 11
 
 
 @dataclass(frozen=True, repr=False)
@@ -49,8 +50,29 @@ def typed_formula(model: Model, text: str, values: Mapping[str, Any] | None = No
     """A formula in the model's parameters and transforms, with `values` put in."""
     if not isinstance(text, str):
         raise SojournError(f"the formula must be text, not {excerpt(text)}")
-    term = read_formula(text, model.parameters, [law.symbol for law in model._general.values()])
-    return put(model, term, {name: from_sympy(value) for name, value in (values or {}).items()})
+    ties = {name: from_sympy(value) for name, value in (values or {}).items()}
+    names = {*model.parameters, *symbols_in(ties.values())}
+    term = read_formula(text, names, [law.symbol for law in model._general.values()], model.measures)
+    term = put(model, term, {})  # B'(0) is now the mean, whose parameters may have values too.
+    if not ties:
+        return term
+    _require_divisors(term, ties)
+    term = put(model, term, ties)
+    return put(model, term, ties) if model._general else term  # B'(a) at a = 0 brings in the mean once more.
+
+
+def _require_divisors(term: Term, ties: Mapping[str, Term]) -> None:
+    """Refuse values at which the formula is 0/0, which would otherwise pass for 0 or 1."""
+    divisors = substitute([node.args[1] for node in walk([term]) if node.op == "div"], ties)
+    try:
+        field = Field(divisors, modest())
+        vanishes = not all(field(divisor) for divisor in divisors)
+    except TooLargeError:
+        vanishes = any(divisor.equals(0) for divisor in divisors)
+    except ZeroDivisionError:
+        vanishes = True
+    if vanishes:
+        raise SojournError("the formula divides by zero at these values")
 
 
 def _exact_difference(ours: Term, theirs: Term) -> Ratio | None:
@@ -62,36 +84,44 @@ def _exact_difference(ours: Term, theirs: Term) -> Ratio | None:
         raise SojournError("the formula divides by zero") from None
 
 
+def _unequal(model: Model, name: str, witness: Witness | None) -> FormulaCheck:
+    lines: list[Line] = [(f"Not equal: the formula is not the {name} of ", model, ".")]
+    if witness is None:
+        return FormulaCheck(lines, False, True)
+    lines += [("At ", *described(witness.point), ":"), ("  the model gives   ", repr(witness.expected))]
+    lines += [("  the formula gives ", repr(witness.found))]
+    if witness.expected == witness.found:
+        lines += [("  they differ by    ", witness.gap)]
+    return FormulaCheck(lines, False, True, witness.point, witness.expected, witness.found)
+
+
 def check(model: Model, measure: str, formula: str, values: Mapping[Any, Any] | None = None) -> FormulaCheck:
     """Whether `formula` is the model's `measure`, once `values` are put into both."""
-    model, [name] = with_measures(model, [measure])
-    given = resolved(model, share_out([model], values)[0], defaults=False)
-    theirs, model = typed_formula(model, formula, given), fixed(model, given)
-    ours = derive(model)[name]._shortest()
-    singular = is_singular(ours) or is_singular(theirs)
-    gap = None if singular else _exact_difference(ours, theirs)
-    if (gap is not None and not gap) or (
-        is_singular(ours) and is_singular(theirs) and to_sympy(ours) is to_sympy(theirs)
-    ):
+    whole, [name] = with_measures(model, [measure])
+    given = resolved(whole, share_out([whole], values)[0], defaults=False)
+    model = fixed(whole, given)
+    ours, theirs = derive(model)[name]._shortest(), typed_formula(whole, formula, given)
+    if is_singular(ours) or is_singular(theirs):
+        gap = None
+        equal = is_singular(ours) and is_singular(theirs) and to_sympy(ours) is to_sympy(theirs)
+        differs = not equal
+    else:
+        gap = _exact_difference(ours, theirs)
+        equal = gap is not None and not gap
+        # Function values may be related in ways that algebra does not see, but parameters are not.
+        differs = gap is not None and all(atom.op == "symbol" for atom in used_atoms(gap))
+    if equal:
         return FormulaCheck([(f"Equal: the formula is the {name} of ", model, ", by exact algebra.")], True, True)
-    # Short decimals make a witness easy to try by hand, and long ones make an accident impossible.
-    spreads = [0.3, 0.5] * 2 if has_integrals([ours, theirs]) else [0.5, 1, 2] * 4
-    tried = [*trials([model], spreads, digits=2), *trials([model], spreads, digits=9, seed=1)]
-    differs = gap is not None and all(atom.op == "symbol" for atom in used_atoms(gap))
-    for trial in tried:
-        with mpmath.workdps(2 * _DIGITS):
-            expected, found = (mpmath.mpmathify(trial.value(term, _DIGITS)) for term in (ours, theirs))
-            agree = mpmath.almosteq(expected, found, mpmath.mpf(10) ** (3 - _DIGITS), 0) and not singular
-        if not agree or (differs and gap is not None and trial.value(gap.term()) != 0):
-            point, values_there = trial.shown([ours, theirs]), (float(expected), float(found))
-            lines: list[Line] = [(f"Not equal: the formula is not the {name} of ", model, ".")]
-            lines += [("At ", *described(point), ":"), ("  the model gives   ", repr(values_there[0]))]
-            lines += [("  the formula gives ", repr(values_there[1]))]
-            return FormulaCheck(lines, False, True, point, *values_there)
-    words = (
-        f"Equal to {_DIGITS - 3} digits at {len(tried)} points. Algebra alone could not decide, so this is no proof."
-    )
-    return FormulaCheck([(words,)], True, False)
+    found = search(model, whole._constraints[0], ours, theirs, None if gap is None else gap.term())
+    if differs or found.witness is not None:
+        return _unequal(model, name, found.witness)
+    if 2 * found.agreements < found.tried:
+        raise UndecidedError(
+            "neither algebra nor evaluation can tell whether the formula is equal: it has a value at only "
+            f"{found.agreements} of {found.tried} points; does it divide by zero?"
+        )
+    words = f"Equal to {found.digits} digits at {found.agreements} points."
+    return FormulaCheck([(f"{words} Algebra alone could not decide, so this is no proof.",)], True, False)
 
 
 class Cell(NamedTuple):
@@ -129,7 +159,8 @@ def _subject(heading: str, models: Sequence[Model], measure: str | None) -> tupl
 def _columns(sheet: Sheet, models: Sequence[Model], measure: str | None, parameters: set[str]) -> tuple[dict, dict]:
     """The parameter of each input column, and the subject of each column to check."""
     inputs = {i: name for i, heading in enumerate(sheet.header) if (name := parameter_name(heading)) in parameters}
-    others = [i for i, heading in enumerate(sheet.header) if i not in inputs and not is_verdict(heading)]
+    others = [i for i in range(len(sheet.header)) if i not in inputs]
+    others = [i for i in others if not is_verdict(sheet.header[i]) or _subject(sheet.header[i], models, measure)]
     subjects = {i: _subject(sheet.header[i], models, measure) for i in others}
     if measure and len(others) == len(models) and not any(subjects.values()):  # Headed as in a paper, such as Av1, Av2.
         subjects = {i: (model, measure) for i, model in zip(others, models, strict=True)}
@@ -146,10 +177,11 @@ def _columns(sheet: Sheet, models: Sequence[Model], measure: str | None, paramet
 def _difference(line: int, column: str, printed: Decimal, correct: float) -> Cell | None:
     if not (printed.is_finite() and math.isfinite(correct)):
         return None if float(printed) == correct else Cell(line, column, str(printed), correct, False)
-    unit, slack = 10.0 ** int(printed.as_tuple().exponent), 1e-11 * abs(correct)
-    if abs(float(printed) - correct) <= unit / 2 + slack:
+    unit, slack = Fraction(10) ** int(printed.as_tuple().exponent), abs(Fraction(correct)) / 10**_TABLE_DIGITS
+    shortfall = Fraction(correct) - Fraction(printed)
+    if abs(shortfall) <= unit / 2 + slack:
         return None
-    truncated = 0 < (correct - float(printed)) * math.copysign(1, correct) < unit
+    truncated = 0 < (shortfall if correct >= 0 else -shortfall) < unit
     return Cell(line, column, str(printed), correct, truncated)
 
 
@@ -184,6 +216,9 @@ def check_table(
             raise SojournError("every cell under a measure is empty, so there is nothing to check")
     wrong.sort(key=lambda item: item[0].line)
     lines: list[Line] = [(f"{count - len(wrong)} of {count} cells are right to their printed digits.",)]
+    cells = [row[i] for _, row in sheet.rows for i in subjects]
+    if any(isinstance(cell, Decimal) and len(cell.as_tuple().digits) > _TABLE_DIGITS for cell in cells):
+        lines.append((f"Digits after the first {_TABLE_DIGITS} of a cell are not checked.",))
     for cell, point in wrong:
         place = (f"  line {cell.line}, {cell.column} (", *assignments(point), f"): printed {cell.printed}, correct ")
         lines.append((*place, cell.correct, " (truncated, not rounded)" * cell.truncated))

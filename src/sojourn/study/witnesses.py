@@ -1,0 +1,139 @@
+"""Look for an admissible point at which two formulas certainly differ, in exact or ball arithmetic."""
+
+import dataclasses
+import math
+import random
+from collections.abc import Iterator, Mapping
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+from flint import acb
+
+from sojourn.algebra.precision import working_precision
+from sojourn.algebra.term import Term, symbols_in, to_sympy
+from sojourn.formula import precise
+from sojourn.model.model import Model
+from sojourn.model.sampling import is_admissible
+from sojourn.solve.solution import is_singular
+from sojourn.study.trials import Trial, has_integrals, trials
+
+#: The precisions that are tried in turn, and the digits to which two values must then agree.
+_BITS, _DIGITS = (128, 512, 4096), 1000
+_BITS_OF_INTEGRALS, _DIGITS_OF_INTEGRALS = (288,), 60
+_FAR = {
+    "positive": (Fraction(1, 10**9), Fraction(10**9)),
+    "probability": (Fraction(1, 10**9), Fraction(999, 1000)),
+    "count": (Fraction(50),),
+}
+
+
+class Witness(NamedTuple):
+    point: dict[str, Any]
+    expected: float
+    found: float
+    #: The difference, as text since it may be too small for a float.
+    gap: str
+
+
+class Search(NamedTuple):
+    witness: Witness | None
+    #: The number of points, and of those at which the formulas agree to `digits`.
+    tried: int
+    agreements: int
+    digits: int
+
+
+def _drawn(domain: str, rng: random.Random) -> Fraction:
+    return Fraction(rng.randint(1, 9)) if domain == "count" else Fraction(rng.randint(101, 999), 1000)
+
+
+def _moved(value: Fraction, domain: str, rng: random.Random, negative: bool) -> Fraction:
+    if domain == "count":
+        return value + rng.randint(0, 20)
+    return -value if domain == "real" and negative else value
+
+
+def _trials(model: Model, domains: Mapping[str, str], names: set[str], costly: bool) -> Iterator[Trial]:
+    """Trials with a value for each of `names`, in all parts of their domains."""
+    rng = random.Random(0)
+    domains = {**domains, **model._constraints[0]}
+    # Short decimals make a witness easy to try by hand, and long ones make an accident impossible.
+    spreads = [0.3, 0.5] if costly else [0.5, 1, 2] * 4
+    wide = [0.3, 0.5] if costly else [0.5, 1, 2, 4, 6, 9] * 2
+    usual = []
+    for trial in [*trials([model], spreads, digits=2), *trials([model], wide, digits=9, seed=1)]:
+        others = {name: _drawn(domains.get(name, "real"), rng) for name in sorted(names - trial.point.keys())}
+        usual.append(dataclasses.replace(trial, point=trial.point | others))
+    yield from usual
+    for name in [] if costly else sorted(names):  # Each parameter in turn goes far out, with the others near 1.
+        for value in _FAR.get(domains.get(name, "real"), _FAR["positive"]):
+            point = usual[0].point | {name: value}
+            if is_admissible([model], point):
+                yield dataclasses.replace(usual[0], point=point)
+    # Those have positive values and small counts only. Each real parameter now turns negative alone, then with others.
+    real = [name for name in sorted(names) if domains.get(name, "real") == "real"]
+    if not real and all(domains.get(name) != "count" for name in names):
+        return
+    choices = [[name] for name in real] + [real] + [[name for name in real if rng.random() < 0.5] for _ in usual]
+    for i, negatives in enumerate(choices):
+        for trial in usual[i % len(usual) :] + usual[: i % len(usual)]:
+            point = {n: _moved(v, domains.get(n, "real"), rng, n in negatives) for n, v in trial.point.items()}
+            if is_admissible([model], point):
+                yield dataclasses.replace(trial, point=point)
+                break
+
+
+def _value(term: Term, trial: Trial) -> Any:
+    """A ball at the current precision, which is not finite where the term has no value."""
+    try:
+        return acb(precise.balls([term], trial.point)[0])
+    except ZeroDivisionError:
+        return acb("nan")
+
+
+def _float(term: Term, trial: Trial, precisions: tuple[int, ...]) -> float:
+    if is_singular(term):
+        return float(to_sympy(term))
+    for bits in precisions:
+        with working_precision(bits):
+            value = _value(term, trial)
+            if not (value.is_finite() and value.imag.contains(0)):
+                found = math.nan
+            elif value.real.rel_accuracy_bits() >= 64:
+                return float(value.real)
+            else:
+                found = 0.0 if value.real.contains(0) else float(value.real)
+    return found
+
+
+def _compare(ours: Term, gap: Term, trial: Trial, precisions: tuple[int, ...], digits: int) -> str | bool:
+    """The gap as text if it is certainly not zero, or else whether it is certainly small."""
+    for bits in precisions:
+        with working_precision(bits):
+            difference = _value(gap, trial)
+            if difference.is_zero():
+                return True
+            # The margin covers the tails that are cut off an integral.
+            if difference.is_finite() and not difference.contains(0) and difference.rel_accuracy_bits() >= 16:
+                return str(abs(difference).str(3, radius=False))
+    with working_precision(precisions[-1]):
+        size = abs(_value(ours, trial))
+        return bool(abs(difference) * 10**digits < (1 if size.contains(0) else size))
+
+
+def search(model: Model, domains: Mapping[str, str], ours: Term, theirs: Term, gap: Term | None) -> Search:
+    """Try `gap`, which is `ours` - `theirs` in lowest terms if that is known. `domains` are for names `model` lacks."""
+    costly = has_integrals([ours, theirs])
+    precisions, digits = (_BITS_OF_INTEGRALS, _DIGITS_OF_INTEGRALS) if costly else (_BITS, _DIGITS)
+    singular = is_singular(ours) or is_singular(theirs)
+    tried = agreements = 0
+    for trial in _trials(model, domains, symbols_in([ours, theirs]), costly):
+        tried += 1
+        first, second = (precise.specialise(term, trial.laws) for term in (ours, theirs))
+        difference = first - second if gap is None else precise.specialise(gap, trial.laws)
+        outcome = "inf" if singular else _compare(first, difference, trial, precisions, digits)
+        if isinstance(outcome, str):
+            expected, found = _float(first, trial, precisions), _float(second, trial, precisions)
+            return Search(Witness(trial.shown([ours, theirs]), expected, found, outcome), tried, agreements, digits)
+        agreements += outcome
+    return Search(None, tried, agreements, digits)
