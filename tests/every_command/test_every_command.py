@@ -1,0 +1,99 @@
+"""The quick run, and a check that the trials leave no command or option out."""
+
+import contextlib
+import itertools
+import shutil
+from importlib.util import find_spec
+
+import click
+import pytest
+
+from every_command.attempts import attempt, run_in_process
+from every_command.generator import generate
+from every_command.outcomes import FAILED, RIGHT
+from every_command.trials import TRIALS
+from sojourn import cli
+
+_MOST_MODELS = 40
+
+
+def _skip_without_its_tool(trial):
+    if trial.name == "export_prism" and not find_spec("stormpy"):
+        pytest.skip("needs stormpy")
+    if trial.name == "build_pdf" and not shutil.which("latexmk"):
+        pytest.skip("needs latexmk")
+
+
+def _is_small(design, trial):
+    """Enough so for a quick run. A trial that few models get in the long run is a costly one."""
+    edges, clocks = (3, 1) if trial.share < 0.2 else (7, 2)
+    return len(design.edges) <= edges and len(design.clocks) <= clocks
+
+
+@pytest.mark.parametrize("trial", TRIALS, ids=lambda trial: trial.name)
+def test_each_outcome_is_a_right_answer_or_a_true_refusal(trial, tmp_path):
+    """Until enough answers were found right: more for a trial that more models get in the long run."""
+    _skip_without_its_tool(trial)
+    first, wanted = 10 * sum(trial.name.encode()), max(1, round(8 * trial.share))
+    seeds = (seed for seed in itertools.count(first) if _is_small(generate(seed).design, trial))
+    for seed in itertools.islice(seeds, _MOST_MODELS):
+        folder = tmp_path / str(seed)
+        folder.mkdir()
+        result = attempt(trial, seed, folder)
+        if result and result.outcome == FAILED:
+            again = f"again with: python -m every_command --first {seed} --count 1 --trial {trial.name}"
+            model = (folder / "model.toml").read_text()
+            pytest.fail("\n".join([result.kind, model, *result.commands, result.detail, again]), pytrace=False)
+        if result and result.outcome == RIGHT:
+            wanted -= 1
+        if not wanted:
+            return
+    pytest.fail(f"too few of {_MOST_MODELS} models gave an answer that could be judged")
+
+
+def _spellings(command):
+    """For each option of `command`, and each choice of one, the ways to write it."""
+    for option in command.params:
+        if isinstance(option, click.Option):
+            choices = option.type.choices if isinstance(option.type, click.Choice) else [None]
+            # A choice that is the default is used by leaving the option out.
+            for choice in [choice for choice in choices if choice is None or choice != option.default]:
+                yield {(flag, choice) for flag in option.opts}
+
+
+class _Seen(BaseException):
+    """Ends a trial once it has shown its command line."""
+
+
+def _unused(name, command, folder):
+    """The options of a command that no trial gives it. The command is not run, and only what leads up to it is."""
+    unused = list(_spellings(command))
+    trials = [trial for trial in TRIALS if trial.command == name]
+    for trial in trials:
+        _skip_without_its_tool(trial)
+
+    def runner(arguments):
+        if arguments[0] != name:
+            return run_in_process(arguments)
+        used = {*itertools.pairwise(arguments), *((word, None) for word in arguments)}
+        unused[:] = [spellings for spellings in unused if not spellings & used]
+        raise _Seen
+
+    for seed, trial in itertools.product(range(200), trials):
+        if not unused:
+            break
+        own = folder / f"{seed}-{trial.name}"
+        own.mkdir()
+        with contextlib.suppress(_Seen):
+            attempt(trial, seed, own, runner)
+    return unused if trials else ["the command itself"]
+
+
+@pytest.mark.parametrize("name", sorted(cli.sojourn.commands))
+def test_every_command_and_option_has_a_trial(name, tmp_path):
+    assert _unused(name, cli.sojourn.commands[name], tmp_path) == []
+
+
+def test_a_command_or_an_option_without_a_trial_is_noticed(tmp_path):
+    assert _unused("new", click.Command("new"), tmp_path) == ["the command itself"]
+    assert _unused("init", click.Command("init", params=[click.Option(["--new"])]), tmp_path) == [{("--new", None)}]

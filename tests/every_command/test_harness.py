@@ -1,0 +1,158 @@
+"""The harness finds wrong answers that are planted, and its reference agrees with derivations by hand."""
+
+import json
+import math
+import os
+import re
+from fractions import Fraction
+from functools import partial
+
+import mpmath
+import pytest
+
+from every_command import reference
+from every_command.attempts import Reply, attempt, run_in_process
+from every_command.designs import Design, Edge, Law
+from every_command.expressions import evaluate, statements
+from every_command.outcomes import FAILED, RIGHT, Failed, Unjudged, as_float, hold, settled
+from every_command.trials import BY_NAME
+from every_command.workers import run_models
+from sojourn import cli
+
+
+def _scaled_formula(text):
+    definitions, result = statements(text)
+    return "\n".join([*map(" = ".join, definitions), f"1.00001*({result})"])
+
+
+def _scaled(value, key=""):
+    """JSON in which each formula and each float is a little too large."""
+    if isinstance(value, dict):
+        return {key: _scaled(item, key) for key, item in value.items()}
+    if isinstance(value, list):
+        return list(map(_scaled, value))
+    if key == "text":
+        return _scaled_formula(value)
+    return value * 1.0001 if isinstance(value, float) else value
+
+
+def _a_little_off(arguments, reply):
+    if "json" in arguments:
+        return reply._replace(out=json.dumps(_scaled(json.loads(reply.out))))
+    if arguments[0] == "derive":
+        name, text = re.split(r" = |:\n", reply.out, maxsplit=1)
+        return reply._replace(out=f"{name} = {_scaled_formula(text)}")
+    return reply
+
+
+def _replacing(old, new):
+    return lambda arguments, reply: reply._replace(out=re.sub(old, new, reply.out))
+
+
+def _always_passing(arguments, reply):
+    return Reply(0, reply.out.replace("Not equal", "Equal").replace("false", "true"), "")
+
+
+_NUMBERS = "every_measure one_measure states transform in_time variance derivative elasticity limit rare evaluate"
+_PLANTED = [(name, _a_little_off) for name in f"{_NUMBERS} independent_solver at_time sensitivity break_even".split()]
+_PLANTED += [
+    ("latex", _replacing(r"\\frac\{", r"\\frac{2 ")),
+    ("digits", _replacing(r"(\.\d{3})\d", r"\g<1>77")),
+    ("compare", _replacing('"order": "[<>]"', '"order": "="')),
+    ("rank", _replacing('"model", "rival"', '"rival", "model"')),
+    ("simulate", _replacing(r'"value": [^,]*', '"value": -1')),
+    ("export_toml", _replacing('rate = "', 'rate = "2*')),
+    ("check_wrong_formula", _always_passing),
+    ("check_table", _always_passing),
+    ("verify_wrong_formula", _always_passing),
+]
+
+
+def _result(name, seed, tmp_path, runner=run_in_process):
+    folder = tmp_path / str(len(list(tmp_path.iterdir())))
+    folder.mkdir()
+    return attempt(BY_NAME[name], seed, folder, runner)
+
+
+@pytest.mark.parametrize(("name", "spoil"), _PLANTED, ids=[name for name, _ in _PLANTED])
+def test_a_planted_wrong_answer_fails(name, spoil, tmp_path):
+    """On some model whose own answer is right. Not every answer can be spoilt: 0 stays 0."""
+
+    def runner(arguments):
+        reply = run_in_process(arguments)
+        return spoil(arguments, reply) if reply.status < 2 else reply
+
+    for seed in range(3, 30):
+        result = _result(name, seed, tmp_path, runner)
+        if result and result.outcome == FAILED and _result(name, seed, tmp_path).outcome == RIGHT:
+            assert "in the trial" not in result.kind
+            return
+    pytest.fail("no spoilt answer was noticed")
+
+
+@pytest.mark.parametrize(
+    ("reply", "kind"),
+    [
+        (Reply(2, "", "error: the moon is full"), "an unknown refusal"),
+        (Reply(2, "", "error: no value for nothing, needed by mttf"), "a refusal with a false cause"),
+        (Reply(2, "", "error: state '0': the clocks 'a' and 'b' run at once"), "a refusal with a false cause"),
+        (Reply(3, "", "internal error"), "an internal fault"),
+        (Reply(1, "", ""), "exit status 1"),
+        (Reply(0, "", ""), "output that is not JSON"),
+    ],
+)
+def test_a_bad_ending_fails(reply, kind, tmp_path):
+    result = _result("digits", 3, tmp_path, lambda arguments: reply)
+    assert result.outcome == FAILED and result.kind.startswith(kind)
+
+
+def _spin(arguments):
+    while True:
+        pass
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="the long run needs fork")
+@pytest.mark.parametrize(
+    ("run", "kind"), [(_spin, "a hang"), (lambda _: os._exit(7), "the process died"), (lambda _: 1 / 0, "ZeroDivision")]
+)
+def test_the_long_run_goes_on_after_a_hang_or_a_crash(run, kind, tmp_path, monkeypatch):
+    monkeypatch.setattr(cli, "run", run)
+    [(_, results)] = run_models({3: [BY_NAME["init"], BY_NAME["digits"]]}, tmp_path, jobs=1, limit=0.3)
+    assert [(result["outcome"], result["kind"].startswith(kind)) for result in results] == [(FAILED, True)] * 2
+
+
+def test_what_does_not_settle_is_neither_right_nor_wrong():
+    with pytest.raises(Unjudged):
+        hold("it", 1, lambda digits: digits)
+    hold("it", 0, reference.tiny)
+    hold("it", math.inf, lambda digits: 1 / reference.tiny(digits))
+    for found, expected in [(1e-9, reference.tiny), (-math.inf, lambda digits: 10**digits), (math.nan, 1), (0, 1e-200)]:
+        with pytest.raises(Failed):
+            hold("it", found, expected)
+
+
+def test_the_reader_of_expressions_knows_precedence():
+    assert evaluate("-x^2 + 2^3^2/4/2 - (1 - x)*1e-1 - -1", {"x": Fraction(3)}) == Fraction("56.2")
+
+
+def _spare(law):
+    edges = (Edge(0, 1, "a"), Edge(1, 2, "a"), Edge(1, 0, "1", "repair"), Edge(2, 1, "1", "repair"))
+    return Design("spare", (0, 1, 2), frozenset([0, 1]), edges, {"repair": law})
+
+
+@pytest.mark.parametrize(
+    ("law", "density", "ends"),
+    [
+        (Law("erlang", {"shape": "2", "rate": "3"}), lambda x: 9 * x * mpmath.exp(-3 * x), [0, mpmath.inf]),
+        (Law("uniform", {"low": "1", "high": "3"}), lambda x: 0.5, [1, 3]),
+        (Law("weibull", {"shape": "2", "scale": "1"}), lambda x: 2 * x * mpmath.exp(-x * x), [0, mpmath.inf]),
+        (Law("lognormal", {"mu": "0", "sigma": "1"}), lambda x: mpmath.npdf(mpmath.log(x)) / x, [0, 1, 9, mpmath.inf]),
+    ],
+    ids=lambda value: value.family if isinstance(value, Law) else "",
+)
+def test_the_reference_solves_a_cold_spare(law, density, ends):
+    """With p = E[exp(-aX)], the mean time to failure is (2 - p)/(a(1 - p)), and the availability 1/(p + a E[X])."""
+    p, mean = (float(mpmath.quad(lambda x, f=f: f(x) * density(x), ends)) for f in (lambda x: mpmath.exp(-x / 4), abs))
+    for name, right in {"mttf": 4 * (2 - p) / (1 - p), "availability": 1 / (p + mean / 4)}.items():
+        found = settled(partial(reference.value, _spare(law), name, {"a": Fraction(1, 4)}))
+        assert as_float(found) == pytest.approx(right, rel=1e-11)

@@ -1,0 +1,72 @@
+"""The table of trials. A new command or option gets a function and a row here.
+
+A trial takes an `Attempt`, runs commands through it, and returns if all was right. It draws its choices from
+`attempt.rng`, so that the model's seed and the trial's name repeat it.
+"""
+
+import random
+from collections.abc import Callable
+from typing import NamedTuple
+
+from every_command import file_trials, formula_trials, number_trials, study_trials
+
+
+class Trial(NamedTuple):
+    command: str
+    function: Callable
+    #: The share of the models that get this trial in the long run.
+    share: float = 1
+
+    @property
+    def name(self):
+        return self.function.__name__
+
+    def is_due(self, seed):
+        return random.Random(f"share {self.name} {seed}").random() < self.share
+
+
+TRIALS = [
+    Trial("derive", formula_trials.every_measure, 0.5),
+    Trial("derive", formula_trials.one_measure),
+    Trial("derive", formula_trials.states, 0.5),
+    Trial("derive", formula_trials.latex, 0.5),
+    Trial("derive", formula_trials.names, 0.2),
+    Trial("derive", formula_trials.transform),
+    Trial("derive", formula_trials.in_time),
+    Trial("derive", formula_trials.variance),
+    Trial("derive", formula_trials.derivative),
+    Trial("derive", formula_trials.elasticity, 0.4),
+    Trial("derive", formula_trials.limit),
+    Trial("derive", formula_trials.rare),
+    Trial("check", formula_trials.check_right_formula, 0.5),
+    Trial("check", formula_trials.check_wrong_formula, 0.5),
+    Trial("check", number_trials.check_table, 0.3),
+    Trial("eval", number_trials.evaluate),
+    Trial("eval", number_trials.independent_solver),
+    Trial("eval", number_trials.digits),
+    Trial("eval", number_trials.at_time, 0.5),
+    Trial("sweep", number_trials.sweep),
+    Trial("sweep", number_trials.sweep_laws, 0.3),
+    Trial("sweep", number_trials.sweep_in_time, 0.2),
+    Trial("sweep", number_trials.plot, 0.02),
+    Trial("sweep", study_trials.sweep_best, 0.2),
+    Trial("sensitivity", number_trials.sensitivity, 0.4),
+    Trial("sensitivity", number_trials.sensitivity_in_latex, 0.03),
+    Trial("simulate", number_trials.simulate, 0.3),
+    Trial("simulate", number_trials.simulate_in_time, 0.1),
+    Trial("verify", number_trials.verify, 0.15),
+    Trial("verify", number_trials.verify_wrong_formula, 0.05),
+    Trial("compare", study_trials.compare, 0.5),
+    Trial("compare", study_trials.break_even, 0.25),
+    Trial("rank", study_trials.rank, 0.15),
+    Trial("init", file_trials.init, 0.03),
+    Trial("export", file_trials.export_toml, 0.4),
+    Trial("export", file_trials.export_dot, 0.2),
+    Trial("export", file_trials.export_prism, 0.05),
+    Trial("build", file_trials.build, 0.12),
+    Trial("build", file_trials.build_check, 0.01),
+    Trial("build", file_trials.build_with_templates, 0.005),
+    Trial("build", file_trials.build_in_processes, 0.003),
+    Trial("build", file_trials.build_pdf, 0.01),
+]
+BY_NAME = {trial.name: trial for trial in TRIALS}
