@@ -93,6 +93,8 @@ def test_a_comma_before_three_digits_needs_another_cell_to_settle_it(tmp_path):
     with pytest.raises(SojournError, match="line 2.*'1,500'.*thousands"):
         sweep(tmp_path, "lambda;mu\n1,500;2\n")
     assert sweep(tmp_path, "lambda;mu\n1,250;0,5\n") == [0.8]
+    assert sweep(tmp_path, "lambda;mu\n1.250;1.000,5\n") == pytest.approx([0.0008])
+    assert sweep(tmp_path, "lambda;mu\n1,250;1,000.5\n") == pytest.approx([0.0008])
     with pytest.warns(SojournWarning, match="thousands"):
         assert sweep(tmp_path, "lambda;mu\n1.250;2\n") == [0.8]
 

@@ -1,6 +1,5 @@
 """Parse expressions into SymPy objects. Text never reaches `eval` or `sympify`."""
 
-import itertools
 import math
 import numbers
 import re
@@ -8,16 +7,15 @@ from collections.abc import Collection
 from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import sympy
 
 from sojourn.algebra.functions import FUNCTIONS, canonical, transform
-from sojourn.algebra.tokens import GREEK_NAMES, Token, factors_of, spell, tokenize
+from sojourn.algebra.tokens import GREEK_NAMES, Token, factors_of, tokenize
 from sojourn.errors import SojournError, excerpt, located, unknown
 
 MAX_EXPRESSION = 20_000
-MAX_FORMULA = 20_000_000
 MAX_NESTING = 100
 MAX_EXPONENT = 10_000
 MAX_DIGITS = 4_000
@@ -29,23 +27,6 @@ _APPLIED = re.compile(r"exp|log_?[0-9]*|ln|lg|sqrt|sinh?|cosh?|tanh?", re.IGNORE
 _RADICALS = ("√", r"\sqrt")
 #: A line that starts or ends with one of these goes on with its neighbour.
 _JOINING = ("+", "*", "/", "^", "**", "=")
-
-
-class Piece(NamedTuple):
-    """Lines of a formula that certainly belong together."""
-
-    expr: sympy.Expr
-    #: The names as written, even those that cancel.
-    names: frozenset[str]
-    line: int
-
-
-class Statement(NamedTuple):
-    """A definition, or a bare expression. Each piece after the first is a line that starts with a minus sign."""
-
-    name: str | None
-    pieces: list[Piece]
-    line: int
 
 
 def _number(text: str) -> sympy.Rational:
@@ -85,10 +66,6 @@ def _power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
     return result
 
 
-def _is_sign(token: Token, *signs: str) -> bool:
-    return token.kind == "sign" and token.text in signs
-
-
 def _may_be_nu(token: Token, known: Collection[str] | None) -> bool:
     """Whether this token and the line break before it may have been written as nu, with a backslash."""
     if token.kind != "name" or token.gap or not re.fullmatch("u(?:[0-9_].*)?", token.text):
@@ -101,22 +78,22 @@ def _joined_lines(tokens: list[Token], known: Collection[str] | None) -> list[To
     kept: list[Token] = []
     depth = 0
     for i, token in enumerate(tokens):
-        if not _is_sign(token, "\n"):
-            depth += _is_sign(token, *_CLOSING) - _is_sign(token, *_CLOSING.values())
+        if not token.is_sign("\n"):
+            depth += token.is_sign(*_CLOSING) - token.is_sign(*_CLOSING.values())
             kept.append(token)
             continue
         following = tokens[i + 1]
-        if _is_sign(following, "\n"):
+        if following.is_sign("\n"):
             continue
-        unfinished = not kept or _is_sign(kept[-1], "-", *_JOINING)
-        if kept and _is_sign(kept[-1], "-") and _is_sign(following, "+", "-"):
+        unfinished = not kept or kept[-1].is_sign("-", *_JOINING)
+        if kept and kept[-1].is_sign("-") and following.is_sign("+", "-"):
             raise SojournError(
                 f"line {following.line} starts with {following.text!r} after a line that ends in '-'; "
                 "that could be one sign or two, so write it once"
             )
-        if len(kept) > 1 and _is_sign(kept[-1], "-") and _is_sign(kept[-2], "-"):
+        if len(kept) > 1 and kept[-1].is_sign("-") and kept[-2].is_sign("-"):
             raise SojournError(f"line {kept[-1].line} ends in a row of dashes; write a fraction as (a)/(b)")
-        if known is not None and not (depth or unfinished or _is_sign(following, *_JOINING)):
+        if known is not None and not (depth or unfinished or following.is_sign(*_JOINING)):
             kept.append(token)
         elif _may_be_nu(following, known):
             raise SojournError(
@@ -126,7 +103,7 @@ def _joined_lines(tokens: list[Token], known: Collection[str] | None) -> list[To
     return kept
 
 
-class _Parser:
+class Parser:
     """Recursive descent. `known` holds the names that may appear; None lets any name be a parameter."""
 
     def __init__(
@@ -152,7 +129,7 @@ class _Parser:
         return self.next.kind == "sign" and self.next.text in signs
 
     def at_definition(self, offset: int = 0) -> bool:
-        return self.peek(offset).kind == "name" and _is_sign(self.peek(offset + 1), "=")
+        return self.peek(offset).kind == "name" and self.peek(offset + 1).is_sign("=")
 
     def at_where(self) -> bool:
         if self.known is None or self.next[:2] != ("name", "where"):
@@ -165,7 +142,7 @@ class _Parser:
 
     def lone_item(self, offset: int = 0) -> Token | None:
         """The one token in the brackets that open here, if they hold no more."""
-        if _is_sign(self.peek(offset), *_CLOSING) and _is_sign(self.peek(offset + 2), *_CLOSING.values()):
+        if self.peek(offset).is_sign(*_CLOSING) and self.peek(offset + 2).is_sign(*_CLOSING.values()):
             return self.peek(offset + 1)
         return None
 
@@ -216,7 +193,7 @@ class _Parser:
         """In `λ* + μ` the star marks a name, and is not a product with +μ."""
         name, sign = self.peek(-1), self.peek(1)
         marked = self.at("*") and name.kind == "name" and not self.next.gap
-        if marked and (_is_sign(sign, "+") or (_is_sign(sign, "-") and self.peek(2).gap)):
+        if marked and (sign.is_sign("+") or (sign.is_sign("-") and self.peek(2).gap)):
             raise SojournError(
                 f"in '{name.text}* {sign.text}' the star could be part of the name; use a subscript, "
                 "or put the signed factor in parentheses"
@@ -227,14 +204,14 @@ class _Parser:
         before = self.peek(-1)
         if self.at_definition() and self.known is not None:
             raise SojournError(f"put ';' or a line break before the definition of {excerpt(self.next.text)}")
-        after_number = before.kind == "number" and not _is_sign(self.peek(-2), "^", "**")
+        after_number = before.kind == "number" and not self.peek(-2).is_sign("^", "**")
         if after_number and self.at(r"\frac") and self.is_lone_integer(1) and self.is_lone_integer(4):
             raise SojournError(f"{before.text}\\frac could be a mixed number or a product; write + or * in it")
         item = self.lone_item()
         if item is None:
             return
         piece = f"{self.next.text}{item.text}{self.peek(2).text}"
-        ends_line = self.peek(3).kind == "end" or _is_sign(self.peek(3), "\n", ",", ";")
+        ends_line = self.peek(3).kind == "end" or self.peek(3).is_sign("\n", ",", ";")
         if item.kind == "number" and ends_line and self.at("(") and self.next.gap and self.known is not None:
             raise SojournError(f"{piece} could be the number of an equation; remove it, or write * before it")
         is_time = item.text == "t" and self.at("(") and self.known is None
@@ -262,7 +239,7 @@ class _Parser:
             return base
         self.take()
         following = self.peek(1)
-        stands_alone = self.at("+") or (self.at("-") and (following.gap or _is_sign(following, "+", "-")))
+        stands_alone = self.at("+") or (self.at("-") and (following.gap or following.is_sign("+", "-")))
         if stands_alone and following.kind != "number":
             raise SojournError(
                 f"'^{self.next.text}' could mark a name or start an exponent; use a subscript, or write a^(-b)"
@@ -379,53 +356,15 @@ class _Parser:
             raise SojournError(f"{symbol} is a transform and needs an argument, as in {symbol}(lambda)")
         return transform(symbol, canonical(self.bracket()[0]), marks.count("'"))
 
-    def piece(self) -> Piece:
-        self.names, line = set(), self.next.line
-        return Piece(_checked(self.sum()), frozenset(self.names), line)
 
-    def statement(self) -> Statement:
-        name, line = None, self.next.line
-        if self.at_definition():
-            name = self.take().text
-            self.take()
-        pieces = [self.piece()]
-        while self.at("\n") and _is_sign(self.peek(1), "-"):
-            self.take()
-            pieces.append(self.piece())
-        if self.at("="):
-            raise SojournError("only one name can stand before '='; give one side of the equation, or name = formula")
-        in_number = self.at(",") and self.peek(-1).kind == self.peek(1).kind == "number" and not self.peek(1).gap
-        if in_number or not (self.at("\n", ";", ",") or self.at_where() or self.next.kind == "end"):
-            raise self.unexpected()
-        return Statement(name, pieces, line)
-
-    def statements(self) -> list[Statement]:
-        found = []
-        if self.next.kind == "name" and _is_sign(self.peek(1), ":"):  # A heading.
-            self.take()
-            self.take()
-        while self.next.kind != "end":
-            if self.at_where():
-                self.take()
-                while self.at("\n", ":", ","):
-                    self.take()
-                if not self.at_definition():
-                    raise SojournError("a definition, name = expression, must follow 'where'")
-            elif self.at("\n", ";", ","):
-                self.take()
-            else:
-                found.append(self.statement())
-        return found
-
-
-def _checked(expr: sympy.Expr) -> sympy.Expr:
+def checked(expr: sympy.Expr) -> sympy.Expr:
     _finite(expr)
     if expr.has(sympy.I) or any(p.base.is_negative and not p.exp.is_integer for p in expr.atoms(sympy.Pow)):
         raise SojournError("the value is not a real number")
     return expr
 
 
-def _within(text: str, limit: int) -> str:
+def within(text: str, limit: int) -> str:
     if len(text) > limit:
         raise SojournError(f"the text passes the limit of {limit:,} characters")
     return text
@@ -439,26 +378,11 @@ def parse(text: str) -> sympy.Expr:
     2*lambda*(1 - theta) + 1/10
     """
     with located(f"in {excerpt(text)}"):
-        parser = _Parser(tokenize(_within(text, MAX_EXPRESSION)))
+        parser = Parser(tokenize(within(text, MAX_EXPRESSION)))
         expr = parser.sum()
         if parser.next.kind != "end":
             raise parser.unexpected()
-        return _checked(expr)
-
-
-def parse_statements(text: str, known: Collection[str], transforms: Collection[str]) -> list[Statement]:
-    """A formula with named parts: expressions and `name = expression`, apart by lines, `;`, `,` or `where`."""
-    with located(f"in {excerpt(text)}"):
-        words = {spell(word) for word in re.findall(r"(?<!\w)(\w+) *=", _within(text, MAX_FORMULA))}
-        tokens = tokenize(text, {*known, *transforms, *words})
-        defined = {name.text for name, sign in itertools.pairwise(tokens) if name.kind == "name" and sign.text == "="}
-        parser = _Parser(tokens, {*known, *defined}, transforms)
-        try:
-            return parser.statements()
-        except SojournError as error:
-            if "\n" not in text.strip():
-                raise
-            raise SojournError(f"line {parser.next.line}: {error}") from None
+        return checked(expr)
 
 
 @lru_cache(maxsize=4096)
@@ -479,7 +403,7 @@ def expression(value: Any) -> sympy.Expr:
         exact = {number: sympy.Rational(str(number)) for number in value.atoms(sympy.Float)}
         plain = {symbol: sympy.Symbol(parameter_name(symbol.name)) for symbol in value.atoms(sympy.Symbol)}
         allowed = (sympy.Add, sympy.Mul, sympy.Pow, sympy.Symbol, sympy.Number, sympy.exp, sympy.log, sympy.gamma)
-        for part in sympy.preorder_traversal(_checked(value)):
+        for part in sympy.preorder_traversal(checked(value)):
             if not isinstance(part, allowed) and part not in (sympy.E, sympy.pi):
                 raise SojournError(f"{excerpt(part)} is not supported; use + - * / ^, exp, log and sqrt")
         return value.xreplace(exact | plain)

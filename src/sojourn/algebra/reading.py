@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterator, Mapping
 
 import sympy
 
-from sojourn.algebra.parser import Statement, parse_statements
+from sojourn.algebra.statements import Statement, parse_statements
 from sojourn.algebra.term import INFINITY, UNDEFINED, Term, from_sympy, substitute
 from sojourn.algebra.tokens import is_plain_name
 from sojourn.errors import SojournError, unknown

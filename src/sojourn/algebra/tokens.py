@@ -51,6 +51,9 @@ class Token(NamedTuple):
     gap: str = ""
     line: int = 1
 
+    def is_sign(self, *signs: str) -> bool:
+        return self.kind == "sign" and self.text in signs
+
 
 def factors_of(word: str, names: Collection[str]) -> list[str] | None:
     """Two or more of `names` that spell `word` when run together, if there are such."""
@@ -108,6 +111,7 @@ class _Scanner:
         self.tokens: list[Token] = []
         self.gap = ""
         self.line = 1
+        self.is_latex = "\\" in _QUOTED.sub("", text)
 
     def peek(self, offset: int = 0) -> str:
         return self.text[self.position + offset : self.position + offset + 1]
@@ -119,6 +123,10 @@ class _Scanner:
         return match
 
     def emit(self, kind: str, text: str) -> None:
+        if self.is_latex and kind == "name" and "_" in text and self.follows("^"):
+            raise SojournError(
+                f"in {excerpt('^' + text)} the subscript could belong to the base; put it first, or use braces"
+            )
         self.tokens.append(Token(kind, text, self.gap, self.line))
         self.line += text.count("\n")
         self.gap = ""
@@ -129,10 +137,15 @@ class _Scanner:
         return SojournError(f"{excerpt(self.text[start : self.position] + (rest[0] if rest else ''))}: {cause}")
 
     def follows(self, *signs: str) -> bool:
-        return bool(self.tokens) and self.tokens[-1].kind == "sign" and self.tokens[-1].text in signs
+        return bool(self.tokens) and self.tokens[-1].is_sign(*signs)
 
     def follows_operand(self) -> bool:
         return bool(self.tokens) and (self.tokens[-1].kind != "sign" or self.follows(")", "]", "}"))
+
+    def awaits_argument(self) -> bool:
+        """Whether a brace here may open an argument or an exponent, and not a mere group."""
+        after_function = bool(self.tokens) and self.tokens[-1].text in (*_FUNCTION_COMMANDS, "sqrt")
+        return after_function or self.follows("^", "**", r"\sqrt", r"\frac", "}", "]")
 
     def scan(self) -> list[Token]:
         paired_dollars = self.text.count("$") % 2 == 0
@@ -157,7 +170,7 @@ class _Scanner:
             self.number()
         elif character == "\\":
             self.command()
-        elif character == "{" and (base := self.take(_GROUPED_BASE)):
+        elif character == "{" and not self.awaits_argument() and (base := self.take(_GROUPED_BASE)):
             self.subscripted(start, self.letters_of(base[1]))
         elif marks := self.take(_MARKS):
             marks_text = marks[0].replace(r"\ast", "*").replace(r"\prime", "'")

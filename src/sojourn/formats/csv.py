@@ -17,6 +17,7 @@ from sojourn.formats.files import read_text
 _NUMBER = re.compile(r"[-+]?(?:\d[\d.,]{0,400}|[.,]\d{1,400})(?:e[-+]?\d{1,3})?|inf")
 #: A spreadsheet's error value, such as #DIV/0! or #N/A, starts no comment.
 _COMMENT = re.compile(r"#(?![A-Z¡][A-Z/0]+[!?]?$)")
+_POINT_GROUPS = r"[-+]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?"
 _Row = tuple[int, list[str]]
 
 
@@ -72,8 +73,10 @@ def _decimal_mark(cells: list[tuple[int, str]], delimiter: str) -> str:
     if delimiter == ";" and points and doubtful_points and not commas:
         line, cell = points[0]
         warn(f"line {line}: the point in {cell!r} is read as a decimal point; if it marks thousands, remove it")
-    if not commas or (points and grouped and all("." in cell or cell.count(",") > 1 for _, cell in commas)):
+    if not commas or (points and grouped and any("." in cell or cell.count(",") > 1 for _, cell in commas)):
         return "."
+    if any("," in cell for _, cell in points) and all(re.fullmatch(_POINT_GROUPS, cell) for _, cell in points):
+        return ","
     if points or grouped or any(cell.count(",") > 1 for _, cell in commas):
         line, cell = commas[0]
         raise SojournError(
@@ -96,11 +99,13 @@ def _sheet(text: str) -> Sheet:
     columns = [i for i, name in enumerate(header[1]) if name]
     names = [header[1][i].removeprefix("'") for i in columns]
     for name in [name for i, name in enumerate(names) if name in names[:i]]:
-        raise SojournError(f"line {header[0]}: the column {excerpt(name)} occurs twice")
+        raise SojournError(
+            f"line {header[0]}: the column {excerpt(name)} occurs twice; the header is the line above the numbers"
+        )
     mark = _decimal_mark([(line, _typed(c)) for line, row in rows for c in row if _is_number(c)], delimiter)
 
     def read(cell: str) -> Decimal | str:
-        typed = _typed(cell).replace(",", "." if mark == "," else "")
+        typed = _typed(cell).replace("." if mark == "," else ",", "").replace(",", ".")
         return Decimal(typed) if _is_number(cell) and typed.count(".") < 2 else cell
 
     return Sheet(names, [(line, [read(row[i]) if i < len(row) else "" for i in columns]) for line, row in rows])

@@ -1,6 +1,7 @@
 """The measures of a model: the built-in ones, and those that it declares."""
 
 import graphlib
+import unicodedata
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -54,8 +55,9 @@ def find_measure(name: Any, names: Collection[str]) -> str:
     if isinstance(name, str):
         if name in names:
             return name
-        wanted = name.strip().lower().replace("-", "_").replace(" ", "_")
-        found = [known for known in names if known.lower() == ("mttf" if wanted == "mtsf" else wanted)]
+        wanted = unicodedata.normalize("NFKC", name).strip().lower().replace("-", "_").replace(" ", "_")
+        wanted = "mttf" if wanted == "mtsf" else wanted
+        found = [known for known in names if unicodedata.normalize("NFKC", known).lower() == wanted]
         if len(found) == 1:
             return found[0]
     raise unknown("measure", name, names)
