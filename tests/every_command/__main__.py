@@ -66,7 +66,7 @@ def _print_failures(results, out, examples):
 @click.option("--trial", "names", type=click.Choice(list(BY_NAME)), multiple=True, help="Only this, on every model.")
 @click.option("--all", "everything", is_flag=True, help="Give the costly trials to every model too.")
 @click.option("--failed", is_flag=True, help="Run nothing but the trials that --out records as failed.")
-@click.option("--limit", default=60.0, show_default=True, help="The CPU seconds after which a trial counts as a hang.")
+@click.option("--limit", default=45.0, show_default=True, help="The CPU seconds after which a trial counts as a hang.")
 @click.option(
     "--out", type=Path, help="For the log, which is added to, and each failure's files. Default: a new folder."
 )

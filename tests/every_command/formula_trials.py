@@ -130,7 +130,9 @@ def transform(attempt):
 
 
 def in_time(attempt):
-    question = attempt.symbolic(share=attempt.rng.choice([0.3, 0.7, 1, 1]))
+    """Symbols stay only in small models. In a larger one they are the coefficients of a polynomial of high degree."""
+    is_small = len(attempt.sample.design.labels) <= 3
+    question = attempt.symbolic(share=attempt.rng.choice([0, 0.5, 1] if is_small else [0.8, 1, 1, 1]))
     options, name = _in_time_subject(attempt, "interval_availability")
     text = attempt.json("derive", MODEL, *options, "--in-time", *question.options)[name]["text"]
     time = _time_or_one(attempt)

@@ -93,6 +93,8 @@ def _trend(coarse, fine, relative, absolute):
 def settled(quantity, relative=1e-12):
     """The value that `quantity` tends to as the digits grow."""
     coarse = _at_level(quantity, LEVELS[0])
+    if _close(_at_level(quantity, LEVELS[0] - 12), coarse, relative / 10, 0):  # Far cheaper than the next level.
+        return coarse
     for digits in LEVELS[1:]:
         fine = _at_level(quantity, digits)
         value = _trend(coarse, fine, relative, 0)

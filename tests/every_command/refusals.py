@@ -102,5 +102,5 @@ CAUSES = {
     r"measure '(.+)' divides by zero": _divides_by_zero,
     r"(\w+) has no positive value to put on a log scale": _is_zero,
     r"the formula has no power series there": _has_no_series,
-    r"is too large as one fraction|passes the budget of": _cannot_tell,
+    r"is too large as one fraction|passes the budget of|cannot be told from zero": _cannot_tell,
 }

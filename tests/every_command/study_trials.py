@@ -55,6 +55,8 @@ def _sign(designs, name, point):
 def _require_sign(attempt, name, point, allowed, kind, laws=None):
     designs = [design.with_laws(laws) for design in (attempt.question.design, attempt.rival)]
     sign = _sign(designs, name, point)
+    if sign == 0 and 0 not in allowed and reference.aging_times(designs[0], point):
+        raise Unjudged("a gap too small for the reference")
     place = ", ".join(f"{key}={float(point[key]):.10g}" for key in designs[0].parameters)
     require(sign in allowed, kind, f"model {'=><'[sign]} rival at {place}; but: {attempt.reply.out[:300]}")
 

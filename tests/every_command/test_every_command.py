@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import math
 import shutil
 from importlib.util import find_spec
 
@@ -26,7 +27,7 @@ def _skip_without_its_tool(trial):
 
 def _is_small(design, trial):
     """Enough so for a quick run. A trial that few models get in the long run is a costly one."""
-    edges, clocks = (3, 1) if trial.share < 0.2 else (7, 2)
+    edges, clocks = (3, 1) if trial.share < 0.1 else (7, 2)
     return len(design.edges) <= edges and len(design.clocks) <= clocks
 
 
@@ -34,7 +35,7 @@ def _is_small(design, trial):
 def test_each_outcome_is_a_right_answer_or_a_true_refusal(trial, tmp_path):
     """Until enough answers were found right: more for a trial that more models get in the long run."""
     _skip_without_its_tool(trial)
-    first, wanted = 10 * sum(trial.name.encode()), max(1, round(8 * trial.share))
+    first, wanted = 10 * sum(trial.name.encode()), math.ceil(10 * trial.share)
     seeds = (seed for seed in itertools.count(first) if _is_small(generate(seed).design, trial))
     for seed in itertools.islice(seeds, _MOST_MODELS):
         folder = tmp_path / str(seed)
