@@ -60,7 +60,8 @@ def rank(paths: list[str], measure: str, over: str, best: str, style: str, **ask
     models = options.load_models(paths, asked["laws"], asked["case"], whole=True)
     values = options.table("--set", asked["sets"])
     found = ranking.rank(models, measure, options.table("--over", [over]), best=best, values=values)
-    options.answer(style, {"intervals": [part._asdict() for part in found.intervals], "exact": found.exact}, found)
+    data = {"intervals": [part._asdict() for part in found.intervals], "exact": found.exact}
+    options.answer(style, data | ({"undecided": found.undecided} if found.undecided else {}), found)
 
 
 @click.command()
@@ -86,6 +87,7 @@ def compare(first: str, second: str, measure: str, parameter: str | None, style:
     if parameter:
         even = breakeven.break_even(a, b, measure, parameter, values, within=asked["within"])
         data = {"break_even": even.values} | ({"formula": even.formula} if even.values is None else {})
+        data |= {"undecided": even.undecided} if even.undecided else {}
         options.answer(style, data | ({} if even.exact else {"exact": False}), even)
     else:
         found = ordering.compare(a, b, measure, values=values, assume=asked["assume"])

@@ -1,16 +1,20 @@
 """Draw admissible parameter points."""
 
+import itertools
+import math
 import random
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
 from fractions import Fraction
 
 import sympy
 
 from sojourn.errors import SojournError
-from sojourn.model.domains import DOMAINS
+from sojourn.model.domains import DOMAINS, Condition
 from sojourn.model.model import Model
 
 Point = dict[str, Fraction]
+#: Points are drawn blindly at first. Then a few are steered into the region, which may be too narrow to hit.
+_ATTEMPTS, _STEERED = 3000, range(100, 140)
 
 
 def joint_domains(models: Iterable[Model]) -> dict[str, str]:
@@ -26,9 +30,52 @@ def value_at(expr: sympy.Expr, point: Point) -> sympy.Expr:
     return expr.xreplace({symbol: sympy.Rational(point[symbol.name]) for symbol in expr.free_symbols})
 
 
+def holds(condition: Condition, point: Point) -> bool:
+    value = value_at(condition.expr, point)
+    return bool(value.is_positive and (condition.domain != "count" or value.is_integer))
+
+
 def is_admissible(models: Iterable[Model], point: Point) -> bool:
-    values = ((value_at(c.expr, point), c.domain) for model in models for c in model._constraints[1])
-    return all(value.is_positive and (domain != "count" or value.is_integer) for value, domain in values)
+    return all(holds(condition, point) for model in models for condition in model._constraints[1])
+
+
+def short_decimal(low: Fraction, high: Fraction, share: Fraction = Fraction(1, 2)) -> Fraction:
+    """A number of few digits, about that share of the way from `low` to `high`, and strictly between them."""
+    target = low + (high - low) * share
+    rounded = (Fraction(f"{float(target):.{digits}g}") for digits in range(2, 18))
+    return next((x for x in rounded if low < x < high), target)
+
+
+def _boundaries(conditions: Sequence[Condition], point: Point, name: str) -> set[Fraction]:
+    """Where those conditions that are rational in one parameter change sign, with the others as at `point`."""
+    free = sympy.Symbol(name)
+    others = {sympy.Symbol(key): sympy.Rational(value) for key, value in point.items() if key != name}
+    found = set()
+    for condition in conditions:
+        for side in condition.expr.xreplace(others).as_numer_denom():
+            polynomial = side.as_poly(free)
+            if polynomial is not None and polynomial.domain in (sympy.ZZ, sympy.QQ):
+                found |= {Fraction(str(root.evalf(30))) for root in polynomial.real_roots()}
+    return found
+
+
+def _steered(
+    conditions: Sequence[Condition], point: Point, limits: dict[str, tuple[float, float]], rng: random.Random
+) -> Point:
+    """`point`, with one parameter after another moved to where the most conditions hold."""
+    for name in rng.sample(sorted(limits), len(limits)):
+        own = [condition for condition in conditions if condition.expr.has(sympy.Symbol(name))]
+        if all(holds(condition, point) for condition in own):
+            continue
+        low, high = limits[name]
+        cuts = sorted(cut for cut in _boundaries(own, point, name) if low < cut < high)
+        reach = 2 * max(map(abs, cuts), default=Fraction(0)) or Fraction(1)
+        ends = [Fraction(low) if low > -math.inf else -reach, *cuts, Fraction(high) if high < math.inf else reach]
+        share = Fraction(rng.randint(1, 9), 10)
+        options = [point | {name: short_decimal(a, b, share)} for a, b in itertools.pairwise(ends)]
+        rng.shuffle(options)
+        point = max(options, key=lambda option: sum(holds(condition, option) for condition in own))
+    return point
 
 
 def draw(
@@ -37,17 +84,37 @@ def draw(
     decades: float = 0.5,
     digits: int = 3,
     accept: Callable[[Point], bool] = lambda _: True,
+    *,
+    domains: dict[str, str] | None = None,
+    signed: Collection[str] = (),
+    conditions: Sequence[Condition] = (),
 ) -> Point:
-    """Short decimals within `decades` of 1. Parameters of no stated sign, such as costs, are drawn positive."""
+    """Short decimals within `decades` of 1, which are positive unless their parameters are among `signed`.
+
+    `domains` replace those of the models, and `conditions` must hold beside theirs.
+    """
     models = list(models)
-    domains = joint_domains(models)
-    for attempt in range(3000):
+    domains = joint_domains(models) if domains is None else domains
+    conditions = [*(condition for model in models for condition in model._constraints[1]), *conditions]
+    limits = {
+        name: (-math.inf if name in signed else 0, 1 if domain == "probability" else math.inf)
+        for name, domain in domains.items()
+        if domain != "count"
+    }
+    for attempt in range(_ATTEMPTS):
         spread = decades * (1 + attempt / 200)  # A constraint such as alpha < lambda/100 needs a wider net.
         point = {}
         for name, domain in domains.items():
             number = 10 ** rng.uniform(-spread, 0 if domain == "probability" else spread)
-            number = rng.randint(1, 4) if domain == "count" else number * (0.94 if domain == "probability" else 1)
-            point[name] = Fraction(f"{number:.{digits}g}")
-        if is_admissible(models, point) and accept(point):
+            if domain == "count":
+                number = rng.randint(1, 4 + attempt // 20)
+            elif domain == "probability":
+                number *= 0.94
+            elif name in signed:
+                number *= rng.choice((1, -1))
+            point[name] = Fraction(number) if domain == "count" else Fraction(f"{number:.{digits}g}")
+        if attempt in _STEERED:
+            point = _steered(conditions, point, limits, rng)
+        if all(holds(condition, point) for condition in conditions) and accept(point):
             return point
     raise SojournError("found no parameter point that satisfies all constraints and assumptions")

@@ -2,30 +2,41 @@
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from fractions import Fraction
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import sympy
 
 from sojourn.algebra.steps import Steps
-from sojourn.algebra.term import symbol
+from sojourn.algebra.term import UNDEFINED, symbol
 from sojourn.algebra.text import steps_text
-from sojourn.errors import SojournError, located
+from sojourn.errors import InternalError, SojournError, located
 from sojourn.formula.compact import compact, named
 from sojourn.formula.formula import COMPACT_TERMS
 from sojourn.formula.results import derive
 from sojourn.formula.signs import oriented, sign_in
 from sojourn.model.model import Model
-from sojourn.model.sampling import value_at
 from sojourn.solve.budget import modest
 from sojourn.solve.field import Ratio
-from sojourn.study.crossings import GRID, Pinned, coefficients, crossings, difference, missing_from, pieces
+from sojourn.solve.solution import is_singular
+from sojourn.study.audit import check_root
+from sojourn.study.crossings import (
+    Course,
+    Crossings,
+    Pinned,
+    Span,
+    coefficients,
+    constant_order,
+    difference,
+    missing_from,
+)
 from sojourn.study.designs import designs_of, with_measure
 from sojourn.study.finding import Definition, Finding, Line, assignments, joined
 from sojourn.study.positivity import prove
 from sojourn.study.ranges import read_interval
+from sojourn.study.region import Region, region_of
+from sojourn.study.trials import trials
 
 
 @dataclass(frozen=True, repr=False)
@@ -38,61 +49,200 @@ class BreakEven(Finding):
     higher: list[tuple[float, float, str | None]]
     #: Whether `values` are proved to be all, or were found by a search.
     exact: bool
+    #: (low, high), where it could not be decided which design is higher. `values` may lack some from there.
+    undecided: list[tuple[float, float]] = field(default_factory=list)
 
 
-def _closed_form(models: Sequence[Model], names: Sequence[str], free: str) -> tuple[Steps, Ratio] | None:
-    """The root of a difference that is linear in `free`, and its slope."""
-    first, second = (derive(model)[name] for model, name in zip(models, names, strict=True))
+@dataclass(frozen=True)
+class _ClosedForm:
+    """The root of a difference that is linear in the free parameter."""
+
+    steps: Steps
+    root: Ratio
+    #: The difference, divided by the distance from the root.
+    slope: Ratio
+    models: list[Model]
+    region: Region
+
+
+def _live_parts(model: Model) -> tuple[int, int]:
+    """How many edges and clocks can fire."""
+    never = sum(law.parameters.get("rate") == 0 for law in model.clocks.values())
+    return sum(edge.weight != 0 for edge in model._edges), len(model.clocks) - never
+
+
+def _needed_values(pinned: Pinned) -> list[dict[str, sympy.Expr]]:
+    """The values that a closed form cannot keep as symbols: ties, those that the designs differ on, and edges."""
+    if list(map(_live_parts, pinned.designs)) != list(map(_live_parts, pinned.models)):
+        return pinned.values
+    shared = {name for name, value in pinned.given().items() if not value.has(sympy.Symbol(pinned.free))}
+    for design, own in zip(pinned.designs, pinned.values, strict=True):
+        shared -= set(design.parameters) - own.keys()
+    return [{name: value for name, value in own.items() if name not in shared} for own in pinned.values]
+
+
+def _closed_form(pinned: Pinned) -> _ClosedForm | None:
+    values, free = _needed_values(pinned), pinned.free
+    models = [model.fix(own) if own else model for model, own in zip(pinned.designs, values, strict=True)]
+    first, second = (derive(model)[name] for model, name in zip(models, pinned.measures, strict=True))
     ratio = difference(first, second, modest())
     parts = None if ratio is None else coefficients(ratio, free)
     if ratio is None or not parts or len(parts[0]) != 2 or len(ratio.numerator) > COMPACT_TERMS:
         return None
-    field, (constant, slope) = ratio.field, map(ratio.field.whole, parts[0])
-    above, below = compact(oriented(-constant / slope, models[0]), (), sign_in(field, models[0]))
-    taken = {name for model in models for name in model._accepted}
-    return named([above / below], taken), slope / field.whole(ratio.denominator)
+    constant, slope = map(ratio.field.whole, parts[0])
+    above, below = compact(oriented(-constant / slope, models[0]), (), sign_in(ratio.field, models[0]))
+    steps = named([above / below], {name for model in models for name in model._accepted})
+    region = region_of(pinned.designs, values, models).with_signed([free])
+    tried = list(trials(models, [0.5] * 4, region=region))
+    check_root(steps, free, first._trace() - second._trace(), tried, region.contains)
+    return _ClosedForm(steps, -constant / slope, slope / ratio.field.whole(ratio.denominator), models, region)
 
 
-def _admissible(pinned: Pinned) -> tuple[float, float]:
-    """The widest interval around the admissible values, as far as the domain and linear conditions bound it."""
-    low, high = -math.inf if pinned.domain == "real" else 0.0, 1.0 if pinned.domain == "probability" else math.inf
-    free = sympy.Symbol(pinned.free)
-    for expr in _conditions(pinned):
-        if (slope := sympy.expand(expr.diff(free))).is_number and slope != 0:
-            end = float(-expr.subs(free, 0) / slope)
-            low, high = (max(low, end), high) if slope > 0 else (low, min(high, end))
-    return low, high
+def _in_symbols(closed: _ClosedForm, pinned: Pinned) -> list[Line]:
+    """What can be proved about a closed form that has no number."""
+    region, free = closed.region, symbol(pinned.free)
+    lines: list[Line] = []
+    negative = any(value.is_number and value <= 0 for own in pinned.values for value in own.values())
+    opening = "With positive costs, " if any(map(region.is_cost, region.domains)) else ""
+    if pinned.domain != "real" or any(c.expr.has(sympy.Symbol(pinned.free)) for c in region.conditions):
+        proof = prove(closed.root, closed.models, region) if closed.root and pinned.domain != "real" else None
+        if not closed.root and pinned.domain != "real":
+            return [("That is the edge of the domain of ", free, ", where the formula need not hold.")]
+        if proof and proof.sign < 0 and not negative:
+            return [(f"{opening}that is not positive, so no positive ".capitalize(), free, " makes them equal.")]
+        lines.append(("That holds where it is an admissible value of ", free, ", and no rate is 0."))
+    proof = prove(closed.slope, closed.models, region)
+    if proof and proof.strict and not negative:
+        higher, lower = pinned.designs[:: proof.sign]
+        lines.append((f"{opening}above it ".capitalize(), higher, " is higher, and below it ", lower, "."))
+    return lines
 
 
-def _conditions(pinned: Pinned) -> list[sympy.Expr]:
-    exprs = (condition.expr for model in pinned.models for condition in model._constraints[1])
-    return [expr for expr in exprs if expr.free_symbols == {sympy.Symbol(pinned.free)}]
-
-
-def _searched(pinned: Pinned, models: Sequence[Model], low: float, high: float) -> tuple[float, float]:
-    """A finite interval for a search: six decades each way, but less for what shapes a law."""
+def _searched(pinned: Pinned) -> Span:
+    """Where a search looks: six decades each way and three past the models' own rates, but less in a shape."""
     laws = [law for model in pinned.models for law in model.clocks.values()]
     roles = {key for law in laws for key, expr in law.parameters.items() if expr.has(sympy.Symbol(pinned.free))}
-    usual = next((abs(float(v)) for m in models if (v := m.values.get(pinned.free)) and v.is_number), 1.0)
-    wide = (-1e6 * usual, 1e6 * usual) if pinned.domain == "real" else (1e-6 * usual, 1e6 * usual)
-    ends = (
-        (0.1, 6.0)
-        if "sigma" in roles
-        else (0.2, 50.0)
-        if "shape" in roles
-        else (-15.0, 15.0)
-        if "mu" in roles
-        else wide
-    )
-    return max(low, ends[0]), min(high, ends[1])
+    for role, ends in {"sigma": (0.1, 6.0), "shape": (0.2, 50.0), "mu": (-15.0, 15.0)}.items():
+        if role in roles and (role == "mu") == (pinned.domain == "real"):
+            return ends
+    defaults = (model.values.get(pinned.free) for model in pinned.designs)
+    usual = next((abs(float(value)) for value in defaults if value and value.is_number), 1.0)
+    exprs = {edge.weight for model in pinned.models for edge in model._edges if edge.clock is None}
+    exprs |= {expr for law in laws for expr in law.parameters.values()}
+    scales = [abs(float(expr)) ** power for expr in exprs if expr.is_number and expr != 0 for power in (1, -1)]
+    low, high = min(1e-6 * usual, min(scales, default=1) / 1e3), max(1e6 * usual, max(scales, default=1) * 1e3)
+    low, high = float(f"{low:.3g}"), float(f"{high:.3g}")
+    return (-high, high) if pinned.domain == "real" else (low, high)
 
 
-def _side(low: float, high: float, free: str, limits: tuple[float, float]) -> list[Any]:
+def _inner_roots(pinned: Pinned, course: Course, found: Crossings) -> list[float]:
+    """The roots off the edges. A rational one is tried in the graphs, since both measures may have a pole there."""
+    edges, roots = {float(edge.value) for edge in course.edges}, []
+    for root in found.roots:
+        x = float(root.value)
+        if x in edges or not any(low <= x <= high for low, high in course.spans):
+            continue
+        if root.is_exact:
+            terms = pinned.solved_at(root.value)
+            if any(map(is_singular, terms)):
+                continue
+            if constant_order(terms[0], terms[1], pinned.models):
+                raise InternalError(f"the designs are not equal at the break-even {pinned.free} = {root.value}")
+        roots.append(x)
+    return roots
+
+
+def _on_edges(pinned: Pinned, course: Course, found: Crossings) -> tuple[list[float], list[Span], list[Line]]:
+    """The edges where the designs are equal, those where that is undecided, and words for those that are exceptions."""
+    roots, undecided = [], []
+    lines: list[Line] = []
+    for edge in course.edges:
+        x = float(edge.value)
+        if edge.is_exact and not pinned.admits(edge.value):
+            continue
+        is_root = any(math.isclose(root.value, x, rel_tol=1e-14) for root in found.roots)
+        if not edge.is_exact:
+            undecided += [(x, x)] if is_root else []
+            continue
+        terms = pinned.solved_at(edge.value)
+        sign, beside = constant_order(terms[0], terms[1], pinned.models), {s for a, b, s in found.signs if a <= x <= b}
+        counts = x != 0 or pinned.domain in ("real", "probability")
+        if sign == 0 and counts and beside != {0}:
+            roots.append(x)
+        elif sign is None and counts and is_root and UNDEFINED not in terms:
+            undecided.append((x, x))
+        elif sign and beside and beside != {sign}:
+            place = ("At ", symbol(pinned.free), " = ", x, " itself the graph is another, and ")
+            lines.append((*place, pinned.designs[sign < 0], f" has the higher {pinned.measures[0]}."))
+    return roots, undecided, lines
+
+
+def _sides(found: Crossings) -> list[tuple[float, float, int | None]]:
+    """The longest intervals with one sign."""
+    sides: list[tuple[float, float, int | None]] = []
+    for low, high, sign in found.signs:
+        if sides and sides[-1][1:] == (low, sign):
+            low = sides.pop()[0]
+        sides.append((low, high, sign))
+    return sides
+
+
+def _side(low: float, high: float, free: str, limits: Span) -> list[Any]:
     if (low, high) == limits:
         return ["for every such ", symbol(free)]
+    if low == high:
+        return ["at ", symbol(free), " = ", low]
     if low == limits[0] or high == limits[1]:
         return ["for ", symbol(free), *((" below ", high) if low == limits[0] else (" above ", low))]
     return ["for ", symbol(free), " between ", low, " and ", high]
+
+
+def _in_numbers(pinned: Pinned, within: Span | None, lines: list[Line], formula: str | None) -> BreakEven:
+    free, measure, models = pinned.free, pinned.measures[0], pinned.designs
+    course = pinned.course(within or (-math.inf, math.inf), within or _searched(pinned))
+    if not course.spans:
+        raise SojournError(f"no value of {free} {'in that interval ' if within else ''}is admissible")
+    found = pinned.crossings(0, 1, course)
+    on_edges, undecided, exceptions = _on_edges(pinned, course, found)
+    roots, sides = sorted(_inner_roots(pinned, course, found) + on_edges), _sides(found)
+    undecided = sorted(undecided + [(low, high) for low, high, sign in sides if sign is None])
+    limits, complete = (sides[0][0], sides[-1][1]), course.exact and not found.points
+
+    at = ["At ", *assignments(pinned.given()), ", "] if pinned.given() else ["Here "]
+    value = "positive value" if pinned.domain == "nonnegative" and limits[0] == 0 else "admissible value"
+    scope = [value, " of ", symbol(free)]
+    if within or not complete:
+        scope += [" from ", limits[0], " to ", limits[1]]
+    if all(sign == 0 for _, _, sign in sides):
+        ending = ", but for an edge." if exceptions else "."
+        lines.append((*at, *joined(models), f" have the same {measure} at every ", *scope, ending))
+    elif roots:
+        lines.append((*at, f"the {measure} breaks even at ", symbol(free), " = ", *joined(roots), "."))
+    elif undecided:
+        lines.append((*at, "it is undecided whether any ", *scope, " makes the designs equal."))
+    else:
+        lines.append((*at, "there is no break-even: no ", *scope, " makes the designs equal."))
+    lines += exceptions
+    for low, high, sign in sides:
+        if sign:
+            others = any(low < root < high for root in roots) or (roots and len(sides) == 1) or exceptions
+            subject = ("Otherwise ", models[sign < 0]) if others else (models[sign < 0],)
+            lines.append((*subject, f" has the higher {measure} ", *_side(low, high, free, limits), "."))
+    if complete and not within and not {*limits} <= {-math.inf, 0, 1 if pinned.domain == "probability" else math.inf}:
+        lines.append(("The admissible values of ", symbol(free), " run from ", limits[0], " to ", limits[1], "."))
+    for (_, end, _), (start, _, _) in itertools.pairwise(sides):
+        if end < start:
+            lines.append(("No ", symbol(free), " between ", end, " and ", start, " is admissible."))
+    for low, high in undecided:
+        cause = ": the measures are too close to tell apart, or not defined."
+        lines.append(("The order is undecided ", *_side(low, high, free, limits), cause))
+    if roots and max(roots) < 0 and pinned.region.is_cost(free) and sides[-1][0] < 0 and complete and not within:
+        lines.append(("That is negative, so as a cost or price no admissible ", symbol(free), " changes the choice."))
+    if not complete:
+        size = f" of {found.points:,} points" if found.points else ""
+        lines.append((f"This is a search{size} from ", limits[0], " to ", limits[1], ", and not a proof."))
+    higher = [(low, high, models[sign < 0].name if sign else None) for low, high, sign in sides if sign is not None]
+    return BreakEven(lines, roots, formula, higher, complete and not undecided, undecided)
 
 
 def break_even(
@@ -107,60 +257,18 @@ def break_even(
     """Where `measure` is the same for both designs as `parameter` runs through its values, or through `within`."""
     models, names = with_measure(designs_of([first, second]), measure)
     pinned = Pinned(models, names, parameter, values)
-    free, measure = pinned.free, names[0]
-    ties = [{name: v for name, v in own.items() if v.has(sympy.Symbol(free))} for own in pinned.values]
-    closed = _closed_form(
-        [model.fix(own) if own else model for model, own in zip(models, ties, strict=True)], names, free
-    )
-    lines: list[Line] = []
-    formula = None
-    if closed:
-        steps, formula = closed[0], steps_text(closed[0], result_first=True)
-        lines += [(*joined(models), f" have the same {measure} at"), Definition(symbol(free), steps.results[0])]
-        lines += [Definition(symbol(name), term) for name, term in steps.definitions]
-        if missing := missing_from(
-            pinned.formulas, difference(pinned.formulas[0], pinned.formulas[1], budget=modest()), free
-        ):
-            if (proof := prove(closed[1], models)) and proof.strict:
-                lines.append(
-                    ("Above it ", models[proof.sign < 0], " is higher, and below it ", models[proof.sign > 0], ".")
-                )
-            return BreakEven([*lines, (f"For a number, give {' and '.join(missing)}.",)], None, formula, [], True)
-
-    limits = _admissible(pinned)
-    if within is not None:
-        with located("within"):
-            low, high = read_interval(within)
-        limits = max(low, limits[0]), min(high, limits[1])
-    searched = limits if within is not None else _searched(pinned, models, *limits)
-    if limits[0] >= limits[1]:
-        raise SojournError(f"no value of {free} in that interval is admissible")
-    found = crossings(pinned.formulas[0], pinned.formulas[1], free, searched)
-    limits = limits if found.exact else searched
-
-    def allowed(x: float) -> bool:
-        inside = limits[0] <= x <= limits[1] and (x != 0 or pinned.domain in ("real", "probability"))
-        return inside and all(value_at(expr, {free: Fraction(x)}) >= 0 for expr in _conditions(pinned))
-
-    roots = [root for root in found.roots if allowed(root)]
-    sides = []
-    for sign, run in itertools.groupby(pieces(*limits, roots + found.poles), key=lambda piece: found.sign(piece[2])):
-        members = list(run)
-        sides.append((members[0][0], members[-1][1], models[sign < 0] if sign else None))
-    at = ["At ", *assignments(pinned.given()), ", "] if pinned.given() else ["Here "]
-    scope = ["admissible value"] if found.exact and within is None else ["value from ", limits[0], " to ", limits[1]]
-    if sides[0][2] is None:
-        lines.append((*at, *joined(models), f" have the same {measure} at every ", *scope, " of ", symbol(free), "."))
-    elif roots:
-        lines.append((*at, f"the {measure} breaks even at ", symbol(free), " = ", *joined(roots), "."))
-    else:
-        lines.append((*at, "there is no break-even: no ", *scope, " of ", symbol(free), " makes the designs equal."))
-    for low, high, model in sides:
-        lines += [(model, f" has the higher {measure} ", *_side(low, high, free, limits), ".")] if model else []
-    if roots and max(roots) < 0 and sides[-1][2] is not None:
-        lines.append(("That is negative, so as a cost or price no admissible ", symbol(free), " changes the choice."))
-    if not found.exact:
-        lines.append((f"This is a search of {GRID:,} points from ", limits[0], " to ", limits[1], ", and not a proof."))
-    return BreakEven(
-        lines, roots, formula, [(a, b, model.name if model else None) for a, b, model in sides], found.exact
-    )
+    with located("within"):
+        limits = None if within is None else read_interval(within)
+    closed = _closed_form(pinned)
+    if closed is None:
+        return _in_numbers(pinned, limits, [], None)
+    steps, formula = closed.steps, steps_text(closed.steps, result_first=True)
+    lines: list[Line] = [(*joined(models), f" have the same {names[0]} at")]
+    lines.append(Definition(symbol(pinned.free), steps.results[0]))
+    lines += [Definition(symbol(name), term) for name, term in steps.definitions]
+    if missing := missing_from(
+        pinned.formulas, difference(pinned.formulas[0], pinned.formulas[1], modest()), pinned.free
+    ):
+        lines += [*_in_symbols(closed, pinned), (f"For a number, give {' and '.join(missing)}.",)]
+        return BreakEven(lines, None, formula, [], True)
+    return _in_numbers(pinned, limits, lines, formula)

@@ -10,7 +10,7 @@ import sympy
 from sojourn.algebra.parser import expression
 from sojourn.errors import SojournError, UnknownNameError, excerpt, list_of, located, table_of, unknown
 from sojourn.model.laws import General
-from sojourn.model.measures import TIME_ONLY, find_measure
+from sojourn.model.measures import TIME_ONLY, Combination, find_measure
 from sojourn.model.model import Model, by_parameter
 
 
@@ -59,6 +59,15 @@ def with_measure(models: Sequence[Model], measure: str) -> tuple[list[Model], li
     """The models, and each one's name for `measure`."""
     pairs = [with_measures(model, [measure]) for model in models]
     return [model for model, _ in pairs], [name for _, [name] in pairs]
+
+
+def in_base_measures(model: Model, name: str) -> sympy.Expr:
+    """A measure as an expression in parameters and in the measures that are not expressions themselves."""
+    exprs = {sympy.Symbol(key): m.expr for key, m in model._measures.items() if isinstance(m, Combination)}
+    expr = sympy.Symbol(name)
+    while not expr.free_symbols.isdisjoint(exprs):
+        expr = expr.xreplace(exprs)
+    return expr
 
 
 def _uses(value: Any) -> set[str]:

@@ -1,8 +1,7 @@
 """Which of two designs has the higher measure, at every admissible point."""
 
 import math
-import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -10,20 +9,25 @@ from typing import Any
 import sympy
 from flint import fmpq, fmpq_poly
 
-from sojourn.algebra.parser import expression
-from sojourn.algebra.term import UNDEFINED, Term, from_sympy, to_sympy
-from sojourn.errors import SojournError, excerpt, list_of, located, unknown
+from sojourn.algebra.term import Term, symbol
+from sojourn.errors import InternalError, SojournError, UndecidedError, list_of
 from sojourn.formula import precise
+from sojourn.formula.formula import Formula
+from sojourn.formula.numeric import needs_of
 from sojourn.formula.results import derive
 from sojourn.model.model import Model
-from sojourn.model.sampling import Point, is_admissible, joint_domains, value_at
+from sojourn.model.sampling import short_decimal, value_at
 from sojourn.solve.budget import modest
 from sojourn.solve.field import Ratio, by_powers
 from sojourn.solve.solution import is_singular
-from sojourn.study.crossings import difference, pieces, real_roots, used_atoms
+from sojourn.study.audit import check_proof
+from sojourn.study.crossings import difference, infinite_order, used_atoms
 from sojourn.study.designs import designs_of, fixed, resolved, share_out, with_measure
-from sojourn.study.finding import Finding, Line, assignments, joined
+from sojourn.study.finding import Finding, Line, assignments, decimal, joined
 from sojourn.study.positivity import prove
+from sojourn.study.region import Region, assuming, region_of
+from sojourn.study.roots import pieces, rational_roots
+from sojourn.study.signs import enclosure, order_of, settled, sign_at, sign_of, solved_at
 from sojourn.study.trials import Trial, described, has_integrals, trials
 
 
@@ -37,46 +41,151 @@ class Comparison(Finding):
     witnesses: dict[str, dict[str, Any]]
 
 
-def _positives(assumption: Any) -> list[sympy.Expr]:
-    """The expressions that an assumption such as `0.1 < alpha < lambda` says are positive."""
-    with located(f"the assumption {excerpt(assumption)}"):
-        parts = re.split("(<=?|>=?|≤|≥)", str(assumption))
-        if len(parts) < 3:
-            raise SojournError("write an inequality, such as alpha < lambda; an equality is a value to set")
-        sides = list(map(expression, parts[::2]))
-        return [b - a if sign[0] in "<≤" else a - b for a, sign, b in zip(sides, parts[1::2], sides[1:], strict=False)]
+@dataclass(frozen=True)
+class _Witness:
+    """A sample point at which the first measure is higher, or lower if `sign` is negative."""
+
+    sign: int
+    trial: Trial
+    #: The two measures, as terms that hold at that point.
+    terms: Sequence[Term]
+    shown: dict[str, Any]
+
+    def line(self, models: Sequence[Model]) -> Line:
+        higher, lower = self.terms[:: self.sign]
+        a, b = (float(self.trial.value(term)) for term in (higher, lower))
+        margin: list[Any] = []
+        if decimal(a) == decimal(b) and math.isfinite(a):
+            gap = settled(self.trial.with_laws(higher - lower), self.trial.point, accuracy=40)
+            margin = [] if gap is None else [", by ", float(gap) or gap.str(10, radius=False)]
+        return (models[self.sign < 0], " is higher at ", *described(self.shown), ": ", a, " against ", b, *margin, ".")
 
 
-def _along_axes(ratio: Ratio, trial: Trial, domains: Mapping[str, str]) -> Iterator[Trial]:
+def _along_axes(ratio: Ratio, trial: Trial, region: Region) -> Iterator[Trial]:
     """A point between each two roots on the lines through `trial`, which finds regions that chance would miss."""
-    for atom in used_atoms(ratio):
-        if domains[name := atom.value] != "count":
-            parts = map(ratio.field.term, by_powers(ratio.numerator, ratio.field.index(name)))
-            line = fmpq_poly([fmpq(value) for value in precise.balls(list(parts), trial.point, exact=True)])
-            for low, high, inside in pieces(0, 1 if domains[name] == "probability" else math.inf, real_roots(line)):
-                short = (Fraction(f"{inside:.{digits}g}") for digits in range(2, 18))
-                yield from [Trial(trial.point | {name: x}, trial.laws) for x in short if low < x < high][:1]
+    for name in (atom.value for atom in used_atoms(ratio)):
+        cuts = []
+        for side in (ratio.numerator, ratio.denominator):
+            parts = [ratio.field.term(part) for part in by_powers(side, ratio.field.index(name))]
+            line = fmpq_poly([fmpq(value) for value in precise.balls(parts, trial.point, exact=True)])
+            cuts += [float(root.value) for root in rational_roots(line) if abs(root.value) < 10**300]
+        domain = region.domains[name]
+        limits = -math.inf if name in region.signed else 0, 1 if domain == "probability" else math.inf
+        for low, high, inside in pieces(*limits, cuts):
+            if domain == "count":
+                x = Fraction(math.floor(low) + 1)
+            else:
+                reach = min(inside - Fraction(low) if low > -math.inf else high - inside, high - inside, 10**300)
+                x = short_decimal(inside - Fraction(reach), inside + Fraction(reach))
+            if region.contains(trial.point | {name: x}):
+                yield Trial(trial.point | {name: x}, trial.laws)
 
 
-def _witnesses(
-    models: Sequence[Model], terms: Sequence[Term], ratio: Ratio | None, accept: Callable[[Point], bool]
-) -> tuple[dict[int, Trial], int]:
-    """A trial for each sign that the difference was seen to take, and the number of trials."""
+def _witnesses(formulas: Sequence[Formula], ratio: Ratio | None, region: Region) -> tuple[list[_Witness], int]:
+    """One for each sign that the difference was seen to take, and the number of points that were drawn."""
+    terms = [formula._shortest() for formula in formulas]
     gap = terms[0] - terms[1] if ratio is None else ratio.term()
     rational = ratio is not None and all(atom.op == "symbol" for atom in used_atoms(ratio))
     spreads = [0.3, 0.6] * 12 if has_integrals(terms) else [0.5, 1, 1, 2, 3] * (8 if ratio is None else 60)
-    found: dict[int, Trial] = {}
-    for count, drawn in enumerate(trials(models, spreads, digits=2, accept=accept)):
-        nearby = _along_axes(ratio, drawn, joint_domains(models)) if ratio and rational and count < 20 else ()
-        for trial in [
-            drawn,
-            *(other for other in nearby if accept(other.point) and is_admissible(models, other.point)),
-        ]:
-            if (value := trial.value(gap)) != 0 and not math.isnan(value):
-                found.setdefault(1 if value > 0 else -1, trial)
+    found: dict[int, _Witness] = {}
+    for count, drawn in enumerate(trials([formula.model for formula in formulas], spreads, digits=2, region=region)):
+        nearby = _along_axes(ratio, drawn, region) if ratio and rational and count < 20 else ()
+        for trial in [drawn, *nearby]:
+            sign = sign_at(trial.with_laws(gap), trial.point)
+            if not sign or sign in found:
+                continue
+            measured = sign_at(trial.with_laws(terms[0] - terms[1]), trial.point)
+            if measured == sign:
+                found[sign] = _Witness(sign, trial, terms, trial.shown(terms))
+            elif measured is not None:
+                raise InternalError(f"the difference in {formulas[0].name} has the wrong sign at {trial.point}")
         if len(found) == 2:
             break
-    return found, len(spreads)
+    return [found[sign] for sign in (1, -1) if sign in found], len(spreads)
+
+
+def _against_on_edge(formulas: Sequence[Formula], region: Region, trial: Trial, sign: int, end: int) -> _Witness | None:
+    """A point that goes against the order `sign`, where one parameter of `trial` is moved to `end`, 0 or 1."""
+    designs, names = [formula.model for formula in formulas], [formula.name for formula in formulas]
+    models = [m.with_laws(**{c: trial.laws[law.symbol] for c, law in m._general.items()}) for m in designs]
+    weights = {edge.weight for model in models for edge in model._edges}
+    weights |= {expr for model in models for law in model.clocks.values() for expr in law.parameters.values()}
+    for name, domain in region.domains.items():
+        point = trial.point | {name: Fraction(end)}
+        if domain != "probability" and (end == 1 or domain != "nonnegative"):
+            continue
+        if all(value_at(weight, point) != 0 for weight in weights if weight.has(sympy.Symbol(name))):
+            continue  # The graph is the same, so the measures are their limits from inside.
+        if not all(item.holds(point) for item in region.assumptions):
+            continue
+        try:
+            for model in models:
+                model._require_admissible({key: sympy.Rational(value) for key, value in point.items()})
+            terms = solved_at(models, names, point)
+        except (SojournError, ZeroDivisionError):
+            continue
+        if (there := order_of(*terms)) and there != sign:
+            moved = Trial(point, trial.laws)
+            shown = moved.shown([formula._trace() for formula in formulas]) | {k: float(v) for k, v in point.items()}
+            return _Witness(there, moved, terms, shown)
+    return None
+
+
+def _inhabited(models: Sequence[Model], region: Region) -> tuple[Region, Trial]:
+    """The region and a point in it, since a claim about no point at all would mislead.
+
+    If the assumptions leave none with positive costs, then the costs that they name may be negative.
+    """
+    try:
+        return region, next(trials(models, [0.5], region=region))
+    except SojournError:
+        wider = region.with_signed(used.name for item in region.assumptions for used in item.expr.free_symbols)
+        if wider == region:
+            raise
+        return wider, next(trials(models, [0.5], region=wider))
+
+
+def _scope(models: Sequence[Model], region: Region, put: Mapping[str, Any], texts: Sequence[Any]) -> list[Any]:
+    kinds = (
+        "positive parameters and probabilities" if "probability" in region.domains.values() else "positive parameters"
+    )
+    scope: list[Any] = [f"for all {kinds}"]
+    if region.signed:
+        scope = ["for all real ", *joined(map(symbol, sorted(region.signed)), ", "), f" and otherwise {kinds}"]
+    if put:
+        scope += [" with ", *assignments(put)]
+    if texts:
+        scope += [" such that ", *joined(map(str, texts))]
+    if any(model._general for model in models):
+        scope.append(", and every law")
+    return scope
+
+
+def _proved(
+    formulas: Sequence[Formula], ratio: Ratio | None, region: Region, trial: Trial
+) -> tuple[int, bool, list[Line]] | None:
+    """The sign of the difference, whether it is strict, and the certificate."""
+    models = [formula.model for formula in formulas]
+    if infinite := [formula.model for formula in formulas if is_singular(formula._trace())]:
+        return infinite_order(formulas, region), True, [("It is infinite for ", *joined(infinite), ".")]
+    traced = formulas[0]._trace() - formulas[1]._trace()
+    if ratio is not None and not ratio:
+        if not enclosure(trial.with_laws(traced), trial.point, 80).contains(0):
+            raise InternalError(f"the difference in {formulas[0].name} came out as 0, but is not at {trial.point}")
+        return 0, True, [("The difference is 0 in lowest terms.",)]
+    if ratio is not None and (proof := prove(ratio, models, region)):
+        check_proof(proof, traced, trial)
+        return proof.sign, proof.strict, proof.certificate
+    gap = traced if ratio is None else ratio.term()
+    if not any(needs_of(model, [gap]) for model in models) and (value := settled(gap, {}, accuracy=40)) is not None:
+        size = float(value) or value.str(10, radius=False)
+        return sign_of(value) or 0, True, [("The difference is ", size, ", in ball arithmetic.")]
+    return None
+
+
+def _sampled(opening: str, witnesses: Sequence[_Witness], models: Sequence[Model], order: str) -> Comparison:
+    lines: list[Line] = [(opening,), *(witness.line(models) for witness in witnesses)]
+    return Comparison(lines, order, False, {"=><"[witness.sign]: witness.shown for witness in witnesses})
 
 
 def compare(
@@ -87,67 +196,49 @@ def compare(
     values: Mapping[Any, Any] | None = None,
     assume: str | Iterable[str] = (),
 ) -> Comparison:
-    """Prove the order of two designs for all positive parameters that `values` leaves free and `assume` allows."""
-    models, names = with_measure(designs_of([first, second]), measure)
-    given = [resolved(m, own, defaults=False) for m, own in zip(models, share_out(models, values), strict=True)]
-    stated = joint_domains(models)
-    models = [fixed(model, own) for model, own in zip(models, given, strict=True)]
-    put, domains = given[0] | given[1], joint_domains(models)
-    texts = [assume] if isinstance(assume, str) else list_of("assume", assume)
-    replacements = {sympy.Symbol(name): value for name, value in put.items()}
-    positives = [expr.xreplace(replacements) for text in texts for expr in _positives(text)]
-    for name in sorted({symbol.name for expr in positives for symbol in expr.free_symbols} - domains.keys()):
-        raise SojournError(f"assume: {unknown('parameter', name, domains)}")
-    positives += [1 - sympy.Symbol(n) for n, domain in domains.items() if stated.get(n) == "probability" != domain]
+    """Prove the order of two designs for all parameters that `values` leaves free and their domains and `assume` allow.
 
-    def accept(point: Point) -> bool:
-        return all(value_at(expr, point).is_positive for expr in positives)
-
-    next(trials(models, [1], accept=accept))  # A claim about no point at all would mislead.
+    A parameter that only measures use, and that has no stated domain, is a cost, and counts as positive.
+    """
+    designs, names = with_measure(designs_of([first, second]), measure)
+    given = [resolved(m, own, defaults=False) for m, own in zip(designs, share_out(designs, values), strict=True)]
+    models = [fixed(model, own) for model, own in zip(designs, given, strict=True)]
+    put, texts = given[0] | given[1], [assume] if isinstance(assume, str) else list_of("assume", assume)
+    region, trial = _inhabited(models, assuming(region_of(designs, given, models), texts, put))
     formulas = [derive(model)[name] for model, name in zip(models, names, strict=True)]
-    scope: list[Any] = ["for all positive parameters" + " and probabilities" * ("probability" in stated.values())]
-    scope += [" with ", *assignments(put)] if put else []
-    scope += [" such that ", *joined(map(str, texts))] if texts else []
-    scope += [", and every law"] if any(model._general for model in models) else []
-
-    def proved(sign: int, strict: bool, certificate: list[Line]) -> Comparison:
-        order = "=><"[sign]
-        claim = (f"{names[0]}: ", models[0], f" {order}{'=' * (not strict)} ", models[1], " ", *scope, ".")
-        edge = [("Where a rate is 0, or on another edge of that region, they may be equal.",)] * bool(sign)
-        return Comparison([claim, *certificate, *edge], order, strict, {})
-
-    terms = [formula._shortest() for formula in formulas]
-    if any(map(is_singular, terms)):
-        if UNDEFINED in terms:
-            return Comparison([(f"Unknown: {names[0]} is undefined for one of the designs.",)], "unknown", False, {})
-        a, b = (float(to_sympy(term)) if is_singular(term) else 0 for term in terms)
-        return proved(
-            (a > b) - (a < b),
-            True,
-            [("It is infinite for ", *joined(m for m, x in zip(models, (a, b), strict=True) if x), ".")],
-        )
     ratio = difference(formulas[0], formulas[1], modest())
-    if ratio is not None and not ratio:
-        return proved(0, True, [("The difference is 0 in lowest terms.",)])
-    if ratio is not None and (proof := prove(ratio, models, list(map(from_sympy, positives)))):
-        return proved(proof.sign, proof.strict, proof.certificate)
-
-    found, count = _witnesses(models, terms, ratio, accept)
-    lines: list[Line] = [(f"{names[0]}: the order depends on the parameters.",)]
-    if len(found) < 2:
+    depends = f"{names[0]}: the order depends on the parameters."
+    try:
+        proved = _proved(formulas, ratio, region, trial)
+    except UndecidedError as error:
+        return Comparison([(f"Unknown: {error}.",)], "unknown", False, {})
+    if proved is None:
+        found, count = _witnesses(formulas, ratio, region)
+        if len(found) == 2:
+            return _sampled(depends, found, models, "depends")
         cause = "The difference is too large to examine" if ratio is None else "No proof was found"
-        lines = [(f"{names[0]}: the order is unknown. {cause}, and {count} sample points showed no reversal.",)]
-    for sign, trial in sorted(found.items(), reverse=True):
-        a, b = (float(trial.value(term)) for term in terms)
-        lines.append(
-            (
-                models[sign < 0],
-                " is higher at ",
-                *described(trial.shown(terms)),
-                ": ",
-                *joined((a, b)[::sign], " against "),
-                ".",
-            )
-        )
-    witnesses = {"=><"[sign]: trial.shown(terms) for sign, trial in found.items()}
-    return Comparison(lines, "depends" if len(found) == 2 else "unknown", False, witnesses)
+        opening = f"{names[0]}: the order is unknown. {cause}, and {count} sample points showed no reversal."
+        return _sampled(opening, found, models, "unknown")
+
+    sign, strict, certificate = proved
+    if against := _against_on_edge(formulas, region, trial, sign, 1):
+        terms = [formula._trace() for formula in formulas]
+        if sign and (strict or sign_at(trial.with_laws(terms[0] - terms[1]), trial.point) == sign):
+            shown = {name: float(value) for name, value in trial.point.items()} | trial.shown(terms)
+            return _sampled(depends, [_Witness(sign, trial, terms, shown), against][::sign], models, "depends")
+        opening = f"{names[0]}: the order is unknown. What holds for probabilities below 1 does not hold at 1."
+        return _sampled(opening, [against], models, "unknown")
+    order = "=><"[sign]
+    relation = order if strict else order + "="
+    lines: list[Line] = [
+        (f"{names[0]}: ", models[0], f" {relation} ", models[1], " ", *_scope(models, region, put, texts), ".")
+    ]
+    lines += certificate
+    if against := _against_on_edge(formulas, region, trial, sign, 0):
+        lines += [
+            ("That does not extend to the edges of the region, where the graph is another:",),
+            against.line(models),
+        ]
+    elif sign:
+        lines.append(("Where a rate is 0, or on another edge of that region, they may be equal.",))
+    return Comparison(lines, order, strict, {})

@@ -1,31 +1,44 @@
 """Prove the sign of a rational function wherever its parameters are admissible.
 
 Changes of variable map the admissible region into the region where all variables are positive. There a polynomial
-whose coefficients have one sign has that sign. A function value counts as a variable of its own, bound only by facts
-that hold for every law, so a proof covers more than it claims and never less.
+whose coefficients have one sign has that sign. A variable that may still be negative must come in even powers. A
+function value counts as a variable of its own, bound only by facts that hold for every law, so a proof covers more
+than it claims and never less.
 """
 
+import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import sympy
 from flint import fmpq_poly
 
 from sojourn.algebra.functions import split_primes
 from sojourn.algebra.steps import fresh_name, fresh_names
-from sojourn.algebra.term import ONE, Term, call, from_sympy, symbol, symbols_in, to_sympy
+from sojourn.algebra.term import ONE, Term, call, from_sympy, symbol, to_sympy
 from sojourn.algebra.text import text
 from sojourn.errors import TooLargeError
 from sojourn.model.model import Model
-from sojourn.model.sampling import joint_domains
 from sojourn.solve.budget import modest
-from sojourn.solve.field import Field, Polynomial, Ratio, by_powers
-from sojourn.study.crossings import real_roots, used_atoms
+from sojourn.solve.field import Field, Polynomial, Ratio, by_powers, factors
+from sojourn.study.crossings import used_atoms
 from sojourn.study.designs import unspecified_laws
 from sojourn.study.finding import Definition, Line
+from sojourn.study.region import Inequality, Region
+from sojourn.study.roots import rational_roots
 
 _MOST_MULTIPLIERS = 60
 _MOST_FACTORED, _MOST_PRINTED = 5000, 600
+#: With more weak inequalities than this, their boundaries are not examined, and a proof is not strict.
+_MOST_WEAK = 4
+
+
+@dataclass(frozen=True)
+class Change:
+    """A change of variable, as it is printed, and solved for the new variable."""
+
+    printed: Definition
+    inverse: Definition
 
 
 @dataclass(frozen=True)
@@ -34,93 +47,146 @@ class Proof:
     #: Whether the function is never zero inside the region.
     strict: bool
     certificate: list[Line]
+    changes: list[Change]
+    #: The N/D of the certificate. It has the function's sign, and without `changes` its value.
+    quotient: Term
 
 
-def _plain_sign(polynomial: Polynomial) -> int:
-    signs = {1 if coefficient > 0 else -1 for coefficient in polynomial.coeffs()}
-    return signs.pop() if len(signs) == 1 else 0
+def _with_signs(expr: sympy.Expr, region: Region) -> sympy.Expr:
+    """`expr` in variables that tell SymPy the domains."""
+    put = {}
+    for old in expr.free_symbols:
+        new = sympy.Dummy(real=True) if old.name in region.signed else sympy.Dummy(positive=True)
+        put[old] = 1 / (1 + new) if region.domains.get(old.name) == "probability" else new
+    return expr.xreplace(put)
 
 
-def _range_of(atom: Term, models: Sequence[Model]) -> str | None:
-    """positive, negative or probability, where that is certain."""
-    domains = joint_domains(models)
+def _range_of(atom: Term, models: Sequence[Model], region: Region) -> str | None:
+    """positive, negative, probability or real, where that is certain."""
     if atom.op == "symbol":
-        return "probability" if domains.get(atom.value) == "probability" else "positive"
+        if atom.value in region.signed:
+            return "real"
+        return "probability" if region.domains.get(atom.value) == "probability" else "positive"
     name, order = split_primes(atom.value or "")
     if name in ("weibull_transform", "lognormal_transform") and all(arg.equals(0) for arg in atom.args[4:]):
         order = int(atom.args[3].value)
     elif name not in unspecified_laws(models):
-        positive = {name: sympy.Dummy(positive=True) for name in symbols_in([atom])}
-        put = {sympy.Symbol(n): 1 / (1 + x) if domains.get(n) == "probability" else x for n, x in positive.items()}
-        expr = to_sympy(atom).xreplace(put)
+        expr = _with_signs(to_sympy(atom), region)
         base, exponent = expr.as_base_exp()
         if base.is_positive and (sympy.factor(base - 1) * sympy.factor(exponent)).is_negative:
             return "probability"
-        return "positive" if expr.is_positive else None
+        return "positive" if expr.is_positive else "real" if expr.is_real else None
+    # A transform outside a sum over roots is taken at a real rate of decay, which is positive.
     return "negative" if order % 2 else "positive" if order else "probability"
 
 
-def _facts(atoms: Sequence[Term], models: Sequence[Model]) -> Iterator[Term]:
-    """Expressions in transform values that no law makes negative."""
+def _facts(atoms: Sequence[Term], models: Sequence[Model], region: Region) -> Iterator[Term]:
+    """Expressions in transform values that are positive for every law."""
     laws, present = unspecified_laws(models), set(map(text, atoms))
     values = [atom for atom in atoms if atom.op == "call" and atom.value in laws]
     for value in values:
         [point] = value.args
         for other in values:
             gap = sympy.expand(to_sympy(other.args[0] - point))
-            if other.value == value.value and gap != 0 and all(c > 0 for c in gap.as_coefficients_dict().values()):
+            if other.value == value.value and sympy.factor(_with_signs(gap, region)).is_positive:
                 yield value - other
         if text(slope := call(value.value + "'", point)) in present:
             yield ONE - value + point * slope
         yield value - 1 + point * from_sympy(laws[value.value].moment(1))
 
 
-class _Region:
+class _Orthant:
     """Polynomials under changes of variable. Each is multiplied only by what is positive, so it keeps its sign."""
 
-    def __init__(self, field: Field, polynomials: list[Polynomial], taken: set[str]) -> None:
+    def __init__(self, field: Field, polynomials: list[Polynomial], signed: set[int], taken: set[str]) -> None:
         self.field, self.polynomials = field, polynomials
+        #: The variables that may be negative or zero.
+        self.signed = signed
         self.names = fresh_names("u", taken)
-        self.changes: list[Line] = []
+        self.changes: list[Change] = []
 
-    def change(self, variable: int, above: Polynomial, below: Polynomial) -> None:
-        field, old = self.field, self.field.atoms[variable]
+    def plain_sign(self, polynomial: Polynomial) -> int:
+        """The sign that the coefficients show, or 0. The polynomial is then never zero."""
+        signs = {1 if coefficient > 0 else -1 for coefficient in polynomial.coeffs()}
+        if len(signs) != 1:
+            return 0
+        if self.signed:
+            powers = [[monomial[i] for i in self.signed] for monomial in polynomial.monoms()]
+            if any(power % 2 for row in powers for power in row) or all(map(any, powers)):
+                return 0
+        return signs.pop()
+
+    def substitute(self, variable: int, above: Polynomial, below: Polynomial) -> None:
+        field = self.field
         for k, polynomial in enumerate(self.polynomials):
             result, scale = field.one * 0, field.one
             for coefficient in reversed(by_powers(polynomial, variable)):
                 result = field.multiply(result, above) + field.multiply(coefficient, scale)
                 scale = field.multiply(scale, below)
             self.polynomials[k] = result
+
+    def change(self, variable: int, above: Polynomial, below: Polynomial) -> None:
+        """Put above/below for the variable. Both are linear in the new, positive variable that takes its place."""
+        field, old, new = self.field, self.field.atoms[variable], self.field.context.gen(variable)
+        self.substitute(variable, above, below)
+        (a1, a0), (b1, b0) = divmod(above, new), divmod(below, new)
+        inverse = field.term(a0 - new * b0) / field.term(new * b1 - a1)
         field.atoms[variable] = symbol(next(self.names))
-        self.changes.append(Definition(old, field.factored(field.whole(above) / field.whole(below))))
+        self.signed.discard(variable)
+        printed = Definition(old, field.factored(field.whole(above) / field.whole(below)))
+        self.changes.append(Change(printed, Definition(field.atoms[variable], inverse)))
+
+    def _linear(self, polynomial: Polynomial) -> tuple[int, Polynomial, Polynomial] | None:
+        """A variable that `polynomial` > 0 bounds, with the constant and the slope in it."""
+        for variable in sorted(range(len(self.field.atoms)), key=lambda i: (i in self.signed, i), reverse=True):
+            parts = by_powers(polynomial, variable)
+            slope = self.plain_sign(parts[1]) if len(parts) == 2 else 0
+            if slope and (variable in self.signed or self.plain_sign(parts[0]) == -slope):
+                return variable, parts[0], parts[1]
+        return None
 
     def assume(self, polynomial: Polynomial) -> None:
         """Make `polynomial` > 0 hold for all positive variables, if it is linear in one. Otherwise it goes unused."""
-        content, factors = polynomial.factor()
+        content, found = factors(polynomial)
         rest = self.field.one * content
-        for factor, power in factors:
-            rest *= (_plain_sign(factor) or factor) if power % 2 else 1
-        for variable in reversed(range(len(self.field.atoms))):
-            if len(parts := by_powers(rest, variable)) == 2 and _plain_sign(parts[0]) * _plain_sign(parts[1]) < 0:
-                (constant, slope), new = parts, self.field.context.gen(variable)
-                if _plain_sign(slope) > 0:
-                    return self.change(variable, new - constant, slope)
-                return self.change(variable, constant, -slope * (1 + new))
+        for factor, power in found:
+            if power % 2:
+                rest *= self.plain_sign(factor) or factor
+        if (linear := self._linear(rest)) is None:
+            return
+        variable, constant, slope = linear
+        new = self.field.context.gen(variable)
+        if self.plain_sign(slope) > 0:
+            self.change(variable, new - constant, slope)
+        elif variable in self.signed:
+            self.change(variable, constant - new, -slope)
+        else:
+            self.change(variable, constant, -slope * (1 + new))
+
+    def equate(self, polynomial: Polynomial) -> None:
+        """Make `polynomial` = 0 hold, if it is linear in a variable. Otherwise it goes unused."""
+        if (linear := self._linear(polynomial)) is not None:
+            variable, constant, slope = linear
+            self.substitute(variable, -constant * self.plain_sign(slope), slope * self.plain_sign(slope))
 
     def factor_sign(self, factor: Polynomial, notes: list[Line]) -> int:
-        if sign := _plain_sign(factor):
+        if sign := self.plain_sign(factor):
             return sign
         field, used = self.field, [i for i, degree in enumerate(factor.degrees()) if degree]
+        is_signed = not self.signed.isdisjoint(used)
         if len(used) == 1:
             single = fmpq_poly([sum(part.coeffs()) for part in by_powers(factor, used[0])])
-            if any(root > 0 for root in real_roots(single)):
+            if any(is_signed or root.value > 0 for root in rational_roots(single)):
                 return 0
-            notes.append(("The factor ", field.term(factor), " has no positive root, by exact root isolation."))
+            kind = "real" if is_signed else "positive"
+            notes.append(("The factor ", field.term(factor), f" has no {kind} root, by exact root isolation."))
             return 1 if single(1) > 0 else -1
+        if is_signed:
+            return 0
         homogeneous = len({sum(powers) for powers in factor.monoms()}) == 1
         multiplier, widened = sum(map(field.context.gen, used)) + int(not homogeneous), factor
         for power in range(1, _MOST_MULTIPLIERS + 1):
-            if sign := _plain_sign(widened := widened * multiplier):
+            if sign := self.plain_sign(widened := widened * multiplier):
                 times = field.term(multiplier) ** power
                 notes.append(("The factor ", field.term(factor), " times ", times, " has coefficients of one sign."))
                 return sign
@@ -130,66 +196,119 @@ class _Region:
 
     def sign(self, polynomial: Polynomial, notes: list[Line]) -> tuple[int, bool]:
         """The sign, or 0 if it is not proved, and whether it is strict."""
-        if _plain_sign(polynomial) or len(polynomial) > _MOST_FACTORED or polynomial.is_zero():
-            return _plain_sign(polynomial), True
-        content, factors = polynomial.factor()
+        if self.plain_sign(polynomial) or len(polynomial) > _MOST_FACTORED or polynomial.is_zero():
+            return self.plain_sign(polynomial), True
+        content, found = factors(polynomial)
         sign, strict = 1 if content > 0 else -1, True
-        for factor, power in factors:
+        for factor, power in found:
             own = self.factor_sign(factor, notes)
             if not own and power % 2 == 0:
                 notes.append(("The factor ", self.field.term(factor), " has an even power, and may be zero."))
                 own, strict = 1, False
-            sign *= own ** int(power)
+            sign *= own**power
         return sign, strict
 
+    def written(self, polynomial: Polynomial) -> Term:
+        """Factored, unless that would hide its sign: x^3 + 1 has a factor with a negative coefficient."""
+        if len(polynomial) > _MOST_PRINTED:
+            return self.field.term(polynomial)
+        sign = self.plain_sign(polynomial)
+        if sign and not all(self.plain_sign(factor) for factor, _ in factors(polynomial)[1]):
+            return self.field.term(polynomial * sign) * sign
+        return self.field.factored(self.field.whole(polynomial))
 
-def _attempt(ratio: Ratio, models: Sequence[Model], assumptions: list[Term], facts: list[Term]) -> Proof | None:
+
+def _mapped(
+    ratio: Ratio, models: Sequence[Model], region: Region, positives: Sequence[Term], zeros: Sequence[Term] = ()
+) -> _Orthant | None:
+    """The numerator and denominator where `positives` are positive and `zeros` are zero, in positive variables."""
     sides = [ratio.field.term(ratio.numerator), ratio.field.term(ratio.denominator)]
-    field = Field([*sides, *assumptions, *facts], modest())
-    ranges = [_range_of(atom, models) for atom in field.atoms]
-    conditions = [(value := field(term)).numerator * value.denominator for term in [*assumptions, *facts]]
-    polynomials = [field(side).numerator for side in sides]
+    field = Field([*sides, *zeros, *positives], modest())
+    ranges = [_range_of(atom, models, region) for atom in field.atoms]
 
     def is_bounded(polynomial: Polynomial) -> bool:
         return all(kind or degree <= 0 for kind, degree in zip(ranges, polynomial.degrees(), strict=False))
 
+    polynomials = [field(side).numerator for side in sides]
     if not all(map(is_bounded, polynomials)):
         return None
-    taken = {name for model in models for name in model._accepted}
-    region = _Region(field, polynomials + list(filter(is_bounded, conditions)), taken)
+    equations = [field(term).numerator for term in zeros if is_bounded(field(term).numerator)]
+    conditions = filter(is_bounded, (field(term).numerator * field(term).denominator for term in positives))
+    signed = {variable for variable, kind in enumerate(ranges) if kind == "real"}
+    orthant = _Orthant(field, [*polynomials, *equations, *conditions], signed, _taken(models))
     for variable, kind in enumerate(ranges):
         new = field.context.gen(variable)
-        if kind in ("probability", "negative") and any(p.degrees()[variable] > 0 for p in region.polynomials):
-            region.change(variable, *((field.one, 1 + new) if kind == "probability" else (-new, field.one)))
-    while len(region.polynomials) > 2:
-        region.assume(region.polynomials.pop(2))
+        if kind in ("probability", "negative") and any(p.degrees()[variable] > 0 for p in orthant.polynomials):
+            orthant.change(variable, *((field.one, 1 + new) if kind == "probability" else (-new, field.one)))
+    for _ in equations:
+        orthant.equate(orthant.polynomials.pop(2))
+    while len(orthant.polynomials) > 2:
+        if not (condition := orthant.polynomials.pop(2)).is_zero():
+            orthant.assume(condition)
+    return orthant
+
+
+def _taken(models: Sequence[Model]) -> set[str]:
+    return {name for model in models for name in model._accepted} | unspecified_laws(models).keys()
+
+
+def _proof(orthant: _Orthant | None, facts: Sequence[Term], taken: set[str]) -> Proof | None:
+    if orthant is None:
+        return None
     notes: list[Line] = []
-    (top, strict), (bottom, _) = (region.sign(polynomial, notes) for polynomial in region.polynomials)
+    (top, top_strict), (bottom, bottom_strict) = (orthant.sign(side, notes) for side in orthant.polynomials)
     if not top * bottom:
         return None
     lines: list[Line] = [("For every law, ", fact, " is not negative.") for fact in facts]
-    lines += [("Every admissible point is reached with positive new variables by",), *region.changes] * bool(
-        region.changes
-    )
+    if orthant.changes:
+        lines.append(("Every admissible point is reached with positive new variables by",))
+        lines += [change.printed for change in orthant.changes]
     above, below = (symbol(fresh_name(name, taken)) for name in "ND")
-    lines.append((f"The difference {'then has the sign of' if region.changes else 'is'} ", above / below, ", where"))
-    for name, polynomial in zip((above, below), region.polynomials, strict=True):
+    lines.append((f"The difference {'then has the sign of' if orthant.changes else 'is'} ", above / below, ", where"))
+    sides = [orthant.written(polynomial * bottom) for polynomial in orthant.polynomials]
+    for name, side, polynomial in zip((above, below), sides, orthant.polynomials, strict=True):
         if len(polynomial) <= _MOST_PRINTED:
-            lines.append(Definition(name, field.factored(field.whole(polynomial * bottom))))
+            lines.append(Definition(name, side))
         else:
             lines.append((name, f" is a polynomial of {len(polynomial):,} terms."))
-    lines += [*notes, (f"In each {'other ' * bool(notes)}factor, all coefficients are positive.",)]
-    return Proof(top * bottom, strict, lines)
+    lines += [*notes, (f"In each {'other ' if notes else ''}factor, all coefficients are positive.",)]
+    if any(side.degrees()[variable] > 0 for side in orthant.polynomials for variable in orthant.signed):
+        lines.append(("What may be negative comes in even powers there.",))
+    return Proof(top * bottom, top_strict and bottom_strict, lines, orthant.changes, sides[0] / sides[1])
 
 
-def prove(ratio: Ratio, models: Sequence[Model], assumptions: Sequence[Term] = ()) -> Proof | None:
-    """The sign of `ratio` for positive parameters, probabilities below 1, and positive `assumptions`."""
-    stated = [*assumptions, *(from_sympy(c.expr) for model in models for c in model._constraints[1])]
-    facts = list(_facts(used_atoms(ratio), models))
-    for known, lawful in [([], []), *[(stated, [])] * bool(stated), *[(stated, facts)] * bool(facts)]:
+def _is_strict_on_boundaries(
+    ratio: Ratio, models: Sequence[Model], region: Region, positives: list[Term], weak: list[Term]
+) -> bool:
+    """Whether the function is not zero either where some of the inequalities `weak` hold as equations."""
+    if len(weak) > _MOST_WEAK:
+        return False
+    for count in range(1, len(weak) + 1):
+        for zeros in itertools.combinations(weak, count):
+            orthant = _mapped(ratio, models, region, [term for term in positives if term not in zeros], zeros)
+            if orthant is None or any(
+                orthant.sign(side, []) not in ((1, True), (-1, True)) for side in orthant.polynomials
+            ):
+                return False
+    return True
+
+
+def prove(ratio: Ratio, models: Sequence[Model], region: Region) -> Proof | None:
+    """The sign of `ratio` in `region`, off the edges where a rate or a probability is 0."""
+    whole = [Inequality(sympy.Symbol(name) - 1, True) for name, domain in region.domains.items() if domain == "count"]
+    stated = [*region.assumptions, *(Inequality(condition.expr) for condition in region.conditions)]
+    facts = list(_facts(used_atoms(ratio), models, region))
+    attempts: list[tuple[list[Inequality], list[Term]]] = [([], [])]
+    for attempt in [(stated, []), (stated, facts), (stated + whole, []), (stated + whole, facts)]:
+        if attempt not in attempts:
+            attempts.append(attempt)
+    for known, lawful in attempts:
+        terms = {item: from_sympy(item.expr) for item in known}
+        positives, weak = [*terms.values(), *lawful], [term for item, term in terms.items() if item.weak]
         try:
-            if proof := _attempt(ratio, models, known, lawful):
-                return proof
+            if proof := _proof(_mapped(ratio, models, region, positives), lawful, _taken(models)):
+                strict = proof.strict and _is_strict_on_boundaries(ratio, models, region, positives, weak)
+                return replace(proof, strict=strict)
         except TooLargeError:
             pass
     return None

@@ -1,18 +1,20 @@
 """The intervals of a parameter on which each design is best."""
 
 import itertools
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from sojourn.algebra.parser import expression
 from sojourn.algebra.term import symbol
 from sojourn.errors import SojournError, located
 from sojourn.model.model import Model, by_parameter
-from sojourn.study.crossings import GRID, Pinned, crossings, pieces
+from sojourn.study.crossings import Course, Crossings, Pinned, constant_order
 from sojourn.study.designs import designs_of, with_measure
-from sojourn.study.finding import Finding, Line, assignments, joined
+from sojourn.study.finding import Finding, Line, assignments, decimal
 from sojourn.study.ranges import read_interval
+from sojourn.study.roots import pieces
 from sojourn.study.sweeps import direction
 
 
@@ -31,6 +33,55 @@ class Ranking(Finding):
     best: list[tuple[float, float, str]]
     #: Whether the end points are proved to be all, or were found by a search.
     exact: bool
+    #: (low, high, name, name), where the order of two designs could not be decided.
+    undecided: list[tuple[float, float, str, str]] = field(default_factory=list)
+
+
+#: The sign of the difference of each two designs, by their positions, or None where it is undecided.
+_Signs = dict[tuple[int, int], int | None]
+
+
+def _require_admissible(pinned: Pinned, course: Course, low: float, high: float) -> None:
+    ends = [low, *itertools.chain(*course.spans), high]
+    for start, end in zip(ends[::2], ends[1::2], strict=True):
+        if start < end:
+            raise SojournError(
+                f"{pinned.free} from {decimal(start)} to {decimal(end)} is not admissible: "
+                "a rate, a probability or a tied value would leave its domain"
+            )
+
+
+def _cuts(pairs: Iterable[Crossings], exact: bool) -> list[float]:
+    """Where some order changes. Searches that meet at one point give it once, though their last digits differ."""
+    cuts: list[float] = []
+    for cut in sorted({low for found in pairs for low, _, _ in found.signs[1:]}):
+        if exact or not cuts or not math.isclose(cut, cuts[-1], rel_tol=1e-13):
+            cuts.append(cut)
+    return cuts
+
+
+def _listed(designs: Sequence[Model], signs: _Signs, better: int) -> tuple[list[int], list[Any]]:
+    """The positions of the designs, best first, and the same in words."""
+    beaten = [0] * len(designs)
+    for (i, j), sign in signs.items():
+        if sign:
+            beaten[j if sign == better else i] += 1
+    order = sorted(range(len(designs)), key=beaten.__getitem__)
+    words: list[Any] = [designs[order[0]]]
+    for i, j in itertools.pairwise(order):
+        words += [{0: " = ", None: " or "}.get(signs[min(i, j), max(i, j)], ", "), designs[j]]
+    return order, words
+
+
+def _edge_lines(pinned: Pinned, course: Course, pairs: dict[tuple[int, int], Crossings], better: int) -> Iterator[Line]:
+    """The order on each edge where the graph, as it is there, goes against the order beside it."""
+    for x in (edge.value for edge in course.edges if edge.is_exact and pinned.admits(edge.value)):
+        terms = pinned.solved_at(x)
+        signs = {(i, j): constant_order(terms[i], terms[j], pinned.models) for i, j in pairs}
+        beside = {pair: {s for a, b, s in found.signs if a <= float(x) <= b} for pair, found in pairs.items()}
+        if any(sign and beside[pair] != {sign} for pair, sign in signs.items()):
+            words = _listed(pinned.designs, signs, better)[1]
+            yield ("  ", symbol(pinned.free), " = ", float(x), " itself, where the graph is another: ", *words)
 
 
 def rank(
@@ -51,32 +102,28 @@ def rank(
     pinned = Pinned(designs, names, free, values)
     for model, end in itertools.product([*designs, *pinned.models], (low, high)):
         model._require_admissible({free: expression(end)})
-    indices = range(len(designs))
-    pairs = {
-        (i, j): crossings(pinned.formulas[i], pinned.formulas[j], free, (low, high))
-        for i, j in itertools.combinations(indices, 2)
-    }
+    course = pinned.course((low, high), (low, high))
+    _require_admissible(pinned, course, low, high)
+    pairs = {(i, j): pinned.crossings(i, j, course) for i, j in itertools.combinations(range(len(designs)), 2)}
+    points = min((found.points for found in pairs.values() if found.points), default=0)
 
-    def places(x: float) -> list[int]:
-        """For each design, how many beat it."""
-        signs = {pair: better * found.sign(x) for pair, found in pairs.items()}
-        return [sum(signs.get((j, i), 0) > 0 or signs.get((i, j), 0) < 0 for j in indices) for i in indices]
-
-    cuts = [cut for found in pairs.values() for cut in found.roots + found.poles]
-    lines: list[Line] = [
-        (f"Designs by {names[0]}, {'highest' if better > 0 else 'lowest'} first",)
-        + ((", at ", *assignments(pinned.given())) if pinned.given() else ())
-        + (":",)
-    ]
-    intervals = []
-    for beaten, run in itertools.groupby(pieces(low, high, cuts), key=lambda piece: places(piece[2])):
-        members, order = list(run), sorted(indices, key=beaten.__getitem__)
-        intervals.append(Interval(members[0][0], members[-1][1], tuple(designs[i].name for i in order)))
-        tiers = [joined((designs[i] for i in tier), " = ") for _, tier in itertools.groupby(order, beaten.__getitem__)]
-        listed = [piece for tier in tiers for piece in (", ", *tier)][1:]
-        lines.append(("  ", symbol(free), " from ", intervals[-1].low, " to ", intervals[-1].high, ": ", *listed))
+    at = [", at ", *assignments(pinned.given())] if pinned.given() else []
+    lines: list[Line] = [(f"Designs by {names[0]}, {'highest' if better > 0 else 'lowest'} first", *at, ":")]
+    intervals, undecided = [], []
+    for signs, run in itertools.groupby(
+        pieces(low, high, _cuts(pairs.values(), exact=not points)),
+        key=lambda piece: {pair: found.sign(piece.inside) for pair, found in pairs.items()},
+    ):
+        members, (order, words) = list(run), _listed(designs, signs, better)
+        start, end = members[0].low, members[-1].high
+        intervals.append(Interval(start, end, tuple(designs[i].name for i in order)))
+        undecided += [(start, end, designs[i].name, designs[j].name) for i, j in signs if signs[i, j] is None]
+        lines.append(("  ", symbol(free), " from ", start, " to ", end, ": ", *words))
+    lines += _edge_lines(pinned, course, pairs, better)
+    if undecided:
+        lines.append(("Between designs joined by 'or' the order is undecided: they are too close, or not defined.",))
+    if points:
+        lines.append((f"The end points come from a search of {points:,} points, which can miss two close together.",))
     runs = [list(run) for _, run in itertools.groupby(intervals, key=lambda interval: interval.order[0])]
-    exact = all(found.exact for found in pairs.values())
-    if not exact:
-        lines.append((f"The end points come from a search of {GRID:,} points, which can miss two close together.",))
-    return Ranking(lines, intervals, [(run[0].low, run[-1].high, run[0].order[0]) for run in runs], exact)
+    winners = [(run[0].low, run[-1].high, run[0].order[0]) for run in runs]
+    return Ranking(lines, intervals, winners, not points and not undecided, undecided)

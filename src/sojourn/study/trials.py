@@ -16,7 +16,8 @@ from sojourn.model.laws import Deterministic, Exponential, Gamma, Law, Lognormal
 from sojourn.model.model import Model
 from sojourn.model.sampling import Point, draw
 from sojourn.study.designs import unspecified_laws
-from sojourn.study.finding import assignments
+from sojourn.study.finding import assignments, decimal
+from sojourn.study.region import Region
 
 Family = Callable[[sympy.Expr], Law]
 #: Laws with a given mean. The first four have elementary transforms.
@@ -42,8 +43,11 @@ class Trial:
     #: A law for each unspecified one, by its symbol.
     laws: dict[str, Law]
 
+    def with_laws(self, term: Term) -> Term:
+        return _specialised(term, tuple(self.laws.items()))
+
     def value(self, term: Term, digits: int = 17) -> Any:
-        return precise.value(_specialised(term, tuple(self.laws.items())), self.point, digits)
+        return precise.value(self.with_laws(term), self.point, digits)
 
     def shown(self, terms: Sequence[Term]) -> dict[str, Any]:
         """The values and laws that `terms` depend on."""
@@ -56,6 +60,8 @@ class Trial:
 
 def described(shown: dict[str, Any]) -> list[Any]:
     numbers = assignments({name: value for name, value in shown.items() if not isinstance(value, str)})
+    # A point is given in full, or it might not be one at which the claim holds.
+    numbers = [repr(x) if isinstance(x, float) and float(decimal(x)) != x and len(repr(x)) < 18 else x for x in numbers]
     laws = [f", {name} = {law}" for name, law in shown.items() if isinstance(law, str)]
     return [*(numbers or ["any point"]), *laws]
 
@@ -72,12 +78,16 @@ def trials(
     families: Sequence[Family] = FAMILIES[:4],
     accept: Callable[[Point], bool] = lambda _: True,
     seed: int = 0,
+    region: Region | None = None,
 ) -> Iterator[Trial]:
-    """One admissible trial for each of `decades`, the spread of its values around 1."""
+    """One admissible trial for each of `decades`, the spread of its values around 1. It lies inside `region`."""
+    narrowed: dict[str, Any] = {}
+    if region is not None:
+        narrowed = {"domains": region.domains, "signed": region.signed, "conditions": region.interior()}
     rng = random.Random(seed)
     general = unspecified_laws(models)
     for k, spread in enumerate(decades):
-        point = draw(models, rng, spread, digits, accept)
+        point = draw(models, rng, spread, digits, accept, **narrowed)
         means = itertools.cycle([Fraction(4, 5), Fraction(3, 2), Fraction(1, 2)])
         laws = {
             name: families[(k + i * (1 + k // len(families))) % len(families)](

@@ -1,0 +1,90 @@
+"""Decide the sign of a number: exactly, or in ball arithmetic, or not at all."""
+
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from typing import Any
+
+import sympy
+from flint import acb, arb, fmpq
+
+from sojourn.algebra.precision import working_precision
+from sojourn.algebra.term import UNDEFINED, Term, calls_in, to_sympy, walk
+from sojourn.formula import precise
+from sojourn.formula.results import derive
+from sojourn.model.model import Model
+from sojourn.solve.solution import is_singular
+from sojourn.study.trials import has_integrals
+
+#: The precisions that are tried in turn, in bits. Integrals cost far more than the other functions.
+BITS, BITS_FOR_INTEGRALS = (128, 512, 4096), (80, 192, 448)
+_MOST_EXPANDED = 400
+
+
+def enclosure(term: Term, point: Mapping[str, Any], bits: int, exact: bool = False) -> Any:
+    """A complex ball that holds the value. It is not finite where the term divides by zero."""
+    with working_precision(bits):
+        try:
+            return acb(precise.balls([term], point, exact)[0])
+        except ZeroDivisionError:
+            return acb("nan")
+
+
+def is_disguised_zero(term: Term) -> bool:
+    """Whether a short term is 0 by the laws of powers, as exp(x)^2 - exp(2*x) is."""
+    if len(walk([term])) > _MOST_EXPANDED:
+        return False
+    return bool(sympy.expand(to_sympy(term).as_numer_denom()[0]) == 0)
+
+
+def settled(term: Term, point: Mapping[str, Any], accuracy: int = 1) -> Any:
+    """A real ball with `accuracy` right bits, which is exactly 0 if the term is. None if no precision gives one."""
+    precisions = BITS_FOR_INTEGRALS if has_integrals([term]) else BITS
+    for bits in precisions:
+        value = enclosure(term, point, bits, exact=bits == precisions[-1] and not calls_in([term]))
+        if value.is_finite() and not value.imag.contains(0):
+            return None
+        if value.is_zero() or (value.is_finite() and value.real.rel_accuracy_bits() > accuracy):
+            return value.real
+    return None
+
+
+def sign_of(value: Any) -> int | None:
+    """Of what `settled` gives."""
+    return None if value is None else int(value > 0) - int(value < 0)
+
+
+def sign_at(term: Term, point: Mapping[str, Any]) -> int | None:
+    """1, 0 or -1, or None if that is undecided or the term is not a real number there."""
+    return sign_of(settled(term, point))
+
+
+def as_fraction(ball: arb) -> Fraction:
+    """The midpoint."""
+    mantissa, exponent = ball.mid().man_exp()
+    return int(mantissa) * Fraction(2) ** int(exponent)
+
+
+def as_rational(value: Fraction | float) -> fmpq:
+    return fmpq(*value.as_integer_ratio())
+
+
+def order_of(first: Term, second: Term) -> int | None:
+    """The sign of the difference of two constants, which may be infinite."""
+    if first is UNDEFINED or second is UNDEFINED:
+        return None
+    if is_singular(first) or is_singular(second):
+        a, b = (float(to_sympy(term)) if is_singular(term) else 0 for term in (first, second))
+        return (a > b) - (a < b)
+    gap = first - second
+    if enclosure(gap, {}, BITS_FOR_INTEGRALS[0]).contains(0) and is_disguised_zero(gap):
+        return 0
+    return sign_at(gap, {})
+
+
+def solved_at(models: Sequence[Model], measures: Sequence[str], point: Mapping[str, Fraction]) -> list[Term]:
+    """The measure of each model, from its graph as it is at `point`, where a rate may vanish."""
+    terms = []
+    for model, measure in zip(models, measures, strict=True):
+        own = {name: sympy.Rational(value) for name, value in point.items() if name in model.parameters}
+        terms.append(derive(model.fix(own) if own else model)[measure]._trace())
+    return terms
