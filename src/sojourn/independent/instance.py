@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -80,22 +81,41 @@ def _number(expr: sympy.Expr, values: Mapping[str, Any]) -> Any:
         return fold([from_sympy(expr)], visit)[0]
 
 
-def _time(clock: str, law: Law, values: Mapping[str, float]) -> Any:
+def _meant(value: Any) -> sympy.Expr:
+    """A float as the short fraction or the decimal that it stands for."""
+    if not isinstance(value, float):
+        return value if isinstance(value, sympy.Expr) else sympy.Rational(value)
+    short = Fraction(value).limit_denominator(10_000)
+    return sympy.Rational(short if float(short) == value else repr(float(value)))
+
+
+def _exactly(expr: sympy.Expr, values: Mapping[str, sympy.Expr]) -> float:
+    """Rounded only at the end, so that 1 - p - q is 0 where it should be, and opens no edge."""
+    for name in sorted(symbol.name for symbol in expr.free_symbols if symbol.name not in values):
+        raise SojournError(f"no value for {name}")
+    value = expr.xreplace({symbol: values[symbol.name] for symbol in expr.free_symbols})
+    if not value.is_real:
+        raise SojournError(f"{expr} is not a finite real number at these values")
+    return float(value if value.is_Rational else value.evalf(20))
+
+
+def _time(clock: str, law: Law, values: Mapping[str, sympy.Expr]) -> Any:
     """None for a clock that never fires."""
     if law.name not in _FAMILIES:
         raise SojournError(f"clock {clock!r} has an unspecified law; choose one (--law, or Model.with_laws)")
-    arguments = {key: float(_number(expr, values)) for key, expr in law.parameters.items()}
+    arguments = {key: _exactly(expr, values) for key, expr in law.parameters.items()}
     return None if arguments.get("rate") == 0 else _FAMILIES[law.name](*arguments.values())
 
 
-def instantiate(model: Model, values: Mapping[str, float], laws: Mapping[str, Any] | None = None) -> Instance:
+def instantiate(model: Model, values: Mapping[str, Any], laws: Mapping[str, Any] | None = None) -> Instance:
     """`values` must be admissible. `laws` are frozen distributions for the unspecified clocks."""
     used = {edge.clock for edge in model._edges}
-    given = laws or {}
-    times = {c: given.get(c) or _time(c, law, values) for c, law in model.clocks.items() if c in used}
-    weight_of = cache(lambda expr: float(_number(expr, values)))
+    given, exact = laws or {}, {name: _meant(value) for name, value in values.items()}
+    times = {c: given.get(c) or _time(c, law, exact) for c, law in model.clocks.items() if c in used}
+    weight_of = cache(lambda expr: _exactly(expr, exact))
     arcs: list[list[Arc]] = [[] for _ in model._states]
     for k, edge in enumerate(model._edges):
         if (weight := weight_of(edge.weight)) > 0 and (edge.clock is None or times[edge.clock] is not None):
             arcs[edge.source].append(Arc(k, edge.target, weight, edge.clock, edge.restart))
-    return Instance(model, values, arcs, {clock: time for clock, time in times.items() if time is not None})
+    floats = {name: float(value) for name, value in values.items()}
+    return Instance(model, floats, arcs, {clock: time for clock, time in times.items() if time is not None})

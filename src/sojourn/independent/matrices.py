@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from sojourn.errors import TooLargeError
 from sojourn.independent.instance import Instance
+from sojourn.independent.quadrature import quadrature
 from sojourn.model.measures import Frequency, Reward, TimeTo
 
 MAX_STATES = 1500
@@ -76,26 +77,22 @@ def _unfold(instance: Instance) -> tuple[list[int], list[str | None], list[_Even
     return [state for state, _ in queue], [aging(state) for state, _ in queue], events
 
 
-def _quadrature(time: Any) -> tuple[Any, Any]:
-    """Nodes and weights for the law, on panels in the logarithm of the time."""
-    if isinstance(time, float):
-        return np.array([time]), np.ones(1)
-    levels = np.concatenate([10.0 ** np.arange(-14, -1, 2), [0.1, 0.3, 0.5]])
-    cuts = np.log(np.maximum(np.concatenate([time.ppf(levels), time.isf([*levels, 1e-18, 1e-22])]), 1e-300))
-    cuts = np.unique(np.append(cuts, np.arange(cuts.min(), cuts.max(), 1.0)))
-    points, weights = np.polynomial.legendre.leggauss(10)
-    half = np.diff(cuts)[:, None] / 2
-    nodes = np.exp(cuts[:-1, None] + half * (1 + points)).ravel()
-    return nodes, (half * weights).ravel() * nodes * time.pdf(nodes)
+def _mean_exponential(rates: Any, leaving: Any, time: Any) -> tuple[Any, Any]:
+    """The means of exp(Qt) and of its integral over the law `time`, for a chain that also has rates of `leaving`.
 
-
-def _mean_exponential(generator: Any, times: Any, weights: Any) -> Any:
-    """The weighted sums of exp(Qt) and of its integral, which are the top of exp([[Q, I], [0, 0]] t).
-
-    A shift makes that matrix nonnegative, so its Taylor series and the squarings keep the digits of tiny entries.
+    A shift makes Q nonnegative, so its Taylor series and the squarings keep the digits of tiny entries. One more state
+    takes what leaves, so that each row can be scaled back to its known sum. Otherwise each squaring would double the
+    rounding in that sum, and bury a slow rate beside a fast one.
     """
-    count, shift = len(generator), -generator.diagonal().min()
-    shifted = np.block([[generator, np.eye(count)], [np.zeros((count, 2 * count))]]) + shift * np.eye(2 * count)
+    count = len(rates) + 1
+    moves = np.zeros((count, count))
+    moves[:-1, :-1], moves[:-1, -1] = rates, leaving
+    np.fill_diagonal(moves, 0)
+    exits = moves.sum(axis=1)
+    shift = exits.max()
+    shifted = np.block([[moves - np.diag(exits), np.eye(count)], [np.zeros((count, 2 * count))]])
+    shifted += shift * np.eye(2 * count)
+    times, weights = quadrature(time, [*exits[:-1], *leaving], power=min(count, 20))
     halvings = np.ceil(np.log2(np.maximum(2 * shift * times, count))).astype(int)
     mean = np.zeros((count, 2 * count))
     for level in np.unique(halvings):
@@ -106,9 +103,10 @@ def _mean_exponential(generator: Any, times: Any, weights: Any) -> Any:
                 term = term @ shifted * (steps / k)
                 top = top + term
             for _ in range(level):
-                top = np.minimum(top[:, :, :count], 1) @ top + top * (np.arange(2 * count) >= count)
+                top = top[:, :, :count] @ top + top * (np.arange(2 * count) >= count)
+                top[:, :, :count] /= top[:, :, :count].sum(axis=2, keepdims=True)
             mean += np.tensordot(weights[chosen], top, 1)
-    return np.hsplit(mean, 2)
+    return mean[:-1, : count - 1], mean[:-1, count:-1]
 
 
 def _kernel(
@@ -129,8 +127,8 @@ def _kernel(
             raise TooLargeError(f"more than {MAX_CLOCKED_STATES} states under one clock")
         where = np.ix_(members, members)
         if count:
-            generator = aging[where] - np.diag(exits[members])
-            fired[where], held[where] = _mean_exponential(generator, *_quadrature(instance.times[str(clock)]))
+            time = instance.times[str(clock)]
+            fired[where], held[where] = _mean_exponential(aging[where], leaving[members].sum(axis=1), time)
     within = np.eye(size, dtype=bool)  # Rounding must not open a path that the graph does not have.
     for i in np.flatnonzero(aging.any(axis=1)):
         within[i, breadth_first_order(aging > 0, i, return_predecessors=False)] = True

@@ -1,8 +1,7 @@
 """Sample paths of an instance, many at a time, by the rules that define a model's meaning."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import networkx as nx
 import numpy as np
@@ -10,6 +9,29 @@ import numpy as np
 from sojourn.independent.instance import Instance
 
 _BATCH = 50_000
+#: Paths are averaged in this many groups, whose spread gives the interval.
+GROUPS = 40
+#: The mean of each group of paths, or why there is none.
+Samples = Any | str
+
+
+def grouped(values: Any) -> Any:
+    return values.reshape(GROUPS, -1).mean(axis=1)
+
+
+def is_lopsided(deviations: Any, share: float) -> bool:
+    """Whether a few of `deviations` make up their variance: fewer than about 1/`share`."""
+    squares = (deviations / (abs(deviations).max() or 1)) ** 2
+    return bool(squares @ squares > share * squares.sum() ** 2)
+
+
+def _has_memory(time: Any) -> bool:
+    if isinstance(time, float):
+        return True
+    return (
+        not (time.dist.name == "expon" or (time.dist.name == "gamma" and time.args[:1] == (1,)))
+        or time.support()[0] > 0
+    )
 
 
 class Tables:
@@ -18,7 +40,12 @@ class Tables:
     def __init__(self, instance: Instance, rng: np.random.Generator) -> None:
         self.rng = rng
         self.start = instance.model._start
-        self.times = list(instance.times.values())
+        self.labels = [state.label for state in instance.model._states]
+        self.clocks, self.times = list(instance.times), list(instance.times.values())
+        #: Whether the age of each clock matters.
+        self.ages = np.array([_has_memory(time) for time in self.times], bool)
+        #: The events of all paths so far.
+        self.steps = 0
         self._stock = [np.empty(0) for _ in self.times]
         channels = {clock: c for c, clock in enumerate([None, *instance.times])}
         size = len(instance.arcs)
@@ -36,9 +63,13 @@ class Tables:
         self.bounds = groups + shares - np.searchsorted(np.unique(groups), groups)
         self.last = np.searchsorted(groups, np.arange(len(totals)), side="right") - 1
         self.first = np.searchsorted(groups, np.arange(len(totals)))
+        # A last arc, of weight 0, stands for staying for ever.
         self.edges = np.array([*(arc.edge for _, arc in rows), -1])
-        self.targets = np.array([*(arc.target for _, arc in rows), 0])
+        self.targets = np.array([*(arc.target for _, arc in rows), self.start])
         self.restarts = np.array([*(arc.restart for _, arc in rows), False])
+        self.sources = np.append(groups // len(channels), self.start)
+        self.channels = np.append(groups % len(channels), 0)
+        self.weights = np.append(weights, 0)
 
     def draw(self, clock: int, count: int) -> Any:
         time = self.times[clock]
@@ -52,8 +83,15 @@ class Tables:
     def mask(self, states: Collection[int]) -> Any:
         return np.isin(np.arange(len(self.rates)), list(states))
 
-    def transient(self) -> Any:
-        return ~self.mask([state for group in nx.attracting_components(self.graph) for state in group])
+    def closed_classes(self) -> list[list[int]]:
+        """Those that the initial state leads to."""
+        unreachable = self.unreachable()
+        return sorted(sorted(group) for group in nx.attracting_components(self.graph) if not unreachable[min(group)])
+
+    def every_arc_can_fire(self) -> bool:
+        """Whether that is certain. A clock with a longest time may always beat another clock."""
+        bounded = np.array([isinstance(time, float) or time.support()[1] < np.inf for time in self.times], bool)
+        return not ((self.runs & bounded).any(axis=1) & (self.runs.sum(axis=1) > 1)).any()
 
     def unreachable(self, avoiding: Collection[int] = ()) -> Any:
         view = nx.restricted_view(self.graph, avoiding, [])
@@ -65,16 +103,33 @@ class Tables:
         return ~self.mask([state for layer in layers for state in layer])
 
 
-@dataclass
-class Step:
-    """For the paths `which`: they were in `state` from `start` to `end`, and left by `edge`."""
+class Step(NamedTuple):
+    """For the paths `which`: they were in `state` for the time `wait`, from `start` to `end`, and left by `arc`."""
 
     which: Any
     state: Any
     start: Any
     end: Any
-    edge: Any
-    target: Any
+    wait: Any
+    arc: Any
+    #: The clocks that they started in that state.
+    drawn: Any
+
+    def only(self, chosen: Any) -> "Step":
+        return self if chosen.all() else Step(*(column[chosen] for column in self))
+
+
+class Tally:
+    """How often a run took each arc and started each clock, and how long it was in each state."""
+
+    def __init__(self, tables: Tables) -> None:
+        self.arcs, self.time = np.zeros(len(tables.edges)), np.zeros(len(tables.rates))
+        self.draws = np.zeros(len(tables.times))
+
+    def add(self, step: Step) -> None:
+        np.add.at(self.arcs, step.arc, 1.0)
+        np.add.at(self.time, step.state, step.wait)
+        self.draws += np.count_nonzero(step.drawn, axis=0)
 
 
 class Paths:
@@ -86,13 +141,34 @@ class Paths:
         #: The time that each channel has left.
         self.left = np.full((count, 1 + len(tables.times)), np.inf)
 
+    def sample(self, rows: Any) -> "Paths":
+        """New paths that go on from where these rows are."""
+        paths = Paths(self.tables, len(rows))
+        paths.state, paths.left = self.state[rows], self.left[rows]
+        return paths
+
+    def are_new(self) -> Any:
+        """Whether each path regenerates now: no clock whose age matters has been running."""
+        return ~(self.tables.runs[self.state] & self.tables.ages & (self.left[:, 1:] < np.inf)).any(axis=1)
+
+    def _start_clocks(self) -> Any:
+        runs = self.tables.runs[self.state]
+        self.left[:, 1:][~runs] = np.inf
+        drawn = runs & (self.left[:, 1:] == np.inf)
+        for clock in range(len(self.tables.times)):
+            fresh = np.flatnonzero(drawn[:, clock])
+            self.left[fresh, clock + 1] = self.tables.draw(clock, len(fresh))
+        return drawn
+
+    def scatter(self, chosen: Any) -> None:
+        """Take a random share off the time that each clock of the `chosen` paths has left."""
+        self._start_clocks()
+        self.left[chosen] *= 1 - self.tables.rng.random(self.left[chosen].shape)
+
     def step(self) -> Step:
         tables, rows = self.tables, np.arange(len(self.which))
-        for clock in range(len(tables.times)):
-            left, runs = self.left[:, clock + 1], tables.runs[self.state, clock]
-            left[~runs] = np.inf
-            fresh = np.flatnonzero(runs & (left == np.inf))
-            left[fresh] = tables.draw(clock, len(fresh))
+        tables.steps += len(rows)
+        drawn = self._start_clocks()
         self.left[:, 0] = tables.rng.standard_exponential(len(rows)) / tables.rates[self.state]
         channel = self.left.argmin(axis=1)
         wait = self.left[rows, channel]
@@ -100,7 +176,7 @@ class Paths:
         arc = np.searchsorted(tables.bounds, group + tables.rng.random(len(rows)))
         arc = np.where(wait < np.inf, np.clip(arc, tables.first[group], tables.last[group]), -1)
         target = np.where(arc < 0, self.state, tables.targets[arc])
-        step = Step(self.which, self.state, self.now, self.now + wait, tables.edges[arc], target)
+        step = Step(self.which, self.state, self.now, self.now + wait, wait, arc, drawn)
         self.left -= np.where(arc < 0, 0, wait)[:, None]
         self.left[rows, channel] = np.inf
         self.left[tables.restarts[arc]] = np.inf

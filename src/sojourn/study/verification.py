@@ -69,7 +69,7 @@ def simulate(
             warn(f"{name} is left out: no value for {', '.join(missing)}")
             names.remove(name)
     laws = {clock: point.laws[name] for clock, name in law_inputs(model).items() if name in point.laws}
-    instance = instantiate(model, {name: float(value) for name, value in point.numbers.items()}, laws)
+    instance = instantiate(model, point.exact, laws)
     return estimates(instance, names, seed, events, time)
 
 
@@ -149,7 +149,7 @@ def verify(
     for k, trial in enumerate(chosen):
         report(f"verifying {model.name}", k, len(chosen))
         concrete = model.with_laws(**{clock: trial.laws[law.symbol] for clock, law in model._general.items()})
-        instance = instantiate(concrete, {name: float(value) for name, value in trial.point.items()})
+        instance = instantiate(concrete, trial.point)
         try:
             bases = matrices.solve(instance, {base for name in terms for base in instance.bases(name)})
         except TooLargeError:

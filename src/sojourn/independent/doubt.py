@@ -1,0 +1,225 @@
+"""Whether what a run seldom saw, or never saw, could move its result.
+
+A sample cannot tell that, but the graph can. The states that well-travelled arcs lead to are the core. How often a
+path leaves the core follows from the time spent there, and what it then earns until it is back follows from the
+rates outside. The far tail of a law is judged from the law itself.
+"""
+
+import warnings
+from collections.abc import Collection
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order
+from scipy.sparse.linalg import splu
+
+from sojourn.independent.paths import Tables, Tally
+from sojourn.independent.quadrature import quadrature
+
+#: An estimate does not rest on fewer events than this.
+FEWEST = 100
+#: What is seldom seen may shift a sum by this share of its standard deviation,
+BIAS = 0.25
+#: or else may add this share of the square of its variance to its fourth cumulant, so that it stays nearly normal.
+KURTOSIS = 0.1
+#: A stay of more steps than this is past the accuracy of the linear algebra, and counts as endless.
+_MOST_STEPS = 1e13
+
+RARE = "too rare to simulate"
+
+
+class _Stay:
+    """A Markov chain with `rates` on the arcs, while it is `inside`. It also ends at the rate `leak`."""
+
+    def __init__(self, tables: Tables, rates: Any, inside: Any, leak: float) -> None:
+        size = len(inside)
+        moves = (tables.sources != tables.targets) & inside[tables.sources]
+        self.exits = np.bincount(tables.sources[moves], rates[moves], size) + leak
+        within = moves & inside[tables.targets] & (rates > 0)
+        shares = rates[within] / self.exits[tables.sources[within]]
+        jumps = sparse.csc_array((shares, (tables.sources[within], tables.targets[within])), (size, size))
+        self.inside = inside
+        # The slight loss at each step keeps the matrix regular where the chain is trapped.
+        system = sparse.csc_array(sparse.identity(size) * (1 + 0.01 / _MOST_STEPS) - jumps)
+        self._solver = splu(system, diag_pivot_thresh=0, permc_spec="MMD_AT_PLUS_A", options={"SymmetricMode": True})
+        trapped = inside & ((self.exits == 0) | (abs(self._solver.solve(inside * 1.0)) > _MOST_STEPS))
+        self._hold = np.where(trapped, 1e60, 1 / np.maximum(self.exits, 1e-60))
+
+    def earned(self, rewards: Any) -> Any:
+        """The mean until the end, from each state."""
+        return self._solver.solve(np.where(self.inside, rewards * self._hold, 0))
+
+    def fourth_moment(self, rewards: Any) -> Any:
+        moment = np.ones(len(rewards))
+        for order in range(1, 5):
+            moment = order * self.earned(rewards * moment)
+        return abs(moment)
+
+
+class Rates:
+    """Two Markov chains that stand in for the clocks. Each errs where the other does not, so the worse counts."""
+
+    def __init__(self, tables: Tables) -> None:
+        self.tables = tables
+        self._rules: dict[int, tuple[Any, Any]] = {}
+
+    def rule(self, clock: int) -> tuple[Any, Any]:
+        if clock not in self._rules:
+            totals = self.tables.rates[self.tables.runs[:, clock]]
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                self._rules[clock] = quadrature(self.tables.times[clock], {totals.min(), totals.max()})
+        return self._rules[clock]
+
+    @cached_property
+    def memoryless(self) -> Any:
+        """The rate of each arc if each clock is exponential with its own mean, as when it is old."""
+        used = self.tables.runs.any(axis=0)
+        means = [np.dot(*self.rule(clock)) if used[clock] else 1 for clock in range(len(used))]
+        return self.tables.weights / np.array([1, *means])[self.tables.channels]
+
+    @cached_property
+    def races(self) -> Any:
+        """For each state, with new clocks: the mean time in it, and then the chance that each clock ends that."""
+        tables = self.tables
+        found = np.zeros((len(tables.rates), 1 + len(tables.times)))
+        known: dict[Any, Any] = {}
+        for state, (rate, runs) in enumerate(zip(tables.rates, tables.runs, strict=True)):
+            key = rate, tuple(np.flatnonzero(runs))
+            if key not in known:
+                known[key] = self._race(*key)
+            found[state] = known[key]
+        return found
+
+    def _race(self, rate: float, clocks: Collection[int]) -> Any:
+        found = np.zeros(1 + len(self.tables.times))
+        for clock in clocks:
+            nodes, weights = self.rule(clock)
+            for other in (self.tables.times[c] for c in clocks if c != clock):
+                weights = weights * (nodes <= other if isinstance(other, float) else other.sf(nodes))
+            found[0] += weights @ (-np.expm1(-rate * nodes) / rate if rate else nodes)
+            found[1 + clock] = weights @ np.exp(-rate * nodes)
+        if not found[0]:
+            found[0] = 1 / np.float64(rate)
+        return found
+
+    @cached_property
+    def restarted(self) -> Any:
+        """The rate of each arc if each clock starts again in each state, as when it is new."""
+        tables = self.tables
+        per_time = self.races[tables.sources, tables.channels] / self.races[tables.sources, 0]
+        return tables.weights * np.where(tables.channels == 0, 1, per_time)
+
+    @cached_property
+    def is_new(self) -> Any:
+        """For each state and clock, whether the clock is as good as new whenever the state is entered."""
+        tables = self.tables
+        new = np.ones_like(tables.runs)
+        for clock in np.flatnonzero(tables.ages):
+            kept = tables.runs[tables.sources, clock] & ~tables.restarts & (tables.channels != clock + 1)
+            new[tables.targets[kept & (tables.weights > 0)], clock] = False
+        return new | ~tables.runs
+
+    def stays(self, inside: Any, leak: float, without: int | None = None) -> list[_Stay]:
+        """The chains while they are `inside`. The channel `without` does not fire, and a restart then ends the stay."""
+        tables = self.tables
+        chains = [self.memoryless, self.restarted] if tables.ages.any() else [self.memoryless]
+        if without is None:
+            return [_Stay(tables, rates, inside, leak) for rates in chains]
+        ending = np.bincount(tables.sources, tables.weights * tables.restarts, len(inside))
+        dropped = (tables.channels == without) | tables.restarts
+        return [_Stay(tables, np.where(dropped, 0, self.memoryless), inside, leak + ending)]
+
+
+class Doubts:
+    """Of one run, whose core is what well-travelled arcs reach from `roots`. A path ends at `ends` or at `horizon`."""
+
+    def __init__(self, rates: Rates, tally: Tally, roots: Any, ends: Any = False, horizon: float = np.inf) -> None:
+        self.rates, self.tables, self.tally = rates, rates.tables, tally
+        self.leak, self.ends = 1 / horizon, ends
+        tables, size = self.tables, len(rates.tables.rates)
+        busy = tally.arcs >= FEWEST
+        travelled = sparse.csr_array((np.ones(busy.sum()), (tables.sources[busy], tables.targets[busy])), (size, size))
+        self.core = tables.mask(
+            [s for r in roots for s in breadth_first_order(travelled, r, return_predecessors=False)]
+        )
+        self.outside = ~(self.core | ends)
+        #: The arcs that leave the core.
+        self.exits = np.flatnonzero((self.core & ~np.asarray(ends))[tables.sources] & self.outside[tables.targets])
+
+    @cached_property
+    def flows(self) -> Any:
+        """How often a run like this takes each of `exits`, on average."""
+        tables, tally = self.tables, self.tally
+        sources, channels = tables.sources[self.exits], tables.channels[self.exits]
+        chances = tally.time[sources]
+        timed = np.flatnonzero(channels)
+        if len(timed):
+            firings = np.zeros((len(tables.rates), 1 + len(tables.times)))
+            np.add.at(firings, (tables.sources, tables.channels), tally.arcs)
+            place = sources[timed], channels[timed]
+            expected = firings.sum(axis=1)[place[0]] * self.rates.races[place]
+            # A clock of unknown age that fired n times may do so about n + 3 times in another run.
+            is_new = self.rates.is_new[place[0]].all(axis=1)
+            chances[timed] = np.where(is_new, expected, firings[place] + 3)
+        return chances * tables.weights[self.exits]
+
+    @cached_property
+    def _stays(self) -> list[_Stay]:
+        return self.rates.stays(self.outside, self.leak)
+
+    def _name(self, shares: Any) -> str:
+        if np.nan_to_num(shares, nan=np.inf).sum() <= 1:
+            return ""
+        state = self.tables.labels[self.tables.targets[self.exits[np.argmax(shares)]]]
+        return f"{RARE}: state {state} is seldom reached, but could change the result"
+
+    def _excursions(self, deviations: Any, spread: float) -> str:
+        if not len(self.exits) or not deviations[self.outside].any():
+            return ""
+        entered, shares = self.tables.targets[self.exits], np.zeros(len(self.exits))
+        for stay in self._stays:
+            shift = stay.earned(abs(deviations) / spread)[entered] / BIAS
+            skew = stay.fourth_moment(deviations / spread)[entered] / KURTOSIS
+            shares = np.maximum(shares, np.where(self.flows > 0, self.flows * np.fmin(shift, skew), 0))
+        return self._name(shares)
+
+    @cached_property
+    def _overruns(self) -> list[float]:
+        """For each clock, the time that it should have run past the longest time that this many draws show."""
+        found = []
+        for clock, (time, draws) in enumerate(zip(self.tables.times, self.tally.draws, strict=True)):
+            overrun = 0.0
+            if draws and self.tables.ages[clock] and not isinstance(time, float):
+                running = self.tables.runs[:, clock] & ~np.asarray(self.ends)
+                [stay] = self.rates.stays(running, self.leak, without=clock + 1)
+                longest = stay.earned(np.ones(len(running)))[running & (self.tally.time > 0)].max(initial=1e-300)
+                nodes, weights = self.rates.rule(clock)
+                shown = time.isf(1 / (draws + 1))
+                beyond = -np.expm1(-np.maximum(nodes - shown, 0) / longest) * longest * np.exp(-shown / longest)
+                overrun = draws * (weights @ beyond)
+            found.append(overrun)
+        return found
+
+    def about_sum(self, deviations: Any, spread: float) -> str:
+        """Why a sum over the run cannot be trusted, or "". Each state adds to it at the rate of its `deviations`."""
+        spread = max(spread, 1e-200)
+        for clock, overrun in enumerate(self._overruns):
+            if overrun * abs(deviations[self.tables.runs[:, clock] & self.core]).max(initial=0) > BIAS * spread:
+                return f"the tail of clock {self.tables.clocks[clock]} is too heavy for this many events"
+        return self._excursions(deviations, spread)
+
+    def about_outcomes(self, deviations: Any, spread: float) -> str:
+        """The same for a sum of the `deviations` of the states in which the paths end."""
+        if not len(self.exits):
+            return ""
+        entered, shares = self.tables.targets[self.exits], np.zeros(len(self.exits))
+        scaled = abs(deviations) / max(spread, 1e-60)
+        for stay in self._stays:
+            # To end at a random time with the mean `horizon` is at least 1/e as likely as to last until then.
+            shift = stay.earned(scaled * stay.exits)[entered] / BIAS
+            skew = stay.earned(scaled**4 * stay.exits)[entered] / KURTOSIS
+            shares = np.maximum(shares, np.e * self.flows * np.fmin(shift, skew))
+        return self._name(shares)

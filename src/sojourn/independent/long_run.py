@@ -1,0 +1,227 @@
+"""Long-run means, from regeneration cycles, or else from paths that pass a test of mixing."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sojourn.independent.doubt import FEWEST, KURTOSIS, RARE, Doubts, Rates
+from sojourn.independent.instance import Instance
+from sojourn.independent.paths import GROUPS, Paths, Samples, Tables, Tally, grouped, is_lopsided
+from sojourn.model.measures import Frequency, Reward
+
+_PATHS = 10 * GROUPS
+#: A path that is still in a cycle after this many times its share of the events has not regenerated.
+_PATIENCE = 4
+#: A test of mixing fails at this many standard errors.
+_ERRORS = 4
+#: The most closed classes that are simulated, and the fewest events for one.
+_MOST_CLASSES, _FEWEST_EVENTS = 50, 10_000
+
+UNSETTLED = "the long run was not reached"
+UNMIXED = "the paths neither regenerate often nor forget their start"
+
+
+class _Earnings:
+    """What each measure earns in a state for each unit of time, and on an arc."""
+
+    def __init__(self, instance: Instance, tables: Tables, names: Sequence[str]) -> None:
+        self.per_time = np.zeros((len(instance.arcs), len(names)))
+        self.per_arc = np.zeros((len(tables.edges), len(names)))
+        for k, measure in enumerate(instance.model._measures[name] for name in names):
+            if isinstance(measure, Reward):
+                self.per_time[:, k] = instance.rewards(measure)
+            elif isinstance(measure, Frequency):
+                self.per_arc[:, k] = np.isin(tables.edges, list(measure.edges))
+        #: The arcs at which a measure counts, or changes its rate.
+        self.moves = (self.per_arc > 0) | (self.per_time[tables.sources] != self.per_time[tables.targets])
+
+
+@dataclass
+class _Run:
+    """What each path earned and how long it took, in one closed class."""
+
+    earned: Any
+    time: Any
+    tally: Tally
+    #: For each measure, whether the paths are seen to have forgotten their start.
+    mixed: Any
+
+
+def _cycles(paths: Paths, earnings: _Earnings, home: int, steps: int) -> _Run | None:
+    """Each path from one regeneration in `home` to the first one after `steps`. None if some path does not get there.
+
+    Whole cycles are independent, and by Wald's identity it does no harm that their number is not fixed.
+    """
+    count, width = len(paths.which), earnings.per_time.shape[1]
+    run = _Run(np.zeros((count, width)), np.zeros(count), Tally(paths.tables), np.ones(width, bool))
+    started = np.zeros(count, bool)
+    for k in range(_PATIENCE * steps + 200):
+        regenerates = paths.state == home
+        if k >= steps or not started.all():
+            regenerates &= paths.are_new()
+            ending = regenerates & started[paths.which] & (k >= steps)
+            started[paths.which[regenerates]] = True
+            paths.keep(~ending)
+            if not len(paths.which):
+                return run
+        step = paths.step().only(started[paths.which])
+        run.earned[step.which] += step.wait[:, None] * earnings.per_time[step.state] + earnings.per_arc[step.arc]
+        run.time[step.which] += step.wait
+        run.tally.add(step)
+    return None
+
+
+def _forgets(early: Any, late: Any) -> Any:
+    """Whether two windows of each path have one mean, for both kinds of start, and are not correlated."""
+    noise = 1e-12 * abs(early + late).mean(axis=0)
+
+    def is_centred(values: Any) -> Any:
+        return abs(values.mean(axis=0)) <= _ERRORS * values.std(axis=0) / np.sqrt(len(values)) + noise
+
+    both = early + late
+    products = (early - early.mean(axis=0)) * (late - late.mean(axis=0))
+    uncorrelated = products.mean(axis=0) <= _ERRORS * products.std(axis=0) / np.sqrt(len(products)) + noise**2
+    return is_centred(early - late) & is_centred(both[::2] - both[1::2]) & uncorrelated
+
+
+def _windows(paths: Paths, earnings: _Earnings, length: float, steps: int) -> _Run | None:
+    """Two windows of each path, each of that `length`, after a warm-up. None if the events run out.
+
+    Every other path starts with clocks of random age. The warm-up is random too, so that no period fits the windows.
+    """
+    count, width = len(paths.which), earnings.per_time.shape[1]
+    paths.scatter(np.arange(count) % 2 == 1)
+    paths.now = -length * paths.tables.rng.uniform(0.25, 0.75, count)
+    earned, tally = np.zeros((2, count, width)), Tally(paths.tables)
+    for _ in range(20 * steps):
+        step = paths.step()
+        for k, (low, high) in enumerate([(0, length), (length, 2 * length)]):
+            span = np.clip(step.end, low, high) - np.clip(step.start, low, high)
+            counted = earnings.per_arc[step.arc] * ((low < step.end) & (step.end <= high))[:, None]
+            earned[k, step.which] += span[:, None] * earnings.per_time[step.state] + counted
+        tally.add(step.only(step.end > 0))
+        paths.keep(paths.now < 2 * length)
+        if not len(paths.which):
+            return _Run(earned.sum(axis=0), np.full(count, 2 * length), tally, _forgets(*earned / length))
+    return None
+
+
+def _run(paths: Paths, earnings: _Earnings, events: int) -> _Run | None:
+    """A pilot finds the state in which the paths most often regenerate, and how long their events take."""
+    steps = events // _PATHS
+    pilot, returns, elapsed = max(steps // 10, 20), np.zeros(len(earnings.per_time)), np.zeros(_PATHS)
+    for _ in range(pilot):
+        np.add.at(returns, paths.state[paths.are_new()], 1)
+        elapsed += paths.step().wait
+    if returns.max() * steps >= 5 * _PATHS * pilot:
+        run = _cycles(paths.sample(np.arange(_PATHS)), earnings, int(returns.argmax()), steps)
+        if run is not None:
+            return run
+    return _windows(paths, earnings, float(np.median(elapsed)) * steps / pilot / 2.5, steps)
+
+
+def _in_class(paths: Paths, members: Any, earnings: _Earnings, rates: Rates, events: int) -> list[Samples]:
+    """Each measure in the closed class `members`, which `paths` are in."""
+    tables = paths.tables
+    moves = earnings.moves & members[tables.sources, None]
+    found: list[Samples] = [np.full(GROUPS, rate) for rate in earnings.per_time[paths.state[0]]]
+    if not moves.any():
+        return found
+    run = _run(paths.sample(np.arange(_PATHS) % len(paths.which)), earnings, events)
+    if run is None:
+        return [UNSETTLED if varies else sample for varies, sample in zip(moves.any(axis=0), found, strict=True)]
+    busiest = tables.sources[run.tally.arcs.argmax()]
+    doubts = Doubts(rates, run.tally, [busiest], ends=~members)
+
+    def judged(k: int) -> Samples:
+        if run.tally.arcs @ moves[:, k] < FEWEST:
+            return RARE
+        value = run.earned[:, k].sum() / run.time.sum()
+        residuals = run.earned[:, k] - value * run.time
+        spread = float(np.sqrt(residuals @ residuals))
+        deviations = earnings.per_time[:, k] - value
+        if earnings.per_arc[:, k].any():
+            deviations = deviations + np.bincount(
+                tables.sources, rates.memoryless * earnings.per_arc[:, k], len(members)
+            )
+        if note := doubts.about_sum(deviations, spread):
+            return note
+        if not run.mixed[k]:
+            return UNMIXED
+        if spread > 1e-12 * abs(run.earned[:, k]).sum() and is_lopsided(residuals, KURTOSIS):
+            return f"{RARE}: a few paths decide the result"
+        return value + grouped(residuals) / run.time.mean()
+
+    return [judged(k) if varies else found[k] for k, varies in enumerate(moves.any(axis=0))]
+
+
+def _settled(tables: Tables, count: int, steps: int, lasting: Any) -> Paths | None:
+    """Paths, each as it is when it enters a closed class. None if one takes more than `steps`."""
+    paths, settled = Paths(tables, count), Paths(tables, count)
+    for _ in range(steps):
+        arrived = lasting[paths.state]
+        settled.state[paths.which[arrived]] = paths.state[arrived]
+        settled.left[paths.which[arrived]] = paths.left[arrived]
+        paths.keep(~arrived)
+        if not len(paths.which):
+            return settled
+        paths.step()
+    return None
+
+
+def _weighted(parts: dict[int, Samples], entered: Any, ranges: list[tuple[float, float]]) -> Samples:
+    """The mean over the closed classes, of which each path has `entered` one. Each has a range for its mean."""
+    for note in (part for part in parts.values() if isinstance(part, str)):
+        return note
+    samples = {label: np.asarray(part) for label, part in parts.items()}
+    counts = np.bincount(entered, minlength=len(ranges))
+    if len(ranges) == 1:
+        return samples[0]
+    means = np.array([samples[label].mean() if label in samples else 0 for label in range(len(ranges))])
+    within = sum(counts[label] / len(entered) * (part - part.mean()) for label, part in samples.items())
+    result = grouped(means[entered]) + within
+    value, spread = result.mean(), len(entered) * result.std() / np.sqrt(GROUPS - 1)
+    if len(set(ranges)) == 1 and ranges[0][0] == ranges[0][1]:
+        return np.full(GROUPS, ranges[0][0])
+    # A class that no path entered may be entered by about three in another run.
+    unseen = [abs(end - value) for label, ends in enumerate(ranges) if label not in samples for end in ends]
+    fourth = counts @ (means - value) ** 4 + 3 * max(unseen, default=0) ** 4
+    return (
+        result
+        if fourth <= KURTOSIS / 4 * spread**4
+        else f"{RARE}: a seldom entered closed class could change the result"
+    )
+
+
+def long_run(instance: Instance, rates: Rates, names: Sequence[str], events: int) -> dict[str, Samples]:
+    """The closed classes are weighted by the paths that enter them, and each has a run of its own."""
+    tables = rates.tables
+    earnings, classes = _Earnings(instance, tables, names), tables.closed_classes()
+    labels = np.full(len(instance.arcs), -1)
+    for label, members in enumerate(classes):
+        labels[members] = label
+    paths = _settled(tables, _PATHS, 4 * events // _PATHS, labels >= 0)
+    if paths is not None and len(classes) > 1:
+        count = int(np.clip(events * _PATHS // max(tables.steps, 1), _PATHS, 400_000)) // GROUPS * GROUPS
+        paths = _settled(tables, count, 40 * events // _PATHS, labels >= 0)
+    if paths is None:
+        return dict.fromkeys(names, UNSETTLED)
+    entered = labels[paths.state]
+    varying = set(labels[tables.sources[earnings.moves.any(axis=1)]]) & set(entered)
+    if len(varying) > _MOST_CLASSES:
+        return dict.fromkeys(names, f"the paths enter more than {_MOST_CLASSES} closed classes")
+    share = max(events // max(len(varying), 1), _FEWEST_EVENTS)
+    parts = {
+        int(label): _in_class(paths.sample(np.flatnonzero(entered == label)), labels == label, earnings, rates, share)
+        for label in np.unique(entered)
+    }
+    found = {}
+    for k, name in enumerate(names):
+        worth = earnings.per_time[:, k]
+        if len(classes) > 1 and earnings.per_arc[:, k].any():
+            worth = np.bincount(tables.sources, rates.memoryless * earnings.per_arc[:, k], len(labels))
+        ranges = [(worth[members].min(), worth[members].max()) for members in classes]
+        found[name] = _weighted({label: part[k] for label, part in parts.items()}, entered, ranges)
+    return found
