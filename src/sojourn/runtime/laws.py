@@ -278,7 +278,7 @@ class Distribution(_ByQuantile):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)  # Far tails may fail; such nodes are dropped.
             early, late = self.family.ppf(below, **self.arguments), self.family.isf(above, **self.arguments)
-        return np.where(below < above, early, late)
+        return np.maximum(np.where(below < above, early, late), 0)
 
 
 def from_scipy(frozen: Any) -> Law:
@@ -289,7 +289,8 @@ def from_scipy(frozen: Any) -> Law:
     names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
     given = {"loc": 0, "scale": 1} | dict(zip(names, frozen.args, strict=False)) | frozen.kwds
     arguments = {name: np.asarray(given[name], float)[()] for name in names}
-    if not np.all(frozen.support()[0] >= 0):
+    # A law that is cut off at zero, such as truncnorm(-m/s, inf, loc=m, scale=s), may miss zero by a rounding.
+    if not np.all(frozen.support()[0] >= -1e-15 * abs(arguments["loc"])):
         raise ValueError("must have valid parameters and give no negative times")
     if not np.all(np.isfinite(frozen.mean())):
         raise ValueError("has no finite mean")

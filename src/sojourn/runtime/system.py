@@ -1,5 +1,6 @@
 """Solve a model at given numbers. This path is right at every admissible point, zero rates and extremes included."""
 
+import graphlib
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -15,6 +16,16 @@ from .wide import Wide, narrow, widen
 #: The built-in measures that are a long-run probability over the failure frequency.
 PER_FAILURE = {"mean_up_time": UP, "mean_down_time": DOWN}
 FAILURES = "failure_frequency"
+
+
+def _built_in(name: str, values: dict[str, Any]) -> Any:
+    """A base, or a probability over the failure frequency."""
+    if name in PER_FAILURE:
+        return narrow(values[PER_FAILURE[name]] * np.float64(1) / values[FAILURES])
+    value = narrow(values[name])
+    if name in (UP, DOWN) and np.iscomplexobj(value):  # Near 1, only the complement keeps the digits of a derivative.
+        return np.where(value.real > 0.5, 1 - narrow(values[DOWN if name == UP else UP]), value)
+    return value
 
 
 @dataclass(frozen=True)
@@ -35,43 +46,70 @@ class System(Process):
 
         return replace(self, moves=kept(self.moves), firings=kept(self.firings))
 
+    def transformed(self, function: Callable[[Any], Any]) -> "System":
+        """The system with `function` applied to each weight, reward and parameter of a law."""
+
+        def tables(amounts: dict[str, dict[int, Any]]) -> dict[str, dict[int, Any]]:
+            return {name: {i: function(amount) for i, amount in table.items()} for name, table in amounts.items()}
+
+        return replace(
+            self,
+            moves=[(i, j, function(rate), keeps) for i, j, rate, keeps in self.moves],
+            firings=[(i, j, function(probability)) for i, j, probability in self.firings],
+            rewards=tables(self.rewards),
+            counts=tables(self.counts),
+            laws={clock: law.transformed(function) for clock, law in self.laws.items()},
+        )
+
+    def _uses(self, name: str) -> Sequence[str]:
+        if name in PER_FAILURE:
+            return [PER_FAILURE[name], FAILURES]
+        return self.combinations[name][0] if name in self.combinations else []
+
+    def _involved(self, names: Iterable[str]) -> dict[str, Sequence[str]]:
+        """`names` and the measures that they rest on, each with those that it uses."""
+        found = {name: self._uses(name) for name in names}
+        queue = list(found)
+        for name in queue:
+            for used in found[name]:
+                if used not in found:
+                    found[used] = self._uses(used)
+                    queue.append(used)
+        return found
+
     def bases(self, names: Iterable[str]) -> list[str]:
         """The rewards and first passages that `names` rest on."""
-        found: dict[str, None] = {}
-        for name in names:
-            if name in PER_FAILURE:
-                found |= dict.fromkeys([PER_FAILURE[name], FAILURES])
-            else:
-                found |= dict.fromkeys(self.bases(self.combinations[name][0]) if name in self.combinations else [name])
-        return list(found)
+        return [name for name in self._involved(names) if name not in PER_FAILURE and name not in self.combinations]
 
     def combine(self, name: str, values: dict[str, Any]) -> Any:
         """A measure, from the values of its bases."""
-        if name in PER_FAILURE:
-            return narrow(values[PER_FAILURE[name]] * np.float64(1) / values[FAILURES])
-        if name in self.combinations:
-            uses, function = self.combinations[name]
-            return function(*(self.combine(used, values) for used in uses))
-        value = narrow(values[name])
-        if name == UP and np.iscomplexobj(value):  # Near 1, only the complement keeps the digits of a derivative.
-            return np.where(value.real > 0.5, 1 - narrow(values[DOWN]), value)
-        return value
+        if name not in self.combinations:
+            return _built_in(name, values)
+        known: dict[str, Any] = {}
+        for part in graphlib.TopologicalSorter(self._involved([name])).static_order():
+            if part in self.combinations:
+                uses, function = self.combinations[part]
+                known[part] = function(*(known[used] for used in uses))
+            else:
+                known[part] = _built_in(part, values)
+        return known[name]
 
     def solve(self, names: Sequence[str]) -> list[Any]:
         """The measures, where no edge's weight is zero at only some of the points."""
         system = self.pruned()
         try:
             with np.errstate(all="raise"):
-                values = system._solve(names, lambda block: system.laws[block.clock].expect(block))
+                values = system.solve_bases(names, lambda block: system.laws[block.clock].expect(block))
         except FloatingPointError:
             with np.errstate(all="ignore"):
                 return system._solve_wide(names)
         with np.errstate(all="ignore"):
             return [system.combine(name, values) for name in names]
 
-    def _solve(
+    def solve_bases(
         self, names: Sequence[str], expect: Expect, number: Callable[[Any], Any] | None = None
     ) -> dict[str, Any]:
+        """The bases of `names` on the graph as it stands. `number` converts the entries of the embedded chain."""
         bases = self.bases(names)
 
         def rows(stop: set[int], rewards: Iterable[str]) -> Any:
@@ -111,7 +149,7 @@ class System(Process):
                 )
                 return Expectations(fired, held)
 
-            values = self._solve(names, expect, widen)
+            values = self.solve_bases(names, expect, widen)
             return [self.combine(name, values) for name in names]
 
         high = attempt(0)
