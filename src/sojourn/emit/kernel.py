@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from sojourn.algebra.term import Term, call, calls_in, fold, rebuild, share, symbol, symbols_in, walk
 from sojourn.formula.formula import Formula
-from sojourn.formula.numeric import law_inputs, runtime_law, unspecified_means
+from sojourn.formula.numeric import in_order_of_use, law_inputs, runtime_law, unspecified_means
 from sojourn.formula.results import Results
 from sojourn.model.measures import Combination
 from sojourn.runtime.graphs import reachable
@@ -64,6 +64,7 @@ class Kernels:
         self.model = results.model
         self.inputs = law_inputs(self.model)
         self.blocks: list[Block] = []
+        self.cheapest: dict[str, Term] = {}
         self.solution = Solution(self.model, expect=self._expect)
 
     def _expect(self, block: Block) -> Expectations:
@@ -85,7 +86,7 @@ class Kernels:
 
     def _closed_form(self, formula: Formula) -> Term | None:
         """The compact form, if it is a sum of positive terms that NumPy can take as it stands."""
-        if formula._small_ratio is None or isinstance(self.model._measures[formula.name], Combination):
+        if isinstance(self.model._measures[formula.name], Combination) or formula._small_ratio is None:
             return None
         term = formula._compact[0] / formula._compact[1]
         means = [mean for mean, _ in unspecified_means(self.model).values() if mean]
@@ -93,12 +94,14 @@ class Kernels:
         signless = all(n.op != "neg" and (n.op != "pow" or n.args[1].op == "number") for n in walk([term]))
         return term if plain and signless else None
 
-    def _cheapest(self, name: str) -> Term:
-        measure = self.model._measures[name]
-        options = [self.solution.trace(name), self._closed_form(self.results[name])]
-        if isinstance(measure, Combination):
-            options.append(self.solution.combined(name, self._cheapest))
-        return min((option for option in options if option), key=lambda term: _cost([term]))
+    def _cheapest(self, names: Sequence[str]) -> list[Term]:
+        for name in in_order_of_use(self.solution, names):
+            if name not in self.cheapest:
+                options = [self.solution.trace(name), self._closed_form(self.results[name])]
+                if isinstance(self.model._measures[name], Combination):
+                    options.append(self.solution.combined(name, self.cheapest.__getitem__))
+                self.cheapest[name] = min((option for option in options if option), key=lambda term: _cost([term]))
+        return [self.cheapest[name] for name in names]
 
     def kernel(self, names: Sequence[str], write: Callable[[Term], str], taken: set[str]) -> Kernel | None:
         """`write` spells a term, and `taken` are the identifiers that a variable must avoid."""
@@ -107,7 +110,7 @@ class Kernels:
         traces = [self.solution.trace(name) for name in names]
         if any(map(is_singular, traces)) or len(walk(traces)) > 2 * MAX_OPERATIONS:
             return None
-        roots = share(fold(min([traces, list(map(self._cheapest, names))], key=_cost), _multiplied_out))
+        roots = share(fold(min([traces, self._cheapest(names)], key=_cost), _multiplied_out))
         try:
             return self._written(roots, write, taken) if len(walk(roots)) <= MAX_OPERATIONS else None
         except OverflowError:

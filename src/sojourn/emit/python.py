@@ -9,6 +9,7 @@ from sojourn import runtime
 from sojourn.algebra.term import Term, from_sympy, symbols_in
 from sojourn.emit import source
 from sojourn.emit.kernel import Kernel, Kernels, Request
+from sojourn.emit.kernel_check import KernelCheck
 from sojourn.emit.render import banner, render
 from sojourn.emit.source import Namespace, packed, paragraph, string
 from sojourn.errors import SojournError
@@ -59,6 +60,7 @@ class _Module:
         self.imports = {name: self.everything.take(name) for name in _IMPORTS}
         self.used = {"Array", "Evaluator", "Result", "System", "Value"}
         self.kernels = Kernels(results)
+        self.check = KernelCheck(self.solution, self.names, self.imports)
 
     def imported(self, name: str) -> str:
         self.used.add(name)
@@ -197,11 +199,12 @@ class _Module:
         else:
             alone = len(kernel.results) == 1 and len(kernel.results[0]) < 100
             ending = packed(kernel.results, "return (", ",)" if alone else ")", 4)
-        return {
-            "name": name,
-            "signature": self.private(name, kernel.parameters, f"tuple[{self.imports['Array']}, ...]"),
-            "body": [*(self.statement(*statement) for statement in kernel.statements), ending],
-        }
+        signature = self.private(name, kernel.parameters, f"tuple[{self.imports['Array']}, ...]")
+        body = [*(self.statement(*statement) for statement in kernel.statements), ending]
+        if not self.check.passes(measures, name, signature, body):
+            self.used = before
+            return None
+        return {"name": name, "signature": signature, "body": body}
 
     def measure(self, name: str) -> dict[str, Any]:
         formula = self.results[name]

@@ -7,11 +7,13 @@ import textwrap
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping
 
-from sojourn.algebra.term import Term
-from sojourn.algebra.text import infix
+from sojourn.algebra.term import Term, fold, group, walk
+from sojourn.algebra.text import flatten, infix
 from sojourn.algebra.tokens import spell
 
 WIDTH = 120
+#: Python's compiler recurses on the operands of a sum or a product, so longer ones are put in groups.
+_LONGEST_RUN = 100
 
 
 class Namespace:
@@ -90,12 +92,32 @@ def number(value: object) -> str:
     return repr(rounded).removesuffix(".0")
 
 
+def _in_groups(term: Term) -> Term:
+    """`term` with each long sum or product cut into runs."""
+    runs = [node for node in walk([term]) if node.op in ("add", "mul")]
+    outermost = set(runs) - {arg for node in runs for arg in node.args if arg.op == node.op}
+
+    def visit(node: Term, args: list[Term]) -> Term:
+        rebuilt = Term(node.op, tuple(args), node.value)
+        if node not in outermost:
+            return rebuilt
+        operands = flatten(rebuilt, node.op)
+        while len(operands) > _LONGEST_RUN:
+            starts = range(0, len(operands), _LONGEST_RUN)
+            operands = [group(Term(node.op, tuple(operands[i : i + _LONGEST_RUN]))) for i in starts]
+        return Term(node.op, tuple(operands))
+
+    return fold([term], visit)[0]
+
+
 def expression(term: Term, names: Mapping[str, str], function: Callable[[str], str]) -> str:
     """`term` in Python, where `names` spells its symbols and `function` its functions."""
 
     def leaf(node: Term) -> str:
         if node.op == "number":
             return number(node.value)
-        return names.get(node.value, node.value) if node.op == "symbol" else function(node.value)
+        if node.op == "symbol":
+            return names.get(node.value, node.value)
+        return function(node.value) if node.value else ""  # A group is a call without a name.
 
-    return infix(term, leaf, power=" ** ", times=" * ", over=" / ")
+    return infix(_in_groups(term), leaf, power=" ** ", times=" * ", over=" / ")

@@ -1,6 +1,7 @@
 """Bind a model to the NumPy runtime, in memory. A generated module spells out the same binding as source code."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+import graphlib
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -92,6 +93,18 @@ def combinations_of(solution: Solution) -> dict[str, Combination]:
     return {n: m for n, m in solution.measures.items() if isinstance(m, Combination) and n not in PER_FAILURE}
 
 
+def in_order_of_use(solution: Solution, names: Iterable[str]) -> list[str]:
+    """`names` and the measures that they rest on, each after those that it uses."""
+    uses: dict[str, tuple[str, ...]] = {}
+    queue = list(names)
+    for name in queue:
+        if name not in uses:
+            measure = solution.measures[name]
+            uses[name] = measure.uses if isinstance(measure, Combination) else ()
+            queue += uses[name]
+    return list(graphlib.TopologicalSorter(uses).static_order())
+
+
 def needs_in_time(solution: Solution) -> dict[str, set[str]]:
     """What each measure depends on as a function of time: all that happens before it is settled."""
     model, process = solution.model, solution.process
@@ -106,15 +119,17 @@ def needs_in_time(solution: Solution) -> dict[str, set[str]]:
 
     everything = before(())
 
-    def of(name: str) -> set[str]:
+    found: dict[str, set[str]] = {}
+    for name in in_order_of_use(solution, solution.measures):
         measure = solution.measures[name]
         if isinstance(measure, Combination):
-            return parameters_of(measure).union(*map(of, measure.uses))
-        return before(process.targets[name]) if name in process.targets else everything | parameters_of(measure)
-
-    return {"reliability": of("mttf"), "interval_availability": everything} | {
-        name: of(name) for name in solution.measures
-    }
+            found[name] = parameters_of(measure).union(*(found[used] for used in measure.uses))
+        elif name in process.targets:
+            found[name] = before(process.targets[name])
+        else:
+            found[name] = everything | parameters_of(measure)
+    in_time_only = {"reliability": found["mttf"], "interval_availability": everything}
+    return in_time_only | {name: found[name] for name in solution.measures}
 
 
 def evaluator(solution: Solution, needs: Mapping[str, Collection[str]]) -> Evaluator:
