@@ -52,7 +52,6 @@ def _root(index: Any, *coefficients: Any) -> Any:
 
 
 IN_BALLS: dict[str, Callable[..., Any]] = {
-    "": lambda x: x,
     "log": acb.log,
     "sqrt": acb.sqrt,
     "Gamma": acb.gamma,
@@ -61,3 +60,5 @@ IN_BALLS: dict[str, Callable[..., Any]] = {
     "lognormal_transform": _lognormal,
     "root": _root,
 }
+#: Those of them that take a quadrature.
+INTEGRALS = frozenset({"weibull_transform", "lognormal_transform"})

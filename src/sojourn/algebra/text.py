@@ -5,9 +5,9 @@ from fractions import Fraction
 
 from flint import fmpq
 
-from sojourn.algebra.parser import parameter_name
 from sojourn.algebra.steps import Steps
 from sojourn.algebra.term import Term
+from sojourn.algebra.tokens import is_plain_name
 
 SUM, PRODUCT, POWER, ATOM = range(4)
 
@@ -39,8 +39,7 @@ def signed_parts(term: Term) -> list[tuple[str, Term]]:
 
 def quote(name: str) -> str:
     """A parameter's name, in backquotes if it would not be read as one name."""
-    plain = name.isidentifier() and (name.isascii() or parameter_name(name) == name and name.isalnum())
-    return name if plain else "`" + name.replace("`", "``") + "`"
+    return name if is_plain_name(name) else "`" + name.replace("`", "``") + "`"
 
 
 def infix(term: Term, leaf: Callable[[Term], str], power: str = "^", times: str = "*", over: str = "/") -> str:

@@ -1,38 +1,37 @@
-"""Limits and leading terms, by power series whose coefficients are exact."""
+"""Derivatives, limits and leading terms: each as a term, with the test that holds it against values of the original."""
 
-import math
-from collections.abc import Mapping, Sequence
-from functools import cache
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import sympy
+from flint import acb, fmpq
 
+from sojourn.algebra.balls import Number
 from sojourn.algebra.derivative import differentiate
-from sojourn.algebra.functions import canonical, split_primes
-from sojourn.algebra.term import (
-    INFINITY,
-    ZERO,
-    Term,
-    call,
-    calls_in,
-    fold,
-    from_sympy,
-    rebuild,
-    substitute,
-    symbol,
-    symbols_in,
-    to_sympy,
-    walk,
-)
+from sojourn.algebra.functions import split_primes
+from sojourn.algebra.precision import working_precision
+from sojourn.algebra.steps import fresh_name
+from sojourn.algebra.term import INFINITY, ONE, UNDEFINED, ZERO, Term, calls_in, from_sympy, symbol, symbols_in, walk
 from sojourn.algebra.text import text
-from sojourn.errors import SojournError, TooLargeError
-from sojourn.formula.signs import sign_in
+from sojourn.errors import SojournError, UndecidedError
+from sojourn.formula import series
+from sojourn.formula.region import Path, Probe, Region
+from sojourn.formula.self_check import Verdict, is_limit, vanishes
+from sojourn.formula.signs import proved_sign
 from sojourn.model.model import Model
-from sojourn.solve.budget import Budget, generous
-from sojourn.solve.field import Field, Polynomial, Ratio, is_atom
+from sojourn.solve.field import Ratio
 from sojourn.solve.solution import is_singular
 
-_SMALL = "\0small"
-_MOST_ORDERS = 64
+#: An exponential beyond this many bits outweighs any step that a check can take towards a limit.
+_STEEPEST = 200
+
+
+class Derived(NamedTuple):
+    term: Term
+    #: Where it is meant to hold.
+    region: Region
+    #: Whether it is right at a point. It is None for a constant that needs no check, such as the limit of 0.
+    test: Callable[[Probe], Verdict] | None = None
 
 
 def require_free_of_laws(model: Model, term: Term, name: str) -> None:
@@ -46,105 +45,102 @@ def require_free_of_laws(model: Model, term: Term, name: str) -> None:
             )
 
 
-def put(model: Model, term: Term, values: Mapping[str, Term]) -> Term:
-    """`term` with `values` put in, and its function values spelled in the standard way again."""
-    laws = {law.symbol: law for law in model._general.values()}
-
-    def visit(node: Term, args: list[Term]) -> Term:
-        node = rebuild(node, args)
-        if not (node.args and is_atom(node)) or node.value == "":
-            return node
-        arguments = [canonical(to_sympy(arg)) for arg in node.args]
-        if node.op == "call" and (name := split_primes(node.value))[0] in laws:
-            return from_sympy(laws[name[0]].transform(arguments[0], name[1]))
-        return from_sympy(to_sympy(call(node.value, *map(from_sympy, arguments)) if node.op == "call" else node))
-
-    return fold(substitute([term], values), visit)[0]
+def _is_steep(probe: Probe, original: Term) -> bool:
+    with working_precision(64):
+        exponents = probe.all([node.args[0] for node in walk([original]) if node.value == "exp" and node.args])
+        return any(abs(acb(exponent).real) > _STEEPEST * 0.7 for exponent in exponents)
 
 
-def _taylor(model: Model, atom: Term, count: int) -> list[Term]:
-    coefficients = []
-    for order in range(count):
-        coefficients.append(put(model, atom, {_SMALL: ZERO}) / math.factorial(order))
-        atom = differentiate(atom, _SMALL)
-        if atom.equals(0):
-            break
-        if len(walk([atom])) > 40:
-            atom = Field([atom])(atom).term()
-    return coefficients
+def as_limit(region: Region, term: Term, original: Term, near: Callable[[Probe, fmpq], Number]) -> Derived:
+    """`term`, which should be what `near(probe, small)`, a function of the values of `original`, tends to."""
+
+    def test(probe: Probe) -> Verdict:
+        verdict = is_limit(region, probe, term, lambda small: near(probe, small))
+        return None if verdict is False and _is_steep(probe, original) else verdict
+
+    return Derived(term, region, test)
 
 
-def _lowest(polynomial: Polynomial, series: list[list[Ratio]], field: Field, count: int) -> tuple[int, Ratio] | None:
-    """The first order below `count` at which `polynomial` of the `series` is not zero, and its coefficient."""
-
-    def multiply(first: list[Ratio], second: list[Ratio]) -> list[Ratio]:
-        field.budget.charge(2000 * len(first) * len(second), 0)
-        result = [field.constant(0)] * min(count, len(first) + len(second) - 1)
-        for i, left in enumerate(first):
-            for j, right in enumerate(second[: count - i] if left else ()):
-                result[i + j] += left * right
-        return result
-
-    @cache
-    def power(variable: int, exponent: int) -> list[Ratio]:
-        if exponent == 1:
-            return series[variable]
-        return multiply(power(variable, exponent // 2), power(variable, exponent - exponent // 2))
-
-    sums = [field.constant(0)] * count
-    for exponents, coefficient in polynomial.terms():
-        value = [field.constant(int(coefficient))]
-        for variable, exponent in enumerate(exponents):
-            value = multiply(value, power(variable, int(exponent))) if exponent else value
-        for order, part in enumerate(value):
-            sums[order] += part
-    return next(((order, part) for order, part in enumerate(sums) if part), None)
+def _is_zero(region: Region, original: Term) -> bool:
+    if original.equals(0) or not calls_in([original]):
+        return original.equals(0)
+    return vanishes(region, lambda probe: probe(original))
 
 
-def _expand(model: Model, ratio: Ratio, path: Mapping[str, Term], budget: Budget) -> tuple[int, Ratio]:
-    """The order and coefficient of the leading term along `path`, which gives parameters in terms of _SMALL."""
-    atoms = substitute(ratio.field.atoms, path)
-    count = 2
-    while count <= _MOST_ORDERS or not calls_in(atoms):
-        try:
-            expansions = [_taylor(model, atom, count) for atom in atoms]
-            terms = [term for expansion in expansions for term in expansion]
-            if any(map(is_singular, walk(terms))):
-                raise ZeroDivisionError
-            field = Field(terms, budget)
-            series = [list(map(field, expansion)) for expansion in expansions]
-        except (ZeroDivisionError, KeyError):
-            raise SojournError(
-                "the formula has no power series there; give the clocks exponential or Erlang laws, or use Model.fix"
-            ) from None
-        below = _lowest(ratio.denominator, series, field, count)
-        if below and (above := _lowest(ratio.numerator, series, field, count)):
-            return above[0] - below[0], above[1] / below[1]
-        count += max(2, count // 2)
-    raise TooLargeError(f"the leading term lies beyond order {_MOST_ORDERS}")
+def slope(region: Region, original: Term, name: str, relative: bool) -> Derived:
+    """The derivative, or if `relative` the elasticity."""
+    if is_singular(original) or (relative and _is_zero(region, original)):
+        return Derived(UNDEFINED, region)
+    if name not in symbols_in([original]):
+        return Derived(ZERO, region)
+    term = differentiate(original, name)
+    term = symbol(name) * term / original if relative else term
+
+    def quotient(probe: Probe, small: fmpq) -> Number:
+        x = probe.point[name]
+        change = (probe.moved({name: x * (1 + small)})(original) - probe(original)) / small
+        return change / probe(original) if relative else change / x
+
+    return as_limit(region, term, original, quotient)
 
 
-def _is_constant(ratio: Ratio) -> bool:
-    return not ratio or any(map(is_singular, ratio.field.atoms))
+def _small(region: Region) -> str:
+    return fresh_name("epsilon", [*region.model.parameters, *region.variables])
 
 
-def leading_term(model: Model, ratio: Ratio, rates: Sequence[str]) -> Term:
-    if _is_constant(ratio):
-        return ratio.term()
-    return _expand(model, ratio, {name: symbol(_SMALL) * symbol(name) for name in rates}, generous())[1].term()
+def _is_constant(region: Region, original: Term) -> bool:
+    return is_singular(original) or _is_zero(region, original)
 
 
-def limit(model: Model, ratio: Ratio, name: str, value: sympy.Expr) -> Term:
-    """The limit from above."""
-    for other in symbols_in([from_sympy(value)]).difference(model.parameters):
-        raise SojournError(f"the limit of {name} holds {other!r}, which is not a parameter")
-    if _is_constant(ratio):
-        return ratio.term()
-    order, coefficient = _expand(model, ratio, {name: from_sympy(value) + symbol(_SMALL)}, generous())
+def leading_term(region: Region, ratio: Ratio, original: Term, rates: Sequence[str]) -> Derived:
+    """`ratio` and `original` are two spellings of one formula."""
+    small = _small(region)
+    path = Path(small, {name: symbol(small) * symbol(name) for name in rates})
+    if not any(region.towards(path).probes()):
+        raise SojournError(f"{', '.join(rates)} cannot go to 0 while every rate, probability and time stays positive")
+    if _is_constant(region, original):
+        return Derived(original if is_singular(original) else ZERO, region)
+    order, coefficient, path = series.leading(region, ratio, path)
+
+    term = coefficient.term()
+
+    def quotient(probe: Probe, small: fmpq) -> Number:
+        return probe.along(path, small)(original) / (probe(term) * small**order)
+
+    return as_limit(region.towards(path), ONE, original, quotient)._replace(term=term)
+
+
+def approach(region: Region, name: str, value: sympy.Expr) -> Path:
+    """The path on which `name` comes to `value` from inside its domain: from above, if that is inside."""
+    end, small = from_sympy(value), _small(region)
+    if name in symbols_in([end]):
+        raise SojournError(f"the limit of {name} holds {name} itself")
+    domain = region.model._constraints[0].get(name, "nonnegative")
+    if (domain != "real" and value.is_negative) or (domain == "probability" and (value - 1).is_positive):
+        raise SojournError(f"{name} cannot come to {text(end)}, which is outside its domain ({domain})")
+    sides = [end + symbol(small), end - symbol(small)]
+    if domain == "probability" and value == 1:
+        sides = sides[1:]
+    elif domain != "real" and value == 0:
+        sides = sides[:1]
+    for side in sides:
+        if any(region.towards(path := Path(small, {name: side})).probes()):
+            return path
+    raise SojournError(f"{name} cannot come to {text(end)} while every rate, probability and time stays positive")
+
+
+def limit_is(region: Region, term: Term, original: Term, path: Path) -> Derived:
+    return as_limit(region.towards(path), term, original, lambda probe, small: probe.along(path, small)(original))
+
+
+def limit(region: Region, ratio: Ratio, original: Term, path: Path, nonnegative: bool) -> Derived:
+    """`ratio` and `original` are two spellings of one formula, which may be known to be `nonnegative`."""
+    if _is_constant(region, original):
+        return Derived(original if is_singular(original) else ZERO, region.towards(path))
+    order, coefficient, path = series.leading(region, ratio, path)
     if order >= 0:
-        return ZERO if order else coefficient.term()
-    domains = model._constraints[0]
-    if any(domains.get(used) == "real" for used in symbols_in([coefficient.term()])):
-        raise SojournError(f"the limit is infinite, with the sign of {text(coefficient.term())}")
-    sign = sign_in(coefficient.field, model)
-    return INFINITY if sign(coefficient.numerator) == sign(coefficient.denominator) else -INFINITY
+        return limit_is(region, ZERO if order else coefficient.term(), original, path)
+    sign = 1 if nonnegative else proved_sign(coefficient, region.model)
+    if sign is None:
+        raise UndecidedError(f"the limit is infinite, with the sign of {text(coefficient.field.factored(coefficient))}")
+    return limit_is(region, INFINITY if sign > 0 else -INFINITY, original, path)

@@ -5,14 +5,18 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import sympy
+from flint import fmpq
 
+from sojourn.algebra.balls import Number
 from sojourn.algebra.term import ARITHMETIC, Term, calls_in, from_sympy, substitute, walk
-from sojourn.formula import precise
-from sojourn.formula.formula import Formula
-from sojourn.formula.numeric import combinations_of, parameter_errors, run
+from sojourn.formula.formula import Formula, Recipe
+from sojourn.formula.numeric import combinations_of, needs_of, parameter_errors, run
 from sojourn.formula.points import Point
-from sojourn.model.measures import Combination
+from sojourn.formula.reference import is_solution, solve_exactly
+from sojourn.formula.region import Probe
+from sojourn.formula.self_check import Verdict, equal
+from sojourn.model.measures import Combination, Measure
+from sojourn.model.model import Model
 from sojourn.solve.budget import Budget
 from sojourn.solve.field import Ratio
 from sojourn.solve.solution import Solution, is_singular
@@ -22,11 +26,49 @@ class MeasureFormula(Formula):
     """A measure of the model. Its numbers come from the elimination itself, which never subtracts."""
 
     def __init__(self, solution: Solution, name: str, operands: Mapping[str, Formula] | None = None) -> None:
-        super().__init__(solution, name)
+        super().__init__(solution, name, recipe=Recipe(self._for))
         self._results = operands
 
-    def _trace(self) -> Term:
+    def _for(self, model: Model) -> "MeasureFormula":
+        return MeasureFormula(Solution(model, measures_in(model, self._solution.measures)), self.name)
+
+    def _unchecked(self) -> Term:
         return self._solution.trace(self.name)
+
+    def _is_right(self, probe: Probe, term: Term) -> Verdict:
+        solution = self._solution
+        if not isinstance(solution.measures[self.name], Combination):
+            return is_solution(solution, self.name, self._region, probe, term)
+        operands = self._results or {base: MeasureFormula(solution, base) for base in solution.bases(self.name)}
+        traces = {base: operands[base]._trace() for base in solution.bases(self.name)}
+        if any(is_singular(solution.trace(used)) for used in solution.used_by(self.name)):
+            return True  # Its bases are checked, and the rest is no arithmetic on numbers.
+
+        def combined() -> Number:
+            return self._combined(probe, dict(zip(traces, probe.all(list(traces.values())), strict=True)))
+
+        return equal(self._region, lambda: probe(term), combined)
+
+    def _combined(self, probe: Probe, bases: Mapping[str, Number]) -> Number:
+        values = dict(bases)
+        for used in self._solution.used_by(self.name):
+            if isinstance(measure := self._solution.measures[used], Combination):
+                values[used] = probe.moved({name: values[name] for name in measure.uses})(from_sympy(measure.expr))
+        return values[self.name]
+
+    def _exact_value(self, probe: Probe) -> Number | None:
+        bases = {base: solve_exactly(self._solution, base, probe) for base in self._solution.bases(self.name)}
+        if any(value is None for value in bases.values()):
+            return None
+        try:
+            value = self._combined(probe, bases)
+        except ZeroDivisionError:
+            return None
+        return value if isinstance(value, fmpq) else None
+
+    @property
+    def _is_nonnegative(self) -> bool:
+        return self._solution.is_nonnegative(self.name)
 
     def _solve(self, budget: Budget) -> Ratio:
         return self._solution.ratio(self.name, budget)
@@ -42,16 +84,14 @@ class MeasureFormula(Formula):
         collected = calls_in([self._trace()]) - {"exp", "Gamma"} or any(n.op == "pow" for n in walk([self._trace()]))
         return [] if collected and self._solution.process.clocks else [self._trace()]
 
-    def _exactly(self, point: Point, digits: int) -> Any:
+    def _exactly(self, point: Point, digits: int | None = None) -> Any:
         """Solve again with numbers for rates, so that rates that vanish or coincide at this point are seen to."""
-        domains = self.model._constraints[0]
-        values = {name: sympy.S.One if domains[name] == "count" else sympy.S.Half for name in self.model.parameters}
         model = self.model.with_laws(**point.named_laws(self.model)) if point.laws else self.model
-        model = model.fix(values | point.exact)
-        stand_ins = {c: f"exponential(rate=1/({law.parameters.get('mean', 1)}))" for c, law in model._general.items()}
-        measures = {name: model._measures.get(name, measure) for name, measure in self._solution.measures.items()}
-        solution = Solution(model.with_laws(**stand_ins), measures if self._results is None else None)
-        return precise.value(solution.trace(self.name), {}, digits, point.rational)
+        formula = self._for(model.fix(point.exact))
+        term = formula._unchecked()
+        if needs_of(formula.model, [term]):  # What has no value must cancel.
+            term = formula._shortest()
+        return formula._value_of(term, {}, point, digits)
 
     def _floats(self, point: Point) -> Any:
         combination = combinations_of(self._solution).get(self.name)
@@ -64,7 +104,12 @@ class MeasureFormula(Formula):
             if combination:
                 values = evaluator.complete(point.numbers)
                 doubtful |= _cancels(combination, values, evaluator.solve(combination.uses, point.numbers))
-        return float(self._exactly(point, 17)) if doubtful else result
+        return float(self._exactly(point)) if doubtful else result
+
+
+def measures_in(model: Model, measures: Mapping[str, Measure]) -> dict[str, Measure]:
+    """`measures` for `model`, a variant of the one that they belong to. A state's probability is the same for both."""
+    return {name: model._measures.get(name, measure) for name, measure in measures.items()}
 
 
 def _cancels(combination: Combination, values: dict[str, Any], operands: list[Any]) -> bool:

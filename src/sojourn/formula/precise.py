@@ -1,23 +1,26 @@
 """Evaluate terms exactly, or to any number of digits in ball arithmetic, which bounds its own rounding errors."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
 
 import mpmath
 import sympy
-from flint import acb, arb, fmpq
+from flint import arb, fmpq
 
+from sojourn.algebra.balls import balls
 from sojourn.algebra.functions import split_primes
 from sojourn.algebra.precision import working_precision
-from sojourn.algebra.special import IN_BALLS
-from sojourn.algebra.term import ARITHMETIC, Term, fold, from_sympy, rebuild, to_sympy, walk
+from sojourn.algebra.special import INTEGRALS
+from sojourn.algebra.term import Term, calls_in, fold, from_sympy, number, rebuild, substitute, to_sympy, walk
+from sojourn.errors import UndecidedError
 from sojourn.model.laws import Law
+from sojourn.solve.field import Field
 from sojourn.solve.solution import is_singular
 
 _MOST_BITS = 1 << 15
-#: A ball around zero with a radius below 2 to the minus this is taken as zero.
+#: A ball around zero with a radius below 2 to the minus this holds only numbers that a float shows as zero.
 _ZERO_BITS = 1200
 
 
@@ -32,39 +35,12 @@ def specialise(term: Term, laws: Mapping[str, Law]) -> Term:
     return fold([term], visit)[0] if laws else term
 
 
-def balls(
-    terms: Sequence[Term], point: Mapping[str, Any], exact: bool = False, known: Mapping[Term, Any] | None = None
-) -> list[Any]:
-    """Each term as a rational or a ball at the current precision. Long rationals become balls unless `exact`."""
-    calls: dict[tuple[str, ...], Any] = {}
-
-    def visit(node: Term, args: list[Any]) -> Any:
-        if node.op in ("number", "symbol"):
-            value = point[node.value] if node.op == "symbol" else node.value
-            return fmpq(value.numerator, value.denominator) if isinstance(value, int | Fraction) else value
-        if node.op == "call" and node.value == "exp":
-            return acb(args[0]).exp()
-        if node.op == "call":
-            key = (node.value, *(arg.repr() if isinstance(arg, acb) else str(arg) for arg in args))
-            if key not in calls:
-                calls[key] = IN_BALLS[node.value](*map(acb, args))
-            return calls[key]
-        if node.op == "pow":
-            whole = isinstance(args[1], fmpq) and args[1].q == 1
-            small = whole and isinstance(args[0], fmpq) and abs(args[1]) * args[0].height_bits() < 1 << 20
-            return args[0] ** int(args[1].p) if small else acb(args[0]) ** (args[1].p if whole else acb(args[1]))
-        if node.op == "div" and isinstance(args[1], fmpq) and args[1] == 0:
-            raise ZeroDivisionError
-        result = ARITHMETIC[node.op](*args)
-        return acb(result) if isinstance(result, fmpq) and not exact and result.height_bits() > 4096 else result
-
-    return fold(terms, visit, known)
-
-
-def _settled(term: Term, point: Mapping[str, Any], digits: int, exact: bool) -> Any:
+def _settled(term: Term, point: Mapping[str, Any], digits: int, exact: bool, for_float: bool = True) -> Any:
     wanted = math.ceil(digits * 3.33) + 8
     bits = wanted + 64
-    while bits <= _MOST_BITS + 4 * wanted:
+    # An integral at tens of thousands of bits would take hours.
+    most = _MOST_BITS if calls_in([term]).isdisjoint(INTEGRALS) else _MOST_BITS // 8
+    while bits <= most + 4 * wanted:
         with working_precision(bits):
             [value] = balls([term], point, exact)
             if isinstance(value, fmpq):
@@ -74,18 +50,45 @@ def _settled(term: Term, point: Mapping[str, Any], digits: int, exact: bool) -> 
             if value.is_finite() and value.real.rel_accuracy_bits() >= wanted:
                 with mpmath.workprec(bits):
                     return mpmath.mpf(tuple(map(int, value.real.mid().man_exp())))
-            if value.is_finite() and abs(value) < arb(2) ** -(_ZERO_BITS + wanted):
+            tiny = value.is_finite() and abs(value) < arb(2) ** -(_ZERO_BITS + wanted)
+            if tiny and for_float:
                 return mpmath.mpf(0)
         bits *= 2
+    if tiny:
+        raise UndecidedError("the value is zero or below 1e-360, and ball arithmetic cannot tell which")
     raise ZeroDivisionError
 
 
-def value(term: Term, point: Mapping[str, Fraction], digits: int = 17, exact: bool = False) -> Any:
-    """A Fraction, or an mpf with `digits` right digits. At a removable singularity it is the limit."""
+def same(first: Any, second: Any) -> bool:
+    """Whether two results of `value` are one finite number: exactly if both are fractions, and else to 15 digits."""
+    if isinstance(first, Fraction) and isinstance(second, Fraction):
+        return first == second
+    with working_precision(128), mpmath.workprec(128):
+        first, second = _as_mpf(first), _as_mpf(second)
+        return bool(mpmath.isfinite(first) and abs(first - second) <= 1e-15 * abs(first))
+
+
+def _as_mpf(number: Any) -> Any:
+    return mpmath.mpf(number.numerator) / number.denominator if isinstance(number, Fraction) else mpmath.mpf(number)
+
+
+def value(
+    term: Term, point: Mapping[str, Fraction], digits: int = 17, exact: bool = False, for_float: bool = True
+) -> Any:
+    """A Fraction, or an mpf with `digits` right digits. At a removable singularity it is the limit.
+
+    With `for_float`, what is too small for a float may be given as zero.
+    """
     if is_singular(term):
         return float(to_sympy(term))
     try:
-        return _settled(term, point, digits, exact)
+        return _settled(term, point, digits, exact, for_float)
+    except UndecidedError:
+        numbers = {name: number(value) for name, value in point.items()}
+        [constant] = substitute([term], numbers)
+        if Field([constant])(constant):
+            raise
+        return Fraction(0)
     except ZeroDivisionError:
         pass
 
@@ -93,10 +96,9 @@ def value(term: Term, point: Mapping[str, Fraction], digits: int = 17, exact: bo
         nudges = (Fraction(int(sympy.prime(i + 5)), 10**power) for i in range(len(point)))
         exponents = {node.args[1].value for node in walk([term]) if node.op == "pow"}
         moved = {k: v if k in exponents else v + (v or 1) * next(nudges) for k, v in point.items()}
-        found = _settled(term, moved, digits + 5, False)
-        return mpmath.mpf(found.numerator) / found.denominator if isinstance(found, Fraction) else found
+        return _as_mpf(_settled(term, moved, digits + 5, False))
 
-    with mpmath.workdps(digits + 10):
+    with working_precision(64), mpmath.workdps(digits + 10):
         try:
             near, nearer = nearby(digits + 40), nearby(digits + 60)
         except ZeroDivisionError:

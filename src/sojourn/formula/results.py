@@ -10,7 +10,7 @@ from sojourn.formula.formula import Formula
 from sojourn.formula.measure import MeasureFormula
 from sojourn.formula.numeric import evaluator, needs_in_time, parameter_errors
 from sojourn.formula.points import read_point
-from sojourn.model.measures import TIME_ONLY, Measure, find_measure, probability
+from sojourn.model.measures import TIME_ONLY, Combination, Measure, TimeTo, find_measure, probability
 from sojourn.model.model import Model
 from sojourn.runtime.elimination import DOWN, UP
 from sojourn.runtime.transient import in_time
@@ -56,10 +56,17 @@ class Results(Mapping[str, Formula]):
         """The Laplace transform, in s, of `reliability`, of a measure's value in time, or of a state's probability."""
         if state is not None:
             return time_domain.Transform(self.model, *self._state(state))
-        return time_domain.Transform(self.model, find_measure(measure, [*self, "reliability"]), self.model._measures)
+        name = find_measure(measure, [*self, *TIME_ONLY])
+        if name == "interval_availability":
+            raise SojournError(f"{name} has no transform in closed form; t times it has that of availability over s")
+        if isinstance(self.model._measures.get(name), Combination | TimeTo):
+            raise SojournError(f"{name} has no transform; ask for reliability, a probability, a frequency or a reward")
+        return time_domain.Transform(self.model, name, self.model._measures)
 
     def in_time(self, measure: str = "reliability", *, state: Hashable | None = None) -> Formula:
-        """As `transform`, but as a closed form in t. It exists where the transform is a rational function of s."""
+        """As `transform`, or `interval_availability`, as a closed form in t. The transform must be rational in s."""
+        if state is None and find_measure(measure, [*self, *TIME_ONLY]) == "interval_availability":
+            return time_domain.inverted(self.transform("availability"), averaged=True)
         return time_domain.inverted(self.transform(measure, state=state))
 
     def variance(self, measure: str = "mttf") -> Formula:

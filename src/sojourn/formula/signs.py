@@ -1,18 +1,19 @@
-"""Choose signs as an author would: a numerator, a denominator and each factor should be positive quantities."""
+"""Signs: proved where a result rests on them, and else chosen as an author would, so that each factor is positive."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from fractions import Fraction
 from functools import cache
 from typing import Any
 
 from flint import acb
 
+from sojourn.algebra.balls import balls, sign_of_constant
 from sojourn.algebra.precision import working_precision
-from sojourn.algebra.term import symbols_in
+from sojourn.algebra.term import calls_in, from_sympy, substitute, symbol, symbols_in
 from sojourn.formula import precise
 from sojourn.model.laws import Gamma
 from sojourn.model.model import Model
-from sojourn.solve.field import Field, Polynomial, Ratio
+from sojourn.solve.field import Field, Polynomial, Ratio, factors
 
 Sign = Callable[[Polynomial], int]
 
@@ -25,7 +26,7 @@ def sign_in(field: Field, model: Model) -> Sign:
         laws = {law.symbol: Gamma(shape=2, rate=2 / law.parameters.get("mean", 3)) for law in model._general.values()}
         terms = [precise.specialise(atom, laws) for atom in field.atoms]
         point = {name: Fraction(7 + i, 31 + 3 * i) for i, name in enumerate(sorted(symbols_in(terms)))}
-        return list(map(acb, precise.balls(terms, point)))
+        return list(map(acb, balls(terms, point)))
 
     def sign(polynomial: Polynomial) -> int:
         coefficients = polynomial.coeffs()
@@ -54,3 +55,37 @@ def oriented(ratio: Ratio, model: Model) -> Ratio:
     else:
         negative = sign_in(ratio.field, model)(below) < 0
     return Ratio(ratio.field, -ratio.numerator, -below) if negative else ratio
+
+
+def _sign_of_factor(field: Field, factor: Polynomial, domains: Mapping[str, str]) -> int | None:
+    term = field.term(factor)
+    if not symbols_in([term]):
+        return sign_of_constant(term)
+    # A probability is 1/(1 + u) for some positive u.
+    probabilities = {name: 1 / (symbol(name) + 1) for name, domain in domains.items() if domain == "probability"}
+    [mapped] = substitute([term], probabilities)
+    ratio = Field([mapped])(mapped)
+    for atom, degree in zip(ratio.field.atoms, ratio.numerator.degrees(), strict=True):
+        positive = domains.get(atom.value) != "real" if atom.op == "symbol" else atom.value == "exp"
+        if degree > 0 and not (positive and "root" not in calls_in([atom]) and "sqrt" not in calls_in([atom])):
+            return None
+    signs = {1 if coefficient > 0 else -1 for coefficient in ratio.numerator.coeffs()}
+    return signs.pop() if len(signs) == 1 else None
+
+
+def proved_sign(ratio: Ratio, model: Model) -> int | None:
+    """The sign of `ratio` throughout the inside of the model's domains, or None if that is not evident."""
+    domains, conditions = model._constraints
+    field = ratio.field
+    positive = [field(term) for term in (from_sympy(c.expr) for c in conditions) if field.holds(term)]
+    known = {str(sign * r.numerator): sign for r in positive if r.denominator.is_constant() for sign in (1, -1)}
+    result = 1
+    for side in (ratio.numerator, ratio.denominator):
+        content, found = factors(side)
+        result *= 1 if content > 0 else -1
+        for factor, power in found:
+            sign = 1 if power % 2 == 0 else known.get(str(factor)) or _sign_of_factor(field, factor, domains)
+            if not sign:
+                return None
+            result *= sign
+    return result

@@ -4,36 +4,53 @@ import math
 from collections.abc import Mapping
 
 import sympy
+from flint import fmpq
 
+from sojourn.algebra.balls import Number
 from sojourn.algebra.derivative import differentiate
 from sojourn.algebra.steps import fresh_name
 from sojourn.algebra.term import ONE, ZERO, Term, symbol, symbols_in
 from sojourn.errors import SojournError
-from sojourn.formula.calculus import put
-from sojourn.formula.formula import Formula
+from sojourn.formula.calculus import as_limit
+from sojourn.formula.formula import Formula, Recipe
+from sojourn.formula.measure import MeasureFormula, measures_in
+from sojourn.formula.reference import invert, is_solution, solve_exactly
+from sojourn.formula.region import Probe, Region
+from sojourn.formula.self_check import Verdict, equal
+from sojourn.formula.series import put
 from sojourn.model.laws import Law
-from sojourn.model.measures import Combination, Measure, TimeTo
+from sojourn.model.measures import Measure, TimeTo
 from sojourn.model.model import Model
 from sojourn.runtime.process import Block, Expectations
 from sojourn.solve.budget import Budget, generous
 from sojourn.solve.field import Ratio
-from sojourn.solve.solution import Solution, block_expectations, is_singular
+from sojourn.solve.solution import Solution, block_expectations, goes_by_phases, is_singular
 from sojourn.solve.spectrum import in_time, signal_of
 
 
 class Transform(Formula):
     """The Laplace transform of a measure's value in time. Its variable is s, or s_1 if the model has its own s."""
 
-    def __init__(self, model: Model, name: str, measures: Mapping[str, Measure]) -> None:
+    def __init__(self, model: Model, name: str, measures: Mapping[str, Measure], s: str | None = None) -> None:
+        """For a first passage, it is the transform of the probability that the passage has not yet ended."""
         self._subject = name
         self._base = "mttf" if name == "reliability" else name
-        if name != "reliability" and isinstance(measures[name], Combination | TimeTo):
-            raise SojournError(f"{name} has no transform; ask for reliability, a probability, a frequency or a reward")
-        s = fresh_name("s", model.parameters)
-        super().__init__(Solution(model, measures, discount=s), f"transform of {name}", variables=(s,))
+        s = s or fresh_name("s", model.parameters)
+        recipe = Recipe(lambda other: Transform(other, name, measures_in(other, measures), s))
+        super().__init__(Solution(model, measures, discount=s), f"transform of {name}", None, (s,), recipe=recipe)
 
-    def _trace(self) -> Term:
+    def _unchecked(self) -> Term:
         return self._solution.trace(self._base)
+
+    def _is_right(self, probe: Probe, term: Term) -> Verdict:
+        return is_solution(self._solution, self._base, self._region, probe, term)
+
+    def _exact_value(self, probe: Probe) -> Number | None:
+        return solve_exactly(self._solution, self._base, probe)
+
+    @property
+    def _is_nonnegative(self) -> bool:
+        return self._solution.is_nonnegative(self._base)
 
     def _solve(self, budget: Budget) -> Ratio:
         return self._solution.ratio(self._base, budget)
@@ -55,18 +72,31 @@ class _InTime(Formula):
         return self._trace()
 
 
-def inverted(transform: Formula, budget: Budget | None = None) -> Formula:
+def inverted(transform: Formula, averaged: bool = False, t: str | None = None) -> Formula:
+    """The function of time with this transform, or if `averaged` its mean from time 0."""
     assert isinstance(transform, Transform)
     [s] = transform._variables
-    ratio = transform._ratio(budget)
+    ratio = transform._ratio()
+    subject = f"interval_{transform._subject}" if averaged else transform._subject
     if any(atom.op != "symbol" and s in symbols_in([atom]) for atom in ratio.field.atoms):
         raise SojournError(
-            f"{transform._subject} has no closed form in time, because a clock's transform is not rational; use "
+            f"{subject} has no closed form in time, because a clock's transform is not rational; use "
             "exponential or Erlang laws with numeric shapes, or get numbers from eval --time or at_time"
         )
-    t = fresh_name("t", transform.model.parameters)
-    term = in_time(signal_of(ratio.term(), s, budget or generous()), symbol(t))
-    return _InTime(transform._solution, f"{transform._subject} in time", term, (t,))
+    ratio = ratio / ratio.field(symbol(s)) if averaged else ratio
+    t = t or fresh_name("t", transform.model.parameters)
+    divisor = symbol(t) if averaged else ONE
+    term = in_time(signal_of(ratio.term(), s, generous()), symbol(t)) / divisor
+    region = Region(transform.model, (t,))
+
+    def test(probe: Probe) -> Verdict:
+        return equal(region, lambda: probe(term), lambda: invert(ratio, s, probe, probe.point[t]) / probe(divisor))
+
+    def redo(model: Model) -> Formula:
+        measures = measures_in(model, transform._solution.measures)
+        return inverted(Transform(model, transform._subject, measures, s), averaged, t)
+
+    return _InTime(transform._solution, f"{subject} in time", term, (t,), recipe=Recipe(redo), region=region, test=test)
 
 
 class _NearZero(Law):
@@ -81,20 +111,39 @@ class _NearZero(Law):
         return sympy.Add(*(self.law.transform(sympy.S.Zero, order + k) * s**k / math.factorial(k) for k in range(3)))
 
 
-def variance(mean: Formula) -> Formula:
-    model, name = mean.model, f"variance of {mean.name}"
-    if not isinstance(model._measures[mean.name], TimeTo):
-        raise SojournError(f"{mean.name} is not a first-passage time, so it has no variance here")
-    if is_singular(mean._trace()):
-        return mean._derived(name, mean._trace())
-    s = fresh_name("s", model.parameters)
+def _second_moment(model: Model, name: str, s: str) -> Term:
+    """From the slope at s = 0 of the transform of the probability that the passage `name` has not yet ended."""
+    by_series = []
 
     def expect(block: Block) -> Expectations:
         law = model.clocks[block.clock]
-        return block_expectations(law if law.phases else _NearZero(law, s), block)
+        if not goes_by_phases(law, block):
+            by_series.append(block)
+            law = _NearZero(law, s)
+        return block_expectations(law, block)
 
     solution = Solution(model, discount=s, expect=expect)
-    removable = any(not model.clocks[clock].phases for clock in solution.process.clocks.values())
-    survival = solution.ratio(mean.name, generous()).term() if removable else solution.trace(mean.name)
-    second_moment = -2 * put(model, differentiate(survival, s), {s: ZERO})
-    return mean._derived(name, second_moment - put(model, mean._shortest(), {}) ** 2)
+    survival = solution.trace(name)
+    if by_series:  # Only lowest terms cancel the s of (1 - B(s))/s.
+        survival = solution.ratio(name, generous()).term()
+    return -2 * put(model, differentiate(survival, s), {s: ZERO})
+
+
+def variance(passage: Formula) -> Formula:
+    model, name = passage.model, f"variance of {passage.name}"
+    if not isinstance(model._measures[passage.name], TimeTo):
+        raise SojournError(f"{passage.name} is not a first-passage time, so it has no variance here")
+    recipe = Recipe(lambda other: variance(MeasureFormula(Solution(other), passage.name)))
+    mean = passage._shortest()
+    if is_singular(mean) or mean.equals(0):
+        return Formula(passage._solution, name, mean, recipe=recipe)
+    transform = Transform(model, passage.name, model._measures)
+    [s], survival = transform._variables, transform._trace()
+
+    def near(probe: Probe, small: fmpq) -> Number:
+        first = probe(mean)
+        second = 2 * first * (first - probe.moved({s: small / first})(survival)) / small
+        return second - first**2
+
+    term = _second_moment(model, passage.name, s) - put(model, mean, {}) ** 2
+    return Formula(passage._solution, name, term, recipe=recipe, test=as_limit(Region(model), term, mean, near).test)

@@ -7,7 +7,7 @@ and the roots themselves appear only in sums such as r1 B(r1) + r2 B(r2).
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 
 import sympy
@@ -59,6 +59,41 @@ class Roots:
         for k, coefficient in enumerate(self.coefficients[:-1], 1):
             sums.append(-k * coefficient - sum(self.coefficients[i - 1] * sums[k - i] for i in range(1, k)))
         return from_sympy(sympy.factor(sum(c * part for c, part in zip(self._reduced(power), sums, strict=True))))
+
+
+def _monic(field: Field, factor: Polynomial) -> tuple[sympy.Expr, ...]:
+    """The coefficients c_1 to c_d of `factor` as a monic polynomial in the pole."""
+    *lower, leading = map(field.whole, by_powers(factor, field.index(_VARIABLE)))
+    return tuple(canonical(to_sympy((coefficient / leading).term())) for coefficient in reversed(lower))
+
+
+def all_roots(coefficients: Sequence[sympy.Expr]) -> list[sympy.Expr]:
+    """The roots of x^d + c_1 x^(d-1) + ... + c_d, which may have factors, each as often as it is one."""
+    pole = symbol(_VARIABLE)
+    polynomial = total(from_sympy(c) * pole**k for k, c in enumerate([*reversed(coefficients), sympy.S.One]))
+    field = Field([polynomial])
+    found = []
+    for factor, multiplicity in factors(field(polynomial).numerator)[1]:
+        monic = _monic(field, factor)
+        found += (Roots(monic).values() if len(monic) > 1 else [-c for c in monic]) * multiplicity
+    return found
+
+
+def square_root(radicand: Term, real: Collection[str], any_sign: bool) -> Term:
+    """The root of `radicand` with its squares taken out: those known to be positive, or with `any_sign` all.
+
+    The symbols `real` may be negative.
+    """
+    field = Field([radicand])
+    ratio = field(radicand)
+    unsigned = [i for i, atom in enumerate(field.atoms) if atom.op != "symbol" or atom.value in real]
+    outside = field.constant(1)
+    for side, exponent in ((ratio.numerator, 1), (ratio.denominator, -1)):
+        for factor, power in factors(side)[1]:
+            positive = min(factor.coeffs()) > 0 and not any(factor.degrees()[i] for i in unsigned)
+            if positive or any_sign:
+                outside *= field.whole(factor) ** (exponent * (power // 2))
+    return outside.term() * from_sympy(sympy.sqrt(to_sympy((ratio / outside**2).term())))
 
 
 #: The coefficient of each (pole, order, power); see `spectrum.Mode`.
@@ -135,7 +170,7 @@ def inverse_transform(transform: Term, variable: str, budget: Budget) -> Modes:
         extension = _Extension(field, factor)
         if not extension.modulus:
             continue
-        coefficients = tuple(canonical(to_sympy(c.term())) for c in reversed(extension.modulus))
+        coefficients = _monic(field, factor)
         pole = Roots(coefficients) if len(coefficients) > 1 else canonical(-coefficients[0])
         for order, element in enumerate(extension.principal_part(ratio, int(multiplicity))):
             for power, coefficient in enumerate(element):

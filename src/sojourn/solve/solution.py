@@ -1,15 +1,18 @@
 """The solution of a model: each measure as a trace of the elimination, or as one ratio in lowest terms."""
 
+import graphlib
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any
 
 import sympy
 
-from sojourn.algebra.term import INFINITY, ONE, UNDEFINED, ZERO, Term, from_sympy, number, substitute, symbol, walk
-from sojourn.errors import SojournError
+from sojourn.algebra.balls import sign_of_constant
+from sojourn.algebra.term import INFINITY, ONE, ZERO, Term, from_sympy, number, substitute, symbol, to_sympy, walk
+from sojourn.algebra.text import text
+from sojourn.errors import SojournError, warn
 from sojourn.model.laws import Gamma, Law
-from sojourn.model.measures import Combination, Measure
+from sojourn.model.measures import Combination, Measure, Reward
 from sojourn.model.model import Model
 from sojourn.runtime.elimination import DOWN, UP, always_stops, cycles, long_run, pattern, until_stop
 from sojourn.runtime.graphs import closed_classes
@@ -18,6 +21,7 @@ from sojourn.runtime.process import Block, Expect, Expectations, Process, Rows, 
 from sojourn.solve import fraction_free
 from sojourn.solve.budget import Budget
 from sojourn.solve.expansion import expand
+from sojourn.solve.extremes import is_singular, with_extremes
 from sojourn.solve.field import Field, Ratio, is_atom
 from sojourn.solve.lumping import lump, terms_of
 from sojourn.solve.spectrum import expectations, signals
@@ -32,20 +36,20 @@ def as_term(value: Term | int) -> Term:
     return value if isinstance(value, Term) else number(value)
 
 
+def goes_by_phases(law: Law, block: Block) -> bool:
+    """Whether the expectations come phase by phase, and not from the law's transform."""
+    if not (isinstance(law, Gamma) and law.phases):
+        return False
+    position = {state: i for i, state in enumerate(block.states)}
+    return law.phases <= _MOST_PHASES or any(position[j] < position[i] for i, row in block.rates.items() for j in row)
+
+
 def block_expectations(law: Law, block: Block) -> Expectations:
     if block.is_still:
         return standing(block, from_sympy(law.moment(1)), ONE)
-    cyclic = any(block.states.index(j) < block.states.index(i) for i, row in block.rates.items() for j in row)
-    if isinstance(law, Gamma) and law.phases and (cyclic or law.phases <= _MOST_PHASES):
-        return erlang_expectations(block, law.phases, from_sympy(law.rate))
+    if isinstance(law, Gamma) and goes_by_phases(law, block):
+        return erlang_expectations(block, int(law.shape), from_sympy(law.rate))
     return expectations(law, signals(block))
-
-
-def is_singular(term: Term) -> bool:
-    """Whether `term` is infinite or undefined. Such a constant is always at the top."""
-    while term.op == "neg":
-        term = term.args[0]
-    return term is INFINITY or term is UNDEFINED
 
 
 class Solution:
@@ -66,8 +70,10 @@ class Solution:
         self.measures = measures or model._measures
         self.discount = None if discount is None else symbol(discount)
         expansion = expand(model, self.measures)
+        #: The process before lumping, and its number of states.
+        self.unlumped = expansion.process, len(expansion.origins)
         self._rates = Field(terms_of(expansion.process))
-        self.process, self.size = lump(expansion.process, len(expansion.origins), self._rates)
+        self.process, self.size = lump(*self.unlumped, self._rates)
         self._expect = expect or (lambda block: block_expectations(model.clocks[block.clock], block))
         self._rows: dict[frozenset[int], Rows] = {}
         self._traces: dict[str, Term] = {}
@@ -81,12 +87,38 @@ class Solution:
             self._rows[key] = regenerate(process, lay_out(process, key, self.discount), self._expect, rewards)
         return self._rows[key]
 
+    def used_by(self, name: str) -> list[str]:
+        """The measures that `name` rests on, each after those that it uses, and last `name` itself."""
+        uses: dict[str, tuple[str, ...]] = {}
+        pending = [name]
+        for current in pending:
+            if current not in uses:
+                measure = self.measures[current]
+                uses[current] = measure.uses if isinstance(measure, Combination) else ()
+                pending += uses[current]
+        return list(graphlib.TopologicalSorter(uses).static_order()) if len(uses) > 1 else [name]
+
     def bases(self, name: str) -> list[str]:
         """The rewards and first passages that a measure rests on."""
-        measure = self.measures[name]
-        if isinstance(measure, Combination):
-            return list(dict.fromkeys(base for used in measure.uses for base in self.bases(used)))
-        return [name]
+        return [used for used in self.used_by(name) if not isinstance(self.measures[used], Combination)]
+
+    def is_nonnegative(self, name: str) -> bool:
+        """Whether the measure is never negative by its nature. Parameters of no stated domain count as positive."""
+        signs: dict[str, int | None] = {}
+        for used in self.used_by(name):
+            measure = self.measures[used]
+            parts = set(measure.rates.values()) if isinstance(measure, Reward) else set()
+            parts |= {measure.expr} if isinstance(measure, Combination) else set()
+            signs[used] = 1 if all(self._sign_by_form(part, signs) in (0, 1) for part in parts) else None
+        return signs[name] == 1
+
+    def _sign_by_form(self, expr: sympy.Expr, signs: Mapping[str, int | None]) -> int | None:
+        """`signs` are those of the measures in `expr`."""
+        unsigned = {name for name, domain in self.model._stated_domains.items() if domain == "real"}
+        unsigned |= {name for name, sign in signs.items() if sign is None}
+        positive = {symbol: sympy.Dummy(positive=True) for symbol in expr.free_symbols if symbol.name not in unsigned}
+        expr = expr.xreplace(positive)
+        return 0 if expr == 0 else 1 if expr.is_positive else -1 if expr.is_negative else None
 
     def _columns(self, stop: Collection[int], rewards: Collection[str], convert: Callable[[Term], Any]) -> Rows:
         return {
@@ -112,13 +144,15 @@ class Solution:
 
     def trace(self, name: str) -> Term:
         """The measure as the operations that solve it. Their number is polynomial in the states."""
-        if name not in self._traces:
-            if isinstance(self.measures[name], Combination):
-                self._traces[name] = self.combined(name, self.trace)
+        for used in self.used_by(name) if name not in self._traces else ():
+            if used in self._traces:
+                continue
+            if isinstance(self.measures[used], Combination):
+                self._traces[used] = self.combined(used, self._traces.__getitem__)
             else:
                 # All long-run measures come from one elimination, so that they share their steps.
-                together = name in self.process.rewards and self.discount is None
-                names = list(self.process.rewards) if together else [name]
+                together = used in self.process.rewards and self.discount is None
+                names = list(self.process.rewards) if together else [used]
                 values = self._solve(names, lambda term: term)
                 self._traces |= {base: as_term(values.get(base, INFINITY)) for base in names}
         return self._traces[name]
@@ -128,23 +162,29 @@ class Solution:
         measure = self.measures[name]
         assert isinstance(measure, Combination)
         values = {used: value_of(used) for used in measure.uses}
-        extreme = {sympy.Symbol(k): v for k, v in values.items() if v.equals(0) or is_singular(v)}
-        if not extreme:
-            return substitute([from_sympy(measure.expr)], values)[0]
-        # With a zero or an infinity among the operands, SymPy decides; every other quantity counts as positive.
-        constants = {key: sympy.nan if v is UNDEFINED else 0 if v.equals(0) else sympy.oo for key, v in extreme.items()}
-        positive = {other: sympy.Dummy(positive=True) for other in measure.expr.free_symbols - extreme.keys()}
-        expr = measure.expr.xreplace(constants | positive)
-        if expr.has(sympy.oo, -sympy.oo, sympy.zoo, sympy.nan):
-            infinite = expr.as_coeff_Mul()[0] if expr.is_Mul and not expr.has(sympy.zoo) else expr
-            infinite = sympy.oo if expr.has(sympy.zoo) and (expr.is_Mul or expr is sympy.zoo) else infinite
-            return from_sympy(infinite) if infinite in (sympy.oo, -sympy.oo) else UNDEFINED
-        return substitute([from_sympy(expr.xreplace({dummy: other for other, dummy in positive.items()}))], values)[0]
+        constants = {used: v for used, v in values.items() if v.op == "number" or is_singular(v)}
+
+        def sign_of(factor: Term) -> int | None:
+            signs = {used: 1 if self.is_nonnegative(used) else None for used in measure.uses}
+            sign = self._sign_by_form(to_sympy(factor), signs)
+            if sign is None:
+                [value] = substitute([factor], {used: self.trace(used) for used in measure.uses})
+                sign = sign_of_constant(value)
+            if sign is None:
+                warn(f"{name} is infinite with the sign of {text(factor)}, which is not decided, so it is undefined")
+            return sign
+
+        return substitute([with_extremes(from_sympy(measure.expr), constants, sign_of)], values)[0]
 
     def _outline(self, name: str) -> Term:
         """The measure in terms of symbols for its bases, with those that are zero or infinite put in."""
-        if isinstance(self.measures[name], Combination):
-            return self.combined(name, self._outline)
+        outlines: dict[str, Term] = {}
+        for used in self.used_by(name):
+            combination = isinstance(self.measures[used], Combination)
+            outlines[used] = self.combined(used, outlines.__getitem__) if combination else self._hole(used)
+        return outlines[name]
+
+    def _hole(self, name: str) -> Term:
         if name in self.process.targets:
             stop = self.process.targets[name]
             return ZERO if 0 in stop else symbol(_HOLE + name) if always_stops(self.rows(stop)) else INFINITY
@@ -186,5 +226,7 @@ class Solution:
             # A measure stands inside exp, log or a power, so the atoms are known only now.
             term = substitute([outline], {_HOLE + base: ratio.term() for base, ratio in ratios.items()})[0]
             return Field([term], budget)(term)
-        except ZeroDivisionError:
+        except ZeroDivisionError:  # A divisor such as 1 - availability, in a system that never fails.
+            if is_singular(extreme := self.trace(name)):
+                return Field([extreme])(extreme)
             raise SojournError(f"measure {name!r} divides by zero") from None

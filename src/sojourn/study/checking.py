@@ -14,8 +14,8 @@ from sojourn.algebra.reading import read_formula
 from sojourn.algebra.term import Term, from_sympy, substitute, symbols_in, to_sympy, walk
 from sojourn.errors import SojournError, TooLargeError, UndecidedError, UnknownNameError, excerpt, located, unknown
 from sojourn.formats.csv import Sheet, is_verdict, numbers_in, read_sheet
-from sojourn.formula.calculus import put
 from sojourn.formula.results import derive
+from sojourn.formula.series import put
 from sojourn.model.measures import TIME_ONLY, find_measure
 from sojourn.model.model import Model, by_parameter
 from sojourn.solve.budget import modest

@@ -1,0 +1,121 @@
+"""A measure at a sample point, by routes that share no elimination on polynomials and no partial fractions."""
+
+import math
+import warnings
+
+import numpy as np
+from flint import acb, acb_mat, fmpq, fmpq_mat
+
+from sojourn.algebra.balls import Number
+from sojourn.algebra.precision import working_precision
+from sojourn.algebra.term import INFINITY, Term
+from sojourn.formula.numeric import evaluator, law_inputs
+from sojourn.formula.region import Probe, Region
+from sojourn.formula.self_check import Route, Verdict, equal, equal_to_float
+from sojourn.runtime import laws
+from sojourn.runtime.elimination import DOWN, UP, until_stop
+from sojourn.runtime.graphs import reachable
+from sojourn.runtime.process import lay_out, regenerate
+from sojourn.solve.field import Ratio, by_powers
+from sojourn.solve.solution import Solution
+
+#: A chain of up to this many states is solved as a dense system of rationals.
+_MOST_EXACT_STATES = 100
+
+
+def solve_exactly(solution: Solution, name: str, probe: Probe) -> fmpq | None:
+    """A reward or a first passage of a small chain, before lumping if it can be. None where that does not apply."""
+    process, size = solution.unlumped
+    if size > _MOST_EXACT_STATES:
+        process, size = solution.process, solution.size
+    stop = process.targets.get(name, ())
+    if process.clocks or size > _MOST_EXACT_STATES or 0 in stop:
+        return None
+    successors: dict[int, list[int]] = {}
+    for source, target, *_ in process.moves:
+        if target not in stop:
+            successors.setdefault(source, []).append(target)
+    index = {state: i for i, state in enumerate(reachable(successors, [0]))}
+    moves = [move for move in process.moves if move[0] in index]
+    rewards = process.rewards.get(name, {})
+    terms = [*(move[2] for move in moves), *rewards.values(), *filter(None, [solution.discount])]
+    values = dict(zip(terms, probe.all(terms, exact=True), strict=True))
+    if not all(type(value) is fmpq for value in values.values()):
+        return None
+
+    # (sI - Q) x = r. In the long run, g - Q h = r with h = 0 in the initial state, whose column then holds g.
+    long_run = name in process.rewards and solution.discount is None
+    matrix, earned = fmpq_mat(len(index), len(index)), fmpq_mat(len(index), 1)
+    for source, target, rate, _ in moves:
+        i = index[source]
+        matrix[i, i] += values[rate]
+        if target in index:
+            matrix[i, index[target]] -= values[rate]
+    for state, i in index.items():
+        if long_run:
+            matrix[i, 0] = 1
+        elif solution.discount is not None:
+            matrix[i, i] += values[solution.discount]
+        if name in process.targets or state in rewards:
+            earned[i, 0] = values[rewards[state]] if rewards else 1
+    try:
+        return matrix.solve(earned)[0, 0]
+    except ZeroDivisionError:  # Several closed classes, or a passage that may never end.
+        return None
+
+
+def _float(value: Number) -> np.float64:
+    return np.float64(float(acb(value).real))
+
+
+def solve_in_floats(solution: Solution, name: str, probe: Probe) -> tuple[float, float]:
+    """A reward or a first passage by uniformization and quadrature, and the size of what may cancel in it."""
+    model = solution.model
+    with working_precision(128), warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("error", laws.AccuracyWarning)
+        values: dict[str, object] = {parameter: _float(probe.point[parameter]) for parameter in model.parameters}
+        for clock, law_input in law_inputs(model).items():
+            shape, mean = probe.examples[model._general[clock].symbol]
+            values[law_input] = laws.Gamma(np.float64(shape), shape / _float(probe(mean)))
+        system = evaluator(solution, {}).system(**values).pruned()
+        rates = system.rewards.get(name, {}).values()
+        scale = max(map(abs, rates)) if any(rate < 0 for rate in rates) else 0
+        try:
+            if solution.discount is None:
+                return float(system.solve([name])[0]), scale
+            stop, s = system.targets.get(name, ()), _float(probe(solution.discount))
+            rewards = [UP, DOWN] if name in system.targets else [name]
+            if 0 in stop:
+                return 0, 0
+            layout = lay_out(system, stop, s)
+            rows = regenerate(system, layout, lambda block: system.laws[block.clock].expect(block, False), rewards)
+            return float(until_stop(rows, rewards)), scale / s
+        except laws.AccuracyWarning:
+            return math.nan, 0
+
+
+def is_solution(solution: Solution, name: str, region: Region, probe: Probe, found: Route | Term) -> Verdict:
+    """Whether `found` is the reward or the first passage `name`."""
+    if found is INFINITY:
+        return solve_exactly(solution, name, probe) is None and solve_in_floats(solution, name, probe)[0] == math.inf
+    route = (lambda: probe(found)) if isinstance(found, Term) else found
+    exact = solve_exactly(solution, name, probe)
+    if exact is not None:
+        return equal(region, route, lambda: exact)
+    return equal_to_float(region, route, *solve_in_floats(solution, name, probe))
+
+
+def invert(transform: Ratio, variable: str, probe: Probe, time: Number) -> Number:
+    """The function of time with this rational transform, from the exponential of its companion matrix."""
+    field = transform.field
+    if not transform:
+        return fmpq(0)
+    above, below = (by_powers(side, field.index(variable)) for side in (transform.numerator, transform.denominator))
+    *lower, leading = probe.polynomials(field, below)
+    companion = acb_mat(len(lower), len(lower))
+    for i, coefficient in enumerate(lower):
+        companion[len(lower) - 1, i] = -coefficient / leading * time
+        if i:
+            companion[i - 1, i] = time
+    state = companion.exp()
+    return sum(c * state[i, len(lower) - 1] for i, c in enumerate(probe.polynomials(field, above))) / leading

@@ -1,0 +1,302 @@
+"""The leading term of a formula along a path, by power series whose coefficients are exact.
+
+Polynomial arithmetic takes exp(-a) and exp(-2a), or sqrt(a) and a, for unrelated. So a coefficient counts as the
+leading one only once a ball shows that it is not zero.
+"""
+
+import itertools
+from collections.abc import Mapping
+from functools import cache
+from typing import NamedTuple
+
+import sympy
+
+from sojourn.algebra.derivative import differentiate
+from sojourn.algebra.functions import canonical, split_primes
+from sojourn.algebra.term import (
+    ONE,
+    ZERO,
+    Term,
+    call,
+    fold,
+    from_sympy,
+    rebuild,
+    substitute,
+    symbol,
+    symbols_in,
+    to_sympy,
+    walk,
+)
+from sojourn.algebra.text import text
+from sojourn.errors import SojournError, TooLargeError
+from sojourn.formula.region import Path, Region
+from sojourn.formula.self_check import vanishes
+from sojourn.model.measures import Combination, Reward
+from sojourn.model.model import Model
+from sojourn.solve.budget import generous
+from sojourn.solve.field import Field, Polynomial, Ratio, is_atom
+from sojourn.solve.roots import all_roots, square_root
+
+#: The first coefficients of a power series, all in one field.
+Series = list[Ratio]
+
+_MOST_ORDERS = 64
+#: The positions of the arguments at whose zero a function has no Taylor series.
+_NOT_ZERO = {"log": [0], "Gamma": [0], "polygamma": [1], "weibull_transform": [1, 2], "lognormal_transform": [2]}
+
+
+class NoSeriesError(SojournError):
+    """A function in the formula is singular at the end of the path."""
+
+    def __init__(self) -> None:
+        super().__init__(
+            "the formula has no power series there, as a function in it is singular or two of its roots meet; give "
+            "the clocks exponential or Erlang laws, or put the value in before solving (--set, or Model.fix)"
+        )
+
+
+class _OddOrderError(NoSeriesError):
+    """The series goes in powers of the square root of the small quantity."""
+
+
+class Leading(NamedTuple):
+    """The formula is asymptotic to coefficient * small^order along `path`."""
+
+    order: int
+    coefficient: Ratio
+    path: Path
+
+
+def _states_radicals(model: Model) -> bool:
+    """Whether the model itself takes a root. The solver's own come in symmetric sums, where their sign is free."""
+    stated = [edge.weight for edge in model._edges]
+    stated += [expr for law in model.clocks.values() for expr in law.parameters.values()]
+    for measure in model._measures.values():
+        if isinstance(measure, Combination | Reward):
+            stated += measure.rates.values() if isinstance(measure, Reward) else [measure.expr]
+    return any(not power.exp.is_Integer for expr in set(stated) for power in expr.atoms(sympy.Pow))
+
+
+def put(model: Model, term: Term, values: Mapping[str, Term]) -> Term:
+    """`term` with `values` put in, and its function values spelled in the standard way again."""
+    laws = {law.symbol: law for law in model._general.values()}
+
+    def visit(node: Term, args: list[Term]) -> Term:
+        node = rebuild(node, args)
+        if not (node.args and is_atom(node)) or node.value == "":
+            return node
+        if node.op == "pow":
+            return from_sympy(to_sympy(node))
+        arguments = [canonical(to_sympy(arg)) for arg in node.args]
+        name, order = split_primes(node.value)
+        if name in laws:
+            return from_sympy(laws[name].transform(arguments[0], order))
+        if name == "sqrt":
+            real = [parameter for parameter, domain in model._constraints[0].items() if domain == "real"]
+            return square_root(from_sympy(arguments[0]), real, any_sign=not _states_radicals(model))
+        if name == "root":
+            roots = all_roots(arguments[1:])
+            if len(set(roots)) < len(roots):
+                raise NoSeriesError
+            return from_sympy(roots[int(arguments[0]) - 1])
+        return from_sympy(to_sympy(call(node.value, *map(from_sympy, arguments))))
+
+    return fold(substitute([term], values), visit)[0]
+
+
+class _Expander:
+    """Series in the symbol `small`, with coefficients that are meant for `region`."""
+
+    def __init__(self, region: Region, small: str) -> None:
+        self.region, self.small = region, small
+        self.budget = generous()
+        self._known: dict[str, list[Term]] = {}
+
+    def is_zero(self, ratio: Ratio) -> bool:
+        if not ratio or all(atom.op == "symbol" for atom in ratio.field.atoms):
+            return not ratio
+        return vanishes(self.region, lambda probe: probe.polynomials(ratio.field, [ratio.numerator])[0])
+
+    def require_nonzero(self, term: Term) -> None:
+        if self.is_zero(Field([term], self.budget)(term)):
+            raise NoSeriesError
+
+    def sides(self, ratio: Ratio, atoms: list[Term], depth: int) -> tuple[Series, Series]:
+        """`depth` coefficients of the numerator and the denominator of `ratio`, with `atoms` in place of its own."""
+        degrees = zip(ratio.numerator.degrees(), ratio.denominator.degrees(), strict=True)
+        used = [atom if max(own) > 0 else ONE for atom, own in zip(atoms, degrees, strict=False)]
+        if depth > _MOST_ORDERS and any(is_atom(node) and node.op != "symbol" for node in walk(used)):
+            raise TooLargeError(f"the leading term lies beyond order {_MOST_ORDERS}")
+        field, series = self.in_one_field([self.taylor(atom, depth) for atom in used])
+        return _composed(ratio.numerator, series, field, depth), _composed(ratio.denominator, series, field, depth)
+
+    def in_one_field(self, expansions: list[list[Term]]) -> tuple[Field, list[Series]]:
+        field = Field([term for expansion in expansions for term in expansion], self.budget)
+        return field, [list(map(field, expansion)) for expansion in expansions]
+
+    def stripped(self, series: Series) -> Series:
+        """`series` from its first coefficient that is not zero."""
+        return next((series[order:] for order, part in enumerate(series) if not self.is_zero(part)), [])
+
+    def laurent(self, ratio: Ratio, atoms: list[Term], count: int) -> tuple[int, Series]:
+        """The lowest order of `ratio`, which is not zero, and `count` coefficients from there."""
+        depth = count
+        while True:
+            above, below = map(self.stripped, self.sides(ratio, atoms, depth))
+            if min(len(above), len(below)) >= count:
+                return len(below) - len(above), _quotient(above, below, count)
+            depth += 1 + depth // 4
+
+    def taylor(self, term: Term, count: int) -> list[Term]:
+        """The first `count` Taylor coefficients, of which trailing zeros may be left out."""
+        if self.small not in symbols_in([term]):
+            return [term]
+        if term.op == "symbol":
+            return [ZERO, ONE][:count]
+        key = f"{count} {text(term)}"
+        if key not in self._known:
+            self._known[key] = [coefficient.term() for coefficient in self._taylor(term, count)]
+        return self._known[key]
+
+    def _taylor(self, term: Term, count: int) -> Series:
+        if not is_atom(term) or term.value == "":
+            return self.of_fraction(term.args[0] if is_atom(term) else term, count)
+        if term.value == "sqrt":
+            return self.of_square_root(term.args[0], count)
+        if term.op == "pow" and (twice := 2 * to_sympy(term.args[1])).is_Integer:
+            return self.of_fraction(call("sqrt", term.args[0]) ** int(twice), count)
+        arguments = [self.taylor(arg, count) for arg in term.args]
+        if term.value == "root":
+            return self.of_root(self.at_start(term, arguments), arguments[1:], count)
+        for position in [0] if term.op == "pow" else _NOT_ZERO.get(term.value, []):
+            self.require_nonzero(arguments[position][0])
+        return self.of_function(term, arguments, count)
+
+    def at_start(self, function: Term, arguments: list[list[Term]]) -> Term:
+        return put(self.region.model, Term(function.op, tuple(first for first, *_ in arguments), function.value), {})
+
+    def of_fraction(self, term: Term, count: int) -> Series:
+        ratio = Field([term], self.budget)(term)
+        depth = count
+        while True:
+            above, below = self.sides(ratio, ratio.field.atoms, depth)
+            below = self.stripped(below)
+            if len(below) >= count:
+                break
+            depth += 1 + depth // 4
+        if self.stripped(above[: depth - len(below)]):
+            raise NoSeriesError
+        return _quotient(above[depth - len(below) :], below, count)
+
+    def of_square_root(self, radicand: Term, count: int) -> Series:
+        ratio = Field([radicand], self.budget)(radicand)
+        if not ratio:
+            return [ratio]
+        order, coefficients = self.laurent(ratio, ratio.field.atoms, count)
+        if order < 0 or order % 2:
+            raise NoSeriesError if order < 0 else _OddOrderError
+        start = put(self.region.model, call("sqrt", coefficients[0].term()), {})
+        root = self.of_root(start, [[ZERO], [-coefficient.term() for coefficient in coefficients]], count)
+        return ([root[0].field.constant(0)] * (order // 2) + root)[:count]
+
+    def of_root(self, start: Term, coefficients: list[list[Term]], count: int) -> Series:
+        """The root of x^d + c_1 x^(d-1) + ... + c_d that begins at the simple root `start`, by Newton's method."""
+        field, (root, *lower) = self.in_one_field([[start], *coefficients])
+        rising = [*reversed(lower), [field.constant(1)]]
+        slope = sum((k * c[0] * root[0] ** (k - 1) for k, c in enumerate(rising) if k), field.constant(0))
+        for order in range(1, count):
+            value = rising[-1]
+            for coefficient in reversed(rising[:-1]):
+                value = _sum(_product(value, root, order + 1), coefficient)
+            root.append(-value[order] / slope if order < len(value) else field.constant(0))
+        return root
+
+    def of_function(self, function: Term, arguments: list[list[Term]], count: int) -> Series:
+        """By Taylor's formula, for a function that is smooth where the series of its `arguments` start."""
+        moving = [i for i, argument in enumerate(arguments) if len(argument) > 1]
+        names = {i: f"{self.small} {i}" for i in moving}
+        starts = {names[i]: arguments[i][0] for i in moving}
+        places = tuple(symbol(names[i]) if i in names else argument[0] for i, argument in enumerate(arguments))
+        # Each partial derivative, by the arguments that it is taken in, in rising order.
+        partials: dict[tuple[int, ...], Term] = {(): Term(function.op, places, function.value)}
+        for order in range(1, count):
+            for taken in itertools.combinations_with_replacement(moving, order):
+                slope = differentiate(partials[taken[:-1]], names[taken[-1]])
+                partials[taken] = Field([slope], self.budget)(slope).term()
+        values = [put(self.region.model, partial, starts) for partial in partials.values()]
+        field, (weights, *steps) = self.in_one_field([values, *([ZERO, *argument[1:]] for argument in arguments)])
+        products: dict[tuple[int, ...], Series] = {(): [field.constant(1)]}
+        series = [weights[0]]
+        for taken, weight in list(zip(partials, weights, strict=True))[1:]:
+            step = [part / taken.count(taken[-1]) for part in steps[taken[-1]]]
+            products[taken] = _product(products[taken[:-1]], step, count)
+            series = _sum(series, [weight * part for part in products[taken]])
+        return series
+
+
+def _sum(first: Series, second: Series) -> Series:
+    return [a + b for a, b in itertools.zip_longest(first, second, fillvalue=0)]
+
+
+def _product(first: Series, second: Series, count: int) -> Series:
+    field = first[0].field
+    field.budget.charge(2000 * len(first) * len(second), 0)
+    result = [field.constant(0)] * min(count, len(first) + len(second) - 1)
+    for i, left in enumerate(first[:count]):
+        for j, right in enumerate(second[: count - i] if left else ()):
+            if right:
+                result[i + j] += left * right
+    return result
+
+
+def _quotient(above: Series, below: Series, count: int) -> Series:
+    quotient: Series = []
+    for k in range(count):
+        known = sum((c * below[k - i] for i, c in enumerate(quotient)), below[0].field.constant(0))
+        quotient.append((above[k] - known) / below[0])
+    return quotient
+
+
+def _composed(polynomial: Polynomial, series: list[Series], field: Field, count: int) -> Series:
+    """The first `count` coefficients of `polynomial` of the `series`."""
+
+    @cache
+    def power(variable: int, exponent: int) -> Series:
+        if exponent == 1:
+            return series[variable]
+        return _product(power(variable, exponent // 2), power(variable, exponent - exponent // 2), count)
+
+    sums = [field.constant(0)] * count
+    for exponents, coefficient in polynomial.terms():
+        value = [field.constant(int(coefficient))]
+        for variable, exponent in enumerate(exponents):
+            value = _product(value, power(variable, int(exponent)), count) if exponent else value
+        for order, part in enumerate(value):
+            sums[order] += part
+    return sums
+
+
+def _without_squared_roots(term: Term) -> Term:
+    def visit(node: Term, args: list[Term]) -> Term:
+        if node.op == "pow" and not is_atom(node) and args[0].op == "call" and args[0].value == "sqrt":
+            pairs, odd = divmod(int(to_sympy(args[1])), 2)
+            return args[0].args[0] ** pairs * args[0] ** odd
+        return rebuild(node, args)
+
+    return fold([term], visit)[0]
+
+
+def leading(region: Region, ratio: Ratio, path: Path) -> Leading:
+    """The leading term of `ratio`, which is not zero. The path of the result may go in the square of `small`."""
+
+    def along(path: Path) -> Leading:
+        expander = _Expander(region.towards(path), path.small)
+        order, [coefficient] = expander.laurent(ratio, substitute(ratio.field.atoms, path.values), 1)
+        term = _without_squared_roots(coefficient.term())
+        return Leading(order, Field([term])(term), path)
+
+    try:
+        return along(path)
+    except _OddOrderError:
+        squared = substitute(list(path.values.values()), {path.small: symbol(path.small) ** 2})
+        return along(Path(path.small, dict(zip(path.values, squared, strict=True))))

@@ -1,0 +1,80 @@
+"""Values on the edges of the domain, where the generic formula does not hold, and values that are left out."""
+
+import math
+from fractions import Fraction
+
+import pytest
+from support import model_of, on, one_spare, unit
+
+import sojourn
+from sojourn import SojournError, derive
+
+
+def absorbing(**options):
+    """A failure is final with probability 1 - c. The availability is 0, but mu/(lambda + mu) at c = 1."""
+    return model_of([0], [(0, 1, "c*lambda"), (1, 0, "mu"), (0, 2, "(1 - c)*lambda")], **options)
+
+
+@pytest.mark.parametrize("digits", [None, 20])
+@pytest.mark.parametrize("one", [1.0, Fraction(1)])
+def test_what_matters_only_on_an_edge_is_asked_for_there(digits, one):
+    availability = derive(absorbing())["availability"]
+    assert float(availability.evaluate({"c": one / 2}, digits=digits)) == 0
+    with pytest.raises(SojournError, match="no value for lambda, mu"):
+        availability.evaluate({"c": one}, digits=digits)
+
+
+def test_derived_formulas_follow_the_graph_as_it_is():
+    results, point = derive(absorbing()), {"c": 1, "lambda": 1, "mu": 2}
+    availability = results["availability"]
+    assert availability.derivative("mu").evaluate(point) == pytest.approx(1 / 9, rel=1e-14)
+    assert availability.derivative("mu").evaluate(point | {"c": [0.5, 1]}) == pytest.approx([0, 1 / 9], rel=1e-14)
+    assert availability.elasticity("mu").evaluate(point) == pytest.approx(1 / 3, rel=1e-14)
+    assert availability.limit({"mu": "lambda"}).evaluate(point) == 0.5
+    assert results["unavailability"].leading_term("lambda").evaluate(point) == 0.5
+    with pytest.raises(SojournError, match="no value for lambda, mu"):
+        availability.derivative("mu").evaluate({"c": 1})
+
+
+def test_a_slope_on_an_edge_exists_only_without_a_jump():
+    point = {"c": 1, "lambda": 1, "mu": 2}
+    assert math.isnan(derive(absorbing())["availability"].derivative("c").evaluate(point))
+    assert derive(unit())["availability"].derivative("lambda").evaluate({"lambda": 0, "mu": 2}) == -0.5
+
+
+def test_probabilities_that_do_not_matter_need_no_value():
+    shares = {0: "1 - p - q - w", 2: "p", 3: "q", 4: "w"}
+    edges = [(0, 1, "lambda"), *((1, j, on("r", p)) for j, p in shares.items()), (2, 0, 1), (3, 0, 2), (4, 0, 3)]
+    mttf = derive(model_of([0], edges, {"r": "deterministic(value=d)"}))["mttf"]
+    for values in ({"lambda": 2}, {"lambda": 2, "p": 0.9}):
+        assert str(mttf.evaluate(values, digits=20)) == "0.50000000000000000000"
+
+
+def test_digits_of_a_value_far_below_the_range_of_a_float():
+    # The unavailability is (x + exp(-x) - 1)/(x + exp(-x)) with x = lambda*d, which is x^2/2 to first order.
+    unavailability = derive(one_spare("deterministic(value=1)"))["unavailability"]
+    assert str(unavailability.evaluate({"lambda": "1e-400"}, digits=5)) == "5.0000e-801"
+
+
+@pytest.mark.parametrize(
+    ("measure", "expected"),
+    [
+        ("C*mttf", "inf"),
+        ("-C/failure_frequency", "-inf"),
+        ("1 - mttf", "-inf"),
+        ("C/mttf", "0"),
+        ("exp(-mttf)", "0"),
+        ("mttf - mean_up_time", "undefined"),
+        ("1/(1 - availability)", "inf"),
+    ],
+)
+def test_expressions_in_infinite_measures(measure, expected):
+    never_fails = model_of([0, 1], [(0, 1, "a"), (1, 0, "b")], measures={"own": measure})
+    assert derive(never_fails)["own"].text() == expected
+
+
+def test_an_infinity_of_unknown_sign_is_undefined_until_there_are_values():
+    formula = derive(model_of([0, 1], [(0, 1, "a"), (1, 0, "b")], measures={"own": "(a - b)*mttf"}))["own"]
+    with pytest.warns(sojourn.SojournWarning, match="sign of a - b"):
+        assert formula.text() == "undefined"
+    assert [formula.evaluate({"a": Fraction(a), "b": 2}) for a in (1, 3)] == [-math.inf, math.inf]
