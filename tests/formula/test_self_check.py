@@ -9,7 +9,7 @@ import sojourn
 from sojourn import InternalError, SojournError, derive
 from sojourn.algebra.steps import Steps
 from sojourn.algebra.term import number
-from sojourn.formula import calculus, formula, series, time_domain
+from sojourn.formula import calculus, forms, series, time_domain
 from sojourn.solve import fraction_free, solution, spectrum
 
 CHAIN, FIXED, GENERAL = "exponential(rate=mu)", "deterministic(value=d)", "general(B, mean=m)"
@@ -32,9 +32,9 @@ def doubled_coefficient(found):
 
 FAULTS = {
     "elimination": (fraction_free, "censor", doubled_reward, lambda r: r["availability"].expr),
-    "compact": (formula, "compact", lambda pair: (pair[0] + 1, pair[1]), lambda r: r["mean_up_time"].latex()),
+    "compact": (forms, "compact", lambda pair: (pair[0] + 1, pair[1]), lambda r: r["mean_up_time"].latex()),
     "staged": (
-        formula,
+        forms,
         "name_parts",
         lambda steps: Steps(steps.definitions, (steps.results[0] * 2,)),
         lambda r: r["mttf"].text("staged"),
@@ -101,7 +101,7 @@ def test_an_unexpected_exception_is_an_internal_fault(cli, monkeypatch, error):
     def fail(*_):
         raise error
 
-    monkeypatch.setattr(formula, "compact", fail)
+    monkeypatch.setattr(forms, "compact", fail)
     status, out, err = cli("derive", "spare.toml", "-m", "mttf")
     assert (status, out) == (3, "")
     assert err.startswith(f"internal error: {error.__name__}") and "not in your input" in err

@@ -66,7 +66,7 @@ def test_a_long_chain(n):
 def test_without_steps_to_spend_the_form_is_plain(monkeypatch):
     model = model_of([0], [(0, 1, "(a + b)*(a + 2*b)"), (1, 0, 1)])
     assert derive(model)["mttf"].text() == "1/((a + b)*(a + 2*b))"
-    monkeypatch.setattr("sojourn.formula.formula.STEPS", 0)
+    monkeypatch.setattr("sojourn.formula.forms.STEPS", 0)
     assert derive(model)["mttf"].text() == "1/(a^2 + 3*a*b + 2*b^2)"
 
 

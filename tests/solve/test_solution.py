@@ -171,6 +171,6 @@ def test_a_formula_past_the_budget_falls_back_to_staged_and_says_so():
 
 
 def test_an_explicit_request_past_the_budget_is_refused_with_a_remedy(monkeypatch):
-    monkeypatch.setattr("sojourn.formula.formula.generous", lambda: Budget(terms=100, products=10**6, seconds=30))
+    monkeypatch.setattr("sojourn.formula.forms.generous", lambda: Budget(terms=100, products=10**6, seconds=30))
     with pytest.raises(sojourn.TooLargeError, match="budget of 100 terms.*staged"):
         sojourn.derive(priority(4))["availability"].text("expanded")

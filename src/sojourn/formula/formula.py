@@ -1,4 +1,4 @@
-"""A closed form, which can be printed in three forms and evaluated."""
+"""A closed form, with its values and the formulas that follow from it."""
 
 from __future__ import annotations
 
@@ -11,35 +11,20 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy
 
-from sojourn.algebra.balls import Number
-from sojourn.algebra.functions import with_derivatives
-from sojourn.algebra.latex import Typesetter
-from sojourn.algebra.parser import expression, parameter_name
+from sojourn.algebra.parser import expression
 from sojourn.algebra.precision import working_precision
-from sojourn.algebra.steps import Steps, name_parts
-from sojourn.algebra.symbols import SymbolTable
-from sojourn.algebra.term import Term, from_sympy, substitute, symbol, symbols_in, to_sympy
-from sojourn.algebra.text import steps_text, text
-from sojourn.errors import MissingValueError, SojournError, TooLargeError, table_of, unknown, warn
+from sojourn.algebra.term import Term, from_sympy, substitute, symbols_in
+from sojourn.errors import MissingValueError, SojournError, table_of, unknown
 from sojourn.formula import calculus, precise
-from sojourn.formula.compact import STEPS, compact, named
 from sojourn.formula.edges import is_on_edge, keeps_its_classes
+from sojourn.formula.forms import Forms
 from sojourn.formula.numeric import evaluator, law_inputs, needs_of, parameter_errors
 from sojourn.formula.points import Point, read_point
-from sojourn.formula.printing import expanded_text
 from sojourn.formula.region import Probe, Region
-from sojourn.formula.self_check import Verdict, confirm, equal
-from sojourn.formula.signs import oriented, sign_in
+from sojourn.formula.self_check import Verdict
 from sojourn.model.model import Model, by_parameter
-from sojourn.solve.budget import Budget, generous, modest
-from sojourn.solve.field import Field, Polynomial, Ratio, factors
 from sojourn.solve.solution import Solution, is_singular
 
-FORMS = ("compact", "expanded", "staged")
-#: The most terms that the compact form takes on by default, and when it is asked for.
-COMPACT_TERMS, MOST_COMPACT_TERMS = 1_000, 20_000
-#: The most digits in all coefficients of a form that is compact by default.
-COMPACT_DIGITS = 10_000
 MAX_DIGITS = 10_000
 
 
@@ -53,7 +38,7 @@ class Recipe(NamedTuple):
     slope_of: Formula | None = None
 
 
-class Formula:
+class Formula(Forms):
     """A closed form in a model's parameters. Each form is worked out, and checked, when it is first asked for."""
 
     def __init__(
@@ -67,216 +52,8 @@ class Formula:
         region: Region | None = None,
         test: Callable[[Probe], Verdict] | None = None,
     ) -> None:
-        self.name = name
-        self.model: Model = solution.model
-        self._solution = solution
-        self._term = term
-        #: Symbols that are not parameters of the model, such as the s of a transform.
-        self._variables = variables
+        super().__init__(solution, name, term, region or Region(solution.model, variables), test)
         self._recipe = recipe
-        self._region = region or Region(self.model, variables)
-        self._test = test
-        self._found: Ratio | None = None
-        self._refusals: dict[int, TooLargeError] = {}
-
-    def _unchecked(self) -> Term:
-        assert self._term is not None
-        return self._term
-
-    def _is_right(self, probe: Probe, term: Term) -> Verdict:
-        """Whether the trace `term` agrees at a point with a route that did not produce it."""
-        return self._test(probe) if self._test else True
-
-    @cached_property
-    def _checked(self) -> Term:
-        term = self._unchecked()
-        confirm(self._region, f"{self.name} of {self.model.name}", lambda probe: self._is_right(probe, term))
-        return term
-
-    def _trace(self) -> Term:
-        """The formula as the operations that led to it."""
-        return self._checked
-
-    def _exact_value(self, probe: Probe) -> Number | None:
-        """The value at a point, where there is a quick way to it that needs no trace."""
-        return None
-
-    def _check_form(self, form: str, value: Callable[[Probe], Number], singular: Term | None = None) -> None:
-        """Hold a form against what it is a form of. One that is infinite or undefined is given as `singular`."""
-
-        def test(probe: Probe) -> Verdict:
-            exact = None if singular else self._exact_value(probe)
-            if exact is not None:
-                return equal(self._region, lambda: value(probe), lambda: exact)
-            trace = self._trace()
-            if singular or is_singular(trace):
-                return singular is not None and is_singular(trace) and text(singular) == text(trace)
-            return equal(self._region, lambda: value(probe), lambda: probe(trace))
-
-        confirm(self._region, f"{form} form of the {self.name} of {self.model.name}", test)
-
-    def _check_steps(self, form: str, steps: Steps) -> None:
-        [result] = steps.results
-        self._check_form(form, lambda probe: probe.steps(steps), result if is_singular(result) else None)
-
-    @property
-    def _is_nonnegative(self) -> bool:
-        return False
-
-    def _solve(self, budget: Budget) -> Ratio:
-        return Field([self._trace()], budget)(self._trace())
-
-    def _spellings(self) -> list[Term]:
-        """Other ways to write the formula, which may be shorter than any that its polynomials suggest."""
-        return [self._trace()]
-
-    def _ratio(self, budget: Budget | None = None) -> Ratio:
-        budget = budget or generous()
-        if self._found is None and budget.terms not in self._refusals:
-            try:
-                ratio = oriented(self._solve(budget), self.model)
-            except TooLargeError as error:
-                self._refusals[budget.terms] = error
-            else:
-                singular = ratio.term() if any(map(is_singular, ratio.field.atoms)) else None
-                self._check_form("expanded", lambda probe: probe.ratio(ratio), singular)
-                self._found = ratio
-        if self._found is None:
-            raise self._refusal(str(self._refusals[budget.terms]))
-        return self._found
-
-    def _refusal(self, cause: str) -> TooLargeError:
-        return TooLargeError(
-            f"{self.name} of {self.model.name} is too large as one fraction: {cause}; ask for the staged form, "
-            "or fix some parameters to numbers first (--set, or Model.fix)"
-        )
-
-    @cached_property
-    def _few_terms(self) -> Ratio | None:
-        """The formula in lowest terms, if that is within the default budget of work and terms."""
-        try:
-            ratio = self._ratio(modest())
-        except TooLargeError:
-            return None
-        return ratio if len(ratio.numerator) + len(ratio.denominator) <= COMPACT_TERMS else None
-
-    @cached_property
-    def _small_ratio(self) -> Ratio | None:
-        """The formula in lowest terms, if that is short enough to print by default."""
-        if (ratio := self._few_terms) is None:
-            return None
-        coefficients = [*ratio.numerator.coeffs(), *ratio.denominator.coeffs()]
-        digits = sum(coefficient.bit_length() for coefficient in coefficients) * math.log10(2)
-        return ratio if digits <= COMPACT_DIGITS or len(coefficients) <= 2 else None
-
-    def _shortest(self) -> Term:
-        """A term for the formula that is cheap to get."""
-        return self._few_terms.term() if self._few_terms is not None else self._trace()
-
-    @cached_property
-    def _compact(self) -> tuple[Term, Term]:
-        above, below = self._layout()
-        self._check_steps("compact", Steps((), (above / below,)))
-        return above, below
-
-    def _layout(self) -> tuple[Term, Term]:
-        """The numerator and denominator of the compact form."""
-        ratio = self._ratio()
-        if len(ratio.numerator) + len(ratio.denominator) > MOST_COMPACT_TERMS:
-            raise self._refusal(f"the compact form has a budget of {MOST_COMPACT_TERMS:,} terms")
-        steps = STEPS if len(ratio.numerator) + len(ratio.denominator) <= COMPACT_TERMS else 20 * STEPS
-        sums, sign = self._familiar_sums(ratio.field), sign_in(ratio.field, self.model)
-        return compact(ratio, sums, sign, self._spellings(), steps)
-
-    def _familiar_sums(self, field: Field) -> list[Polynomial]:
-        """The model's own rates and exit rates, which a reader will recognise in a formula."""
-        exits: dict[int, Term] = {}
-        moves = self._solution.process.moves[:200]
-        for source, _, rate, _ in moves:
-            exits[source] = exits[source] + rate if source in exits else rate
-        rates = [rate for rate in [*(move[2] for move in moves), *exits.values()] if field.holds(rate)]
-        return [factor for rate in rates for factor, _ in factors(field(rate).numerator)[1]]
-
-    def _symbols(self) -> SymbolTable:
-        transforms = [law.symbol for law in self.model._general.values()]
-        return SymbolTable([*self.model.parameters, *self._variables], self.model.notation, transforms)
-
-    def _steps(self, form: str, names: tuple[str, ...] | None = None, symbols: SymbolTable | None = None) -> Steps:
-        """The names of the parts are claimed from `symbols`."""
-        if form == "expanded":
-            return Steps((), (self._ratio().term(),))
-        symbols = self._symbols() if symbols is None else symbols
-        if form == "staged":
-            steps = name_parts([self._trace()], symbols.numbered("x"), longest=12, calls=True)
-        else:
-            steps = self._compact_steps(names, symbols)
-        if steps.definitions or form == "staged":
-            self._check_steps(form, steps)
-        return steps
-
-    def _compact_steps(self, names: tuple[str, ...] | None, symbols: SymbolTable) -> Steps:
-        above, below = self._compact
-        names = self._fraction_names(names)
-        if not names or below.equals(1):
-            return named([above / below], names=symbols.numbered("a"))
-        symbols.admit(names)
-        parts = named([above, below], names=symbols.numbered("a"))
-        definitions = (*parts.definitions, *zip(names, parts.results, strict=True))
-        return Steps(definitions, (symbol(names[0]) / symbol(names[1]),))
-
-    def _fraction_names(self, asked: tuple[str, ...] | None) -> tuple[str, ...] | None:
-        names = (*map(parameter_name, asked),) if asked else self.model.fractions.get(self.name)
-        taken = {"", *self.model.parameters, *self._variables, *(law.symbol for law in self.model._general.values())}
-        if names and (len(names) != 2 or len(set(names) - taken) != 2):
-            raise SojournError(f"names must be two that no parameter or transform has, such as N and D, not {names}")
-        return names
-
-    def _form(self, form: str | None) -> str:
-        if form is None:
-            if self._small_ratio is not None:
-                return "compact"
-            budget = f"{COMPACT_TERMS:,} terms or {COMPACT_DIGITS:,} digits"
-            warn(f"{self.name} of {self.model.name} passes {budget} as one fraction, so it is staged")
-            return "staged"
-        if str(form).lower() not in FORMS:
-            raise unknown("form", form, FORMS)
-        return form.lower()
-
-    def text(self, form: str | None = None, *, names: tuple[str, str] | None = None) -> str:
-        """The formula as text that parses back: `compact`, `expanded` or `staged`.
-
-        The default is compact, or staged, with a warning, if the formula is too large for that. `names` are for the
-        numerator and denominator of the compact form.
-        """
-        form = self._form(form)
-        if form == "expanded":
-            return expanded_text(self._ratio())
-        return steps_text(self._steps(form, names), result_first=form == "compact")
-
-    def latex(self, form: str | None = None, *, names: tuple[str, str] | None = None) -> str:
-        """The formula as LaTeX mathematics. The arguments are those of `text`."""
-        form, symbols = self._form(form), self._symbols()
-        steps = self._steps(form, names, symbols)
-        return Typesetter(symbols.notation).steps(steps, result_first=form == "compact")
-
-    def _sympy(self, term: Term) -> sympy.Expr:
-        own = {sympy.Symbol(name): given for name, given in self.model._symbols.items()}
-        return with_derivatives(to_sympy(term).xreplace(own))
-
-    @cached_property
-    def numerator(self) -> sympy.Expr:
-        """The numerator of the expanded form."""
-        return self._sympy(self._ratio().field.term(self._ratio().numerator))
-
-    @cached_property
-    def denominator(self) -> sympy.Expr:
-        """The denominator of the expanded form."""
-        return self._sympy(self._ratio().field.term(self._ratio().denominator))
-
-    @cached_property
-    def expr(self) -> sympy.Expr:
-        """The expanded form as a SymPy expression."""
-        return self.numerator / self.denominator
 
     @cached_property
     def _needs(self) -> set[str]:
@@ -321,10 +98,10 @@ class Formula:
 
     def _as_it_is_at(self, point: Point) -> Formula:
         """The formula for the graph as it is at `point`, where the generic one need not hold."""
-        values = {name: value for name, value in point.exact.items() if name in self.model.parameters}
         if self._recipe is None:
             return self
-        values = {name: value for name, value in values.items() if name not in self._recipe.held}
+        free = set(self.model.parameters) - self._recipe.held
+        values = {name: value for name, value in point.exact.items() if name in free}
         return self._recipe.redo(self.model.fix(values)) if is_on_edge(self.model, values) else self
 
     def _exactly(self, point: Point, digits: int | None = None) -> Any:
@@ -342,6 +119,7 @@ class Formula:
         return not precise.same(original._exactly(point), original._generic_value(point))
 
     def _generic_value(self, point: Point, digits: int | None = None) -> Any:
+        """The formula as it is printed, at `point`. On an edge, that is the limit from inside."""
         laws = point.named_laws(self.model)
         term = precise.specialise(self._shortest(), {self.model._general[c].symbol: law for c, law in laws.items()})
         values = dict(point.exact)
@@ -378,8 +156,8 @@ class Formula:
         self, name: str, found: calculus.Derived, step: Callable[[Formula], Formula], held: Iterable[str], slope: bool
     ) -> Formula:
         """The formula that `step` makes of this one, by acting on the parameters `held`."""
-        recipe = self._recipe
-        if before := recipe:
+        before, recipe = self._recipe, None
+        if before:
             recipe = Recipe(lambda model: step(before.redo(model)), before.held.union(held), self if slope else None)
         return Formula(
             self._solution, name, found.term, self._variables, recipe=recipe, region=found.region, test=found.test
@@ -429,6 +207,10 @@ class Formula:
             formula = formula._limit(formula._parameter(parameter), end, f"limit of {self.name}")
         return formula
 
+    @property
+    def _is_nonnegative(self) -> bool:
+        return False
+
     def _limit(self, name: str, end: sympy.Expr, title: str) -> Formula:
         path = calculus.approach(self._region, name, end)
         held = {name, *symbols_in([from_sympy(end)])}
@@ -452,10 +234,3 @@ class Formula:
 
     def __repr__(self) -> str:
         return f"<Formula {self.name} of {self.model.name}>"
-
-    def __str__(self) -> str:
-        return self.text()
-
-    def _repr_latex_(self) -> str | None:
-        small = self._small_ratio is not None or is_singular(self._trace())
-        return f"$\\displaystyle {self.latex()}$" if small else None

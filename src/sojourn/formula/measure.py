@@ -1,5 +1,6 @@
 """The formula of one of a model's measures."""
 
+import contextlib
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -17,6 +18,8 @@ from sojourn.formula.region import Probe
 from sojourn.formula.self_check import Verdict, equal
 from sojourn.model.measures import Combination, Measure
 from sojourn.model.model import Model
+from sojourn.runtime.evaluator import Evaluator
+from sojourn.runtime.inputs import MissingParameterError
 from sojourn.solve.budget import Budget
 from sojourn.solve.field import Ratio
 from sojourn.solve.solution import Solution, is_singular
@@ -94,17 +97,18 @@ class MeasureFormula(Formula):
         return formula._value_of(term, {}, point, digits)
 
     def _floats(self, point: Point) -> Any:
-        combination = combinations_of(self._solution).get(self.name)
         with parameter_errors():
             evaluator = self._evaluator(point)
-            [result] = evaluator([self.name], point.numbers | point.laws)
             if not point.is_single or point.laws:
-                return result
-            doubtful = math.isnan(result)
-            if combination:
-                values = evaluator.complete(point.numbers)
-                doubtful |= _cancels(combination, values, evaluator.solve(combination.uses, point.numbers))
-        return float(self._exactly(point)) if doubtful else result
+                return evaluator([self.name], point.numbers | point.laws)[0]
+            evaluator.read([self.name], point.numbers)
+            # On an edge, the runtime asks for all that may matter there, and only algebra sees what cancels.
+            with contextlib.suppress(MissingParameterError):
+                [result] = evaluator([self.name], point.numbers)
+                combination = combinations_of(self._solution).get(self.name)
+                if not (math.isnan(result) or (combination and _cancels(combination, evaluator, point.numbers))):
+                    return result
+        return float(self._exactly(point))
 
 
 def measures_in(model: Model, measures: Mapping[str, Measure]) -> dict[str, Measure]:
@@ -112,9 +116,12 @@ def measures_in(model: Model, measures: Mapping[str, Measure]) -> dict[str, Meas
     return {name: model._measures.get(name, measure) for name, measure in measures.items()}
 
 
-def _cancels(combination: Combination, values: dict[str, Any], operands: list[Any]) -> bool:
+def _cancels(combination: Combination, evaluator: Evaluator, given: dict[str, Any]) -> bool:
     """Whether a sum in an expression such as 1 - availability loses more than three digits."""
     sums = [node for node in walk([from_sympy(combination.expr)]) if node.op == "add"]
-    values = values | {name: operand[0] for name, operand in zip(combination.uses, operands, strict=True)}
+    operands = evaluator.solve(combination.uses, given)
+    values = evaluator.complete(given) | {
+        name: operand[0] for name, operand in zip(combination.uses, operands, strict=True)
+    }
     with np.errstate(all="ignore"):
         return any(abs(run([node], values)[0]) < 1e-3 * max(map(abs, run(node.args, values))) for node in sums)

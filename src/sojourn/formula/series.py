@@ -235,7 +235,7 @@ class _Expander:
 
 
 def _sum(first: Series, second: Series) -> Series:
-    return [a + b for a, b in itertools.zip_longest(first, second, fillvalue=0)]
+    return [a + b for a, b in itertools.zip_longest(first, second, fillvalue=first[0].field.constant(0))]
 
 
 def _product(first: Series, second: Series, count: int) -> Series:
