@@ -13,7 +13,7 @@ from sojourn.algebra.term import UNDEFINED, symbol
 from sojourn.algebra.text import steps_text
 from sojourn.errors import InternalError, SojournError, located
 from sojourn.formula.compact import compact, named
-from sojourn.formula.formula import COMPACT_TERMS
+from sojourn.formula.forms import COMPACT_TERMS
 from sojourn.formula.results import derive
 from sojourn.formula.signs import oriented, sign_in
 from sojourn.model.model import Model
