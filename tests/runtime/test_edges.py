@@ -256,3 +256,23 @@ def test_a_law_with_an_infinite_shape(mean, deviation):
     lasts = math.exp(-rate * mean + (rate * deviation) ** 2 / 2) * tails[0] / tails[1]
     found = sojourn.derive(one_spare())["availability"].evaluate({"lambda": rate, "repair": law})
     assert found == close(1 / (lasts + rate * law.mean()))
+
+
+@pytest.mark.parametrize(
+    ("law", "mean"),
+    [
+        (scipy.stats.truncexpon(math.inf, scale=4), 4),
+        (scipy.stats.truncpareto(3, math.inf, scale=2), 3),
+        (scipy.stats.weibull_min(math.inf, scale=5), 5),
+    ],
+)
+def test_other_laws_with_an_infinite_shape(law, mean):
+    model = model_of([0], [(0, 1, 1), (1, 0, on("r"))], {"r": "general(B)"})
+    assert sojourn.derive(model)["availability"].evaluate({"r": law}) == close(1 / (1 + mean))
+
+
+def test_a_sweep_tells_apart_availabilities_that_round_to_one():
+    designs = [model_of([0], [(0, 1, f"{k}*lambda"), (1, 0, 1e8)], name=name) for k, name in enumerate("ab", 1)]
+    designs.append(model_of([0], [(0, 1, "3*lambda"), (1, 0, 3e8)], name="c"))
+    table = sojourn.sweep(designs, over={"lambda": [0, 1e-12, 1]}, best="max")
+    assert [row[-1] for row in table.rows] == ["a = b = c", "a = c", "a = c"]

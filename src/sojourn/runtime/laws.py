@@ -17,6 +17,8 @@ from .uniformization import WORKSPACE, Uniformized
 _MOST_PHASES = 200
 #: An entry of a clock's expectations below this has lost digits to underflow.
 TINY = 1e-290
+#: Families that SciPy cannot evaluate with an infinite upper bound, and what they then are.
+_UNTRUNCATED = {"truncexpon": "expon", "truncpareto": "pareto"}
 
 
 class AccuracyWarning(UserWarning):
@@ -292,9 +294,17 @@ def from_scipy(frozen: Any) -> Law:
     # A law that is cut off at zero, such as truncnorm(-m/s, inf, loc=m, scale=s), may miss zero by a rounding.
     if not np.all(frozen.support()[0] >= -1e-15 * abs(arguments["loc"])):
         raise ValueError("must have valid parameters and give no negative times")
-    if not np.all(np.isfinite(frozen.mean())):
-        raise ValueError("has no finite mean")
     *shapes, shift, scale = arguments.values()
+    if shapes and not np.ndim(shapes[-1]) and shapes[-1] == np.inf:
+        if family.name in _UNTRUNCATED:
+            from scipy import stats
+
+            return from_scipy(getattr(stats, _UNTRUNCATED[family.name])(*shapes[:-1], loc=shift, scale=scale))
+        if family.name == "weibull_min":
+            return Deterministic(shift + scale)
+    mean = Distribution(family, arguments).mean()
+    if not np.all(np.isfinite(mean)):
+        raise ValueError("has no finite mean" if np.any(np.isinf(mean)) else "has no mean that SciPy can compute")
     if family.name == "uniform":
         return Uniform(shift, shift + scale)
     if not np.any(shift):

@@ -15,11 +15,13 @@ from sojourn.formats.csv import numbers_in, read_sheet
 from sojourn.formula.results import derive
 from sojourn.model.laws import as_law
 from sojourn.model.model import Model, by_parameter
+from sojourn.runtime.elimination import DOWN, UP
 from sojourn.study.designs import designs_of, share_out, with_laws, with_measures
 from sojourn.study.ranges import MAX_POINTS, read_range
 from sojourn.study.table import Series, Table
 
 Points = str | os.PathLike[str] | Mapping[Any, Any]
+_COMPLEMENTS = {UP: DOWN, DOWN: UP}
 
 
 def direction(best: Any) -> int:
@@ -68,9 +70,19 @@ def _variants(models: list[Model], laws: Mapping[str, Any], cases: Sequence[str 
     return variants
 
 
-def _best(models: Sequence[Model], columns: Sequence[Any], sign: int) -> list[str]:
+def _winners(columns: Sequence[Any], sign: int) -> Any:
+    """For each design and point, whether the design is among the best there."""
     scores = sign * np.array(columns)
-    winners = np.isclose(scores, scores.max(axis=0), rtol=1e-13, atol=0)
+    return np.isclose(scores, scores.max(axis=0), rtol=1e-13, atol=0)
+
+
+def _untied(winners: Any, complements: Sequence[Any], sign: int) -> Any:
+    """Probabilities that round to the same number near 1 are told apart by their complements."""
+    scores = np.where(winners, -sign * np.array(complements), -np.inf)
+    return winners & np.isclose(scores, scores.max(axis=0), rtol=1e-10, atol=0)
+
+
+def _named(models: Sequence[Model], winners: Any) -> list[str]:
     return [" = ".join(model.name for model, wins in zip(models, row, strict=True) if wins) for row in winners.T]
 
 
@@ -115,7 +127,8 @@ def sweep(
     solved = [(derive(model), names, own) for (model, names), own in zip(prepared, shares, strict=True)]
     for position, (k, variant) in itertools.product(range(len(solved[0][1])), enumerate(variants)):
         suffix, found = f" [{variant}]" * bool(variant), []
-        for results, names, own in solved[k * len(designs) : (k + 1) * len(designs)]:
+        members = solved[k * len(designs) : (k + 1) * len(designs)]
+        for results, names, own in members:
             name, model = names[position], results.model
             with located(model.name):
                 value = results.at_time(name, grid[clock], own) if clock in grid else results[name].evaluate(own)
@@ -126,6 +139,10 @@ def sweep(
             )
             found.append(columns[title])
         if sign:
+            winners = _winners(found, sign)
+            if name in _COMPLEMENTS and clock not in grid and winners.sum(axis=0).max(initial=0) > 1:
+                rests = [results[_COMPLEMENTS[name]].evaluate(own) for results, _, own in members]
+                winners = _untied(winners, [np.broadcast_to(np.asarray(rest, float), count) for rest in rests], sign)
             title = fresh_name("best" + f":{name}" * (len(names) > 1) + suffix, columns)
-            columns[title], series[title] = np.array(_best(designs, found, sign)), Series(name, None, variant)
+            columns[title], series[title] = np.array(_named(designs, winners)), Series(name, None, variant)
     return Table(tuple(columns), list(zip(*(column.tolist() for column in columns.values()), strict=True)), series)
