@@ -168,6 +168,12 @@ def test_a_parameter_that_cancels_stays_unneeded_on_an_edge(both):
     model.gives("mttf", 3, lambda_=1, alpha=0, k=1)
 
 
+def test_a_parameter_that_cancels_stays_unneeded_where_the_generic_formula_fails(both):
+    model = both([0], [(0, 1, "c*lambda*k"), (1, 0, "mu*k + x"), (0, 2, "(1-c)*lambda*k")])
+    model.gives("availability", np.array([2 / 3, 0, 1 / 2]), c=[1, 0.5, 1], lambda_=[1, 1, 2], mu=2, x=0)
+    model.asks("availability", "k", c=1, lambda_=1, mu=1e8, x=1e-12)
+
+
 def test_probabilities_that_add_up_to_one_by_rounding(both):
     edges = [(0, 1, "p*lambda"), (0, 2, "q*lambda"), (0, 3, "(1-p-q)*lambda"), (1, 0, 1), (2, 0, 1)]
     model = both([0], edges)

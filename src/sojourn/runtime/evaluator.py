@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .dependence import Unknown, UnknownLaw, is_regular, missing_for
+from . import residues
+from .dependence import MissingLaw, is_regular, missing_for
 from .inputs import (
     Condition,
     MissingParameterError,
@@ -213,7 +214,8 @@ class Evaluator:
             system = self.system(**values)
             if all(_is_clear(condition, values) for condition in self.conditions):
                 return system
-            careful = self.system(**self._compensated(values)).transformed(settled)
+            precise = {name: Compensated.given(name, values[name]) for name in self.domains}
+            careful = self.system(**{**values, **precise}).transformed(settled)
         return replace(
             careful,
             moves=[(i, j, _not_negative(rate), keeps) for i, j, rate, keeps in careful.moves],
@@ -221,20 +223,17 @@ class Evaluator:
             combinations=system.combinations,
         )
 
-    def _compensated(self, values: Mapping[str, Any]) -> dict[str, Any]:
-        return {name: Compensated.given(name, v) if name in self.domains else v for name, v in values.items()}
-
     def depends_on(self, name: str, values: Mapping[str, Any], system: System) -> set[str]:
         """What is not among `values` and can change a measure, on the graph of `system`."""
+        traced: dict[str, Any] = {
+            key: residues.residue(values[key]) if key in values else residues.missing(key) for key in self.domains
+        }
         with np.errstate(all="ignore"):
-            traced = {parameter: Unknown([parameter]) for parameter in self.domains} | self._compensated(values)
             for key, law in self.laws.items():
-                if key not in values:
-                    mean = law.mean(*(traced[used] for used in law.names)) if law.mean else Unknown([key])
-                    traced[key] = UnknownLaw(mean, Unknown([key]))
-            # An expression in measures takes plain numbers.
-            combinations = self.system(**{key: settled(value) for key, value in traced.items()}).combinations
-            return missing_for(name, replace(self.system(**traced), combinations=combinations), system)
+                form = residues.missing(key)
+                mean = law.mean(*(traced[used] for used in law.names)) if law.mean else form
+                traced[key] = values[key] if key in values else MissingLaw(mean, form)
+            return missing_for(name, self.system(**traced), system)
 
     def solve(self, names: Sequence[str], values: Mapping[str, Any], dtype: type = float) -> list[Any]:
         """The measures on one block of checked values, by elimination on the graph as it is at each point.
