@@ -25,6 +25,11 @@ def test_a_measure_that_cancels_to_zero_passes_the_check():
     assert "def _nothing_kernel" in module_source(sojourn.derive(model))
 
 
+def test_a_reward_that_cancels_to_zero_passes_the_check():
+    model = unit(measures={"net": {"reward": {0: "lambda/7", 1: "-mu/7"}}})
+    assert "def _net_kernel" in module_source(sojourn.derive(model))
+
+
 def test_long_sums_and_products_compile():
     x = symbol("x")
     assert eval(source.expression(total([x, x, -x] * 4000), {}, str), {"x": 2}) == 8000

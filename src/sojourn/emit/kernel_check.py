@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,7 @@ class KernelCheck:
         """False if no point was found at which to tell. Raises InternalError if the kernel is wrong."""
         if self.point is None:
             return False
-        scope = dict(self.imports)
+        scope: dict[str, Any] = dict(self.imports)
         exec("\n    ".join([signature, *body]), scope)  # Sojourn's own code: a user's names are identifiers by now.
         with warnings.catch_warnings(), np.errstate(all="raise"):
             warnings.simplefilter("ignore", laws.AccuracyWarning)
@@ -43,7 +44,7 @@ class KernelCheck:
                 return True
             expected = self._expected(measures, self.point)
         for measure, value, (right, allowed) in zip(measures, found, expected, strict=True):
-            if np.isfinite(right) and not abs(value - right) <= allowed:
+            if np.isfinite(allowed) and not abs(value - right) <= allowed:
                 raise InternalError(
                     f"the generated code for {measure} of {self.model.name} gives {value:.12g} at a point where the "
                     f"elimination gives {right:.12g}"
@@ -56,10 +57,12 @@ class KernelCheck:
             system = self.evaluator.system_at(point)
             names = system.bases(measures)
             bases = dict(zip(names, system.solve(names), strict=True))
+            unsigned = replace(system, rewards=system.transformed(abs).rewards)
+            sizes = dict(zip(names, unsigned.solve(names), strict=True))
             expected = []
             for measure in measures:
                 value = system.combine(measure, bases)
-                moved = [bases | {base: bases[base] * (1 + _TOLERANCE)} for base in system.bases([measure])]
+                moved = [bases | {base: bases[base] + _TOLERANCE * sizes[base]} for base in system.bases([measure])]
                 spread = sum(abs(system.combine(measure, other) - value) for other in moved)
                 expected.append((value, _TOLERANCE * abs(value) + spread))
         return expected

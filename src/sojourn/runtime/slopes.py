@@ -88,7 +88,7 @@ def _on_an_edge(evaluator: Evaluator, name: str, parameter: str, values: Mapping
         slopes.append(found.imag / length)
         gaps.append(abs(found.real - value))
     continuous = gaps[1] <= 1e-6 * abs(value) + _SHRINKS * gaps[0]
-    settled = np.isclose(*slopes, rtol=1e-6, atol=0)
+    settled = np.isclose(slopes[0], slopes[1], rtol=1e-6, atol=0)
     vanishing = abs(slopes[1]) < _SHRINKS * abs(slopes[0])
     return np.select([~continuous, settled, vanishing], [np.nan, slopes[1], 0], np.nan)
 
