@@ -113,8 +113,8 @@ def _run(paths: Paths, earnings: _Earnings, events: int) -> _Run | None:
     steps = events // _PATHS
     pilot, returns, elapsed = max(steps // 10, 20), np.zeros(len(earnings.per_time)), np.zeros(_PATHS)
     for _ in range(pilot):
-        np.add.at(returns, paths.state[paths.are_new()], 1)
         elapsed += paths.step().wait
+        np.add.at(returns, paths.state[paths.are_new()], 1)
     if returns.max() * steps >= 5 * _PATHS * pilot:
         run = _cycles(paths.sample(np.arange(_PATHS)), earnings, int(returns.argmax()), steps)
         if run is not None:

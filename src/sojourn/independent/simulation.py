@@ -134,17 +134,18 @@ def _estimate(instance: Instance, name: str, samples: dict[str, Samples]) -> Est
         return Estimate(np.nan, np.nan, np.nan, np.nan, note)
     means = {base: np.asarray(sample).mean() for base, sample in bases.items()}
     value = float(instance.combine(name, means))
-    errors = {base: np.std(s) / np.sqrt(GROUPS - 1) for base, s in bases.items() if np.isfinite(s).all()}
     if not np.isfinite(value):
         return Estimate(value, value, value, 0.0)
     others = ~np.eye(GROUPS, dtype=bool)
     without = instance.combine(name, {b: np.where(others, s, 0).sum(axis=1) / (GROUPS - 1) for b, s in bases.items()})
     error = float(np.std(without) * np.sqrt(GROUPS - 1))
     rounding = _ROUNDING * abs(value)
-    for base, own in errors.items():
-        shifts = {k: instance.combine(name, means | {base: means[base] + k * own}) - value for k in (-3, 0.1, 3)}
-        if not all(abs(shifts[k] - 10 * k * shifts[0.1]) <= 2.5 * error + rounding for k in (-3, 3)):
-            return Estimate(np.nan, np.nan, np.nan, np.nan, f"it is far from linear over the interval of {base}")
+    # The jackknife takes the expression as linear. Try that at about two standard errors, the way each group lies.
+    stride = 2 / np.sqrt(GROUPS - 1)
+    moved = {b: means[b] + stride * np.nan_to_num(s - means[b]) for b, s in bases.items()}
+    bends = instance.combine(name, moved) - value - stride * (GROUPS - 1) * (value - without)
+    if not np.sqrt(np.mean(bends**2)) <= 1.2 * error + rounding:
+        return Estimate(np.nan, np.nan, np.nan, np.nan, "it is far from linear over the intervals of its measures")
     reach = float(stats.t.ppf(0.975, GROUPS - 1)) * error + rounding
     return Estimate(value, value - reach, value + reach, error)
 
