@@ -58,6 +58,12 @@ def test_a_double_root_with_an_irrational_factor_is_one_root():
     assert break_even(failing("1 + exp(1)*(x - 1)^2", "a"), failing("1", "b"), "mttf", "x").values == [1]
 
 
+@pytest.mark.parametrize(("second", "roots"), [(7.3001, [7.3, 7.3001]), (7.3, [7.3])])
+def test_a_search_follows_a_dip_to_close_or_touching_roots(second, roots):
+    designs = failing(f"1 + exp(x/10)*(x - 7.3)*(x - {second})", "a"), failing("1", "b")
+    assert break_even(*designs, "mttf", "x", within="1..100").values == pytest.approx(roots, rel=1e-12)
+
+
 def test_a_pole_is_not_a_root():
     found = break_even(failing("exp(x)", "a"), failing("3", "b"), "1/(mttf - 1/2)", "x")
     assert found.values == pytest.approx([math.log(3)])
@@ -175,7 +181,8 @@ def test_two_numbers_are_ordered_however_close():
 
 def test_the_sign_of_an_infinity_is_not_guessed():
     options = {"measures": {"gain": "C*mttf"}, "domains": {"C": "real"}}
-    assert compare(failing("0", "a", **options), failing("1", "b", **options), "gain").order == "unknown"
+    designs = failing("x", "a", **options), failing("1", "b", **options)
+    assert compare(*designs, "gain", values={"x": 0}).order == "unknown"
 
 
 def test_a_certificate_shows_the_coefficients_that_it_speaks_of():

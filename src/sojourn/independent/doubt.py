@@ -33,7 +33,7 @@ RARE = "too rare to simulate"
 class _Stay:
     """A Markov chain with `rates` on the arcs, while it is `inside`. It also ends at the rate `leak`."""
 
-    def __init__(self, tables: Tables, rates: Any, inside: Any, leak: float) -> None:
+    def __init__(self, tables: Tables, rates: Any, inside: Any, leak: Any) -> None:
         size = len(inside)
         moves = (tables.sources != tables.targets) & inside[tables.sources]
         self.exits = np.bincount(tables.sources[moves], rates[moves], size) + leak
@@ -76,7 +76,7 @@ class Rates:
     @cached_property
     def memoryless(self) -> Any:
         """The rate of each arc if each clock is exponential with its own mean, as when it is old."""
-        used = self.tables.runs.any(axis=0)
+        used: Any = self.tables.runs.any(axis=0)
         means = [np.dot(*self.rule(clock)) if used[clock] else 1 for clock in range(len(used))]
         return self.tables.weights / np.array([1, *means])[self.tables.channels]
 
@@ -87,7 +87,7 @@ class Rates:
         found = np.zeros((len(tables.rates), 1 + len(tables.times)))
         known: dict[Any, Any] = {}
         for state, (rate, runs) in enumerate(zip(tables.rates, tables.runs, strict=True)):
-            key = rate, tuple(np.flatnonzero(runs))
+            key = rate, tuple(np.flatnonzero(runs).tolist())
             if key not in known:
                 known[key] = self._race(*key)
             found[state] = known[key]

@@ -219,7 +219,7 @@ def long_run(instance: Instance, rates: Rates, names: Sequence[str], events: int
     }
     found = {}
     for k, name in enumerate(names):
-        worth = earnings.per_time[:, k]
+        worth: Any = earnings.per_time[:, k]
         if len(classes) > 1 and earnings.per_arc[:, k].any():
             worth = np.bincount(tables.sources, rates.memoryless * earnings.per_arc[:, k], len(labels))
         ranges = [(worth[members].min(), worth[members].max()) for members in classes]

@@ -220,6 +220,8 @@ def _in_numbers(pinned: Pinned, within: Span | None, lines: list[Line], formula:
         lines.append((*at, f"the {measure} breaks even at ", symbol(free), " = ", *joined(roots), "."))
     elif undecided:
         lines.append((*at, "it is undecided whether any ", *scope, " makes the designs equal."))
+    elif not complete:
+        lines.append((*at, "no break-even was found at any ", *scope, "."))
     else:
         lines.append((*at, "there is no break-even: no ", *scope, " makes the designs equal."))
     lines += exceptions

@@ -21,7 +21,7 @@ from sojourn.solve.budget import Budget, modest
 from sojourn.solve.field import Field, Polynomial, Ratio, by_powers, factors
 from sojourn.solve.solution import is_singular
 from sojourn.study.designs import fixed, in_base_measures, resolved, share_out, unspecified_laws
-from sojourn.study.guide import likely_signs
+from sojourn.study.guide import likely_gaps
 from sojourn.study.region import Region, region_of
 from sojourn.study.roots import Root, pieces, real_roots
 from sojourn.study.search import Guide, search
@@ -258,7 +258,7 @@ class Pinned:
         if not (spans := _within(course.spans, *course.searched)):
             raise SojournError(f"no admissible value of {free} lies where a search looks; give an interval (--within)")
         edges = {float(edge.value) for edge in course.edges}
-        return _searched(term, free, spans, edges, partial(likely_signs, formulas, free))
+        return _searched(term, free, spans, edges, partial(likely_gaps, formulas, free))
 
     def _check(self, found: Crossings, traced: Term, formulas: Sequence[Formula]) -> None:
         """Hold the signs from the polynomials against the eliminations themselves, where those need no other value."""

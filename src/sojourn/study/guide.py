@@ -1,4 +1,4 @@
-"""The likely sign of a difference at many points at once, from floats. A search uses it to know where to look."""
+"""The likely size and sign of a difference at many points at once, from floats. It tells a search where to look."""
 
 import warnings
 from collections.abc import Sequence
@@ -41,19 +41,19 @@ def _enclosures(formula: Formula, free: str, points: Any) -> list[acb]:
     return found
 
 
-def likely_signs(formulas: Sequence[Formula], free: str, points: Any) -> Any:
-    """Of the first formula less the second, and 0 where floats cannot tell."""
-    signs = np.zeros(len(points), int)
+def likely_gaps(formulas: Sequence[Formula], free: str, points: Any) -> Any:
+    """The first formula less the second, relative to their size, and 0 where floats cannot tell."""
+    found = np.zeros(len(points))
     try:
         a, b = (_floats(formula, free, points) for formula in formulas)
         with np.errstate(all="ignore"):
             plain = abs(a - b) > _PLAIN_GAP * (abs(a) + abs(b)) + 1e-290
-            signs[plain] = np.sign(a - b)[plain]
+            found[plain] = ((a - b) / (abs(a) + abs(b)))[plain]
         if not plain.all():
             with working_precision(_BITS):
                 first, second = (_enclosures(formula, free, points[~plain]) for formula in formulas)
-                gaps = [(x - y).real for x, y in zip(first, second, strict=True)]
-                signs[~plain] = [int(gap > 0) - int(gap < 0) for gap in gaps]
+                gaps = [(x - y).real / (abs(x) + abs(y)).upper() for x, y in zip(first, second, strict=True)]
+                found[~plain] = [float(gap) if gap > 0 or gap < 0 else 0 for gap in gaps]
     except (SojournError, KeyError):  # Floats need a value that the difference does not, or are out of their range.
         pass
-    return signs
+    return found

@@ -152,6 +152,8 @@ def _scope(models: Sequence[Model], region: Region, put: Mapping[str, Any], text
     scope: list[Any] = [f"for all {kinds}"]
     if region.signed:
         scope = ["for all real ", *joined(map(symbol, sorted(region.signed)), ", "), f" and otherwise {kinds}"]
+    if region.conditions:
+        scope.append(" that the models admit")
     if put:
         scope += [" with ", *assignments(put)]
     if texts:

@@ -8,19 +8,21 @@ from typing import Any
 
 import numpy as np
 from flint import acb, arb
-from scipy.optimize import brentq
+from scipy.optimize import brentq, minimize_scalar
 
 from sojourn.algebra.precision import working_precision
-from sojourn.algebra.term import Term, walk
+from sojourn.algebra.term import Term, number, substitute, walk
 from sojourn.study.roots import Root
-from sojourn.study.signs import as_rational, enclosure, settled, sign_of
+from sojourn.study.signs import as_rational, enclosure, is_disguised_zero, settled, sign_of
 from sojourn.study.trials import has_integrals
 
 #: The points of a search.
 GRID = 1500
 #: Of the points that floats cannot tell, balls take this many operations' worth, and never fewer points than this.
 _OPERATIONS, _FEWEST_IN_BALLS = 300_000, 24
-#: The likely sign at each of some points, or 0 where it is not known.
+#: The most dips of the function towards zero that are followed to their bottom, in balls.
+_MOST_DIPS = 4
+#: The likely value at each of some points, on any scale, or 0 where its sign is not known.
 Guide = Callable[[Any], Any]
 
 
@@ -59,21 +61,33 @@ class _Function:
         """A float stands for its shortest decimal, so that a root at 0.1 is seen to be one."""
         if x not in self._values:
             exact = x if isinstance(x, Fraction) else Fraction(repr(float(x)))
-            self._values[x] = settled(self.term, {self.free: exact}, accuracy=20)
+            value = settled(self.term, {self.free: exact}, accuracy=20)
+            if value is None and enclosure(self.term, {self.free: exact}, 80).is_finite():
+                [constant] = substitute([self.term], {self.free: number(exact)})
+                value = arb(0) if is_disguised_zero(constant) else None
+            self._values[x] = value
         return self._values[x]
 
     def sign(self, x: float | Fraction) -> int | None:
         return sign_of(self.value(x))
 
+    def relative(self, x: float, other: float) -> float:
+        """The value at `x` in units of that at `other`, within the range of floats."""
+        if not (sign := self.sign(x)):
+            return 0.0
+        size = min(max(float(abs(self.value(x) / self.value(other))), 1e-150), 1e150)
+        return size if sign == self.sign(other) else -size
+
     def change(self, low: float, high: float) -> float:
         """Where the sign changes between two points of opposite sign."""
-        scale = abs(self.value(low))
+        return float(brentq(self.relative, low, high, args=(low,), xtol=1e-300, rtol=1e-15, maxiter=2000))
 
-        def scaled(x: float) -> float:
-            sign = self.sign(x)
-            return sign * min(max(float(abs(self.value(x)) / scale), 1e-150), 1e150) if sign else 0.0
-
-        return float(brentq(scaled, low, high, xtol=1e-300, rtol=1e-15, maxiter=2000))
+    def bottom(self, low: float, high: float) -> float:
+        """Where a dip between two points is deepest. A short decimal nearby is preferred, if it is a root."""
+        options = {"xatol": 1e-9 * (high - low), "maxiter": 40}
+        x = float(minimize_scalar(self.relative, bounds=(low, high), args=(low,), options=options).x)
+        short = float(f"{x:.6g}")
+        return short if low < short < high and self.sign(short) == 0 else x
 
     def passes_zero(self, x: float) -> bool | None:
         """Whether the change of sign at `x` is through zero, and not a pole or a jump. None if that is undecided."""
@@ -110,10 +124,21 @@ def _signs(function: _Function, points: Any, hints: Any) -> list[tuple[float, in
         if function.sign(points[before]) is not None or function.sign(points[after]) is not None:
             chosen.update(_spread(unknown[(before < unknown) & (unknown < after)], affordable // len(coarse)))
     return [
-        (float(x), int(hint) if hint else function.sign(x))
+        (float(x), int(np.sign(hint)) if hint else function.sign(x))
         for k, (x, hint) in enumerate(zip(points, hints, strict=True))
         if hint or k in chosen
     ]
+
+
+def _dips(function: _Function, points: Any, hints: Any) -> list[tuple[float, int | None]]:
+    """The signs at the bottom of the deepest dips, where two close roots may lie between neighbouring points."""
+    before, middle, after = hints[:-2], hints[1:-1], hints[2:]
+    one_sign = (np.sign(before) * np.sign(middle) > 0) & (np.sign(after) * np.sign(middle) > 0)
+    lowest = abs(middle) <= np.minimum(abs(before), abs(after))
+    dips = np.flatnonzero(one_sign & lowest & (1.01 * abs(middle) < np.maximum(abs(before), abs(after))))
+    deepest = sorted(dips, key=lambda k: abs(middle[k]))[:_MOST_DIPS]
+    bottoms = [function.bottom(float(points[k]), float(points[k + 2])) for k in deepest if function.sign(points[k])]
+    return [(x, function.sign(x)) for x in bottoms]
 
 
 def _is_confirmed(function: _Function, signs: list[tuple[float, int | None]]) -> bool:
@@ -125,10 +150,14 @@ def _is_confirmed(function: _Function, signs: list[tuple[float, int | None]]) ->
 def search(term: Term, free: str, low: float, high: float, closed: tuple[bool, bool], guide: Guide | None) -> Found:
     """The roots and signs of `term` that a grid shows. It can miss two roots between neighbouring points."""
     function, points = _Function(term, free), grid(low, high, closed)
-    signs = _signs(function, points, guide(points)) if guide else []
-    if not signs or not _is_confirmed(function, signs):
+    hints = guide(points) if guide else np.zeros(len(points))
+    signs = _signs(function, points, hints)
+    count = len(signs)
+    signs = sorted((dict(signs) | dict(_dips(function, points, hints))).items())
+    if not _is_confirmed(function, signs):
         signs = _signs(function, points, np.zeros(len(points)))
-    found = Found(points=len(signs))
+        count = len(signs)
+    found = Found(points=count)
     # One point on its own is a root, or a place where the formula reads 0/0. Neither starts a stretch.
     runs = []
     for sign, group in itertools.groupby(signs, key=lambda item: item[1]):
