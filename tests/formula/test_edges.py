@@ -78,3 +78,13 @@ def test_an_infinity_of_unknown_sign_is_undefined_until_there_are_values():
     with pytest.warns(sojourn.SojournWarning, match="sign of a - b"):
         assert formula.text() == "undefined"
     assert [formula.evaluate({"a": Fraction(a), "b": 2}) for a in (1, 3)] == [-math.inf, math.inf]
+
+
+def test_a_decimal_next_to_an_edge_keeps_its_digits():
+    mttf = derive(model_of([0, 1], [(0, 1, 1), (1, 0, "p"), (1, 2, "1 - p")]))["mttf"]  # It is 2/(1 - p).
+    assert mttf.evaluate({"p": "0.999999999999"}) == pytest.approx(2e12, rel=1e-14)
+
+
+def test_a_parameter_that_has_left_the_model_is_named_as_such():
+    with pytest.raises(SojournError, match="c no longer occurs"):
+        derive(absorbing().fix({"lambda": 0}))["availability"].derivative("c")

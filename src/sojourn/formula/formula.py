@@ -166,6 +166,8 @@ class Formula(Forms):
     def _parameter(self, parameter: Any) -> str:
         [name] = by_parameter("parameter", {parameter: None})
         if name not in (*self.model.parameters, *self._variables):
+            if name in self.model._accepted:
+                raise SojournError(f"{name} no longer occurs in the model, with the values and laws that are put in")
             raise unknown("parameter", name, self.model.parameters)
         calculus.require_free_of_laws(self.model, self._shortest(), name)
         return name

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,11 @@ from sojourn.runtime.evaluator import Evaluator
 from sojourn.runtime.inputs import MissingParameterError
 from sojourn.solve.budget import Budget
 from sojourn.solve.field import Ratio
+from sojourn.solve.lumping import terms_of
 from sojourn.solve.solution import Solution, is_singular
+
+#: A larger model is not solved again in fractions because a decimal such as p = 0.999999 has no exact float.
+_MOST_STATES_TO_REDO = 200
 
 
 class MeasureFormula(Formula):
@@ -105,10 +109,26 @@ class MeasureFormula(Formula):
             # On an edge, the runtime asks for all that may matter there, and only algebra sees what cancels.
             with contextlib.suppress(MissingParameterError):
                 [result] = evaluator([self.name], point.numbers)
-                combination = combinations_of(self._solution).get(self.name)
-                if not (math.isnan(result) or (combination and _cancels(combination, evaluator, point.numbers))):
+                if not (math.isnan(result) or self._loses_digits(evaluator, point)):
                     return result
         return float(self._exactly(point))
+
+    def _loses_digits(self, evaluator: Evaluator, point: Point) -> bool:
+        """Whether floats cancel in an expression such as 1 - availability, or in a probability such as 1 - p."""
+        solution, values = self._solution, evaluator.complete(point.numbers)
+        if solution.size <= _MOST_STATES_TO_REDO:
+            sums = (node for node in walk(terms_of(solution.process)) if node.op == "add")
+            differences = [node for node in sums if any(part.op == "neg" for part in node.args)]
+            # The floats 1/3 and 2/3 are meant to add up to 1, which their decimals do not.
+            if _cancels(differences, values, 1e-5) and not (point.rounded and _cancels(differences, values, 1e-15)):
+                return True
+        combinations = combinations_of(solution)
+        for combination in (combinations[used] for used in solution.used_by(self.name) if used in combinations):
+            operands = zip(combination.uses, evaluator.solve(combination.uses, point.numbers), strict=True)
+            sums = (node for node in walk([from_sympy(combination.expr)]) if node.op == "add")
+            if _cancels(sums, values | {name: part[0] for name, part in operands}, 1e-3):
+                return True
+        return False
 
 
 def measures_in(model: Model, measures: Mapping[str, Measure]) -> dict[str, Measure]:
@@ -116,12 +136,11 @@ def measures_in(model: Model, measures: Mapping[str, Measure]) -> dict[str, Meas
     return {name: model._measures.get(name, measure) for name, measure in measures.items()}
 
 
-def _cancels(combination: Combination, evaluator: Evaluator, given: dict[str, Any]) -> bool:
-    """Whether a sum in an expression such as 1 - availability loses more than three digits."""
-    sums = [node for node in walk([from_sympy(combination.expr)]) if node.op == "add"]
-    operands = evaluator.solve(combination.uses, given)
-    values = evaluator.complete(given) | {
-        name: operand[0] for name, operand in zip(combination.uses, operands, strict=True)
-    }
+def _cancels(sums: Iterable[Term], values: dict[str, Any], share: float) -> bool:
+    """Whether one of `sums` comes to less than this share of its largest part."""
     with np.errstate(all="ignore"):
-        return any(abs(run([node], values)[0]) < 1e-3 * max(map(abs, run(node.args, values))) for node in sums)
+        for node in sums:
+            whole, *parts = map(abs, run([node, *node.args], values))
+            if whole < share * max(parts):
+                return True
+    return False

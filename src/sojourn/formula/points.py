@@ -33,6 +33,8 @@ class Point:
     laws: dict[str, Any]
     #: Whether the caller gave fractions and no floats.
     rational: bool
+    #: Whether the caller gave a float, which may stand for a fraction such as 1/3.
+    rounded: bool
 
     @property
     def is_single(self) -> bool:
@@ -66,7 +68,8 @@ def read_point(model: Model, values: Mapping[Any, Any] | None, extra: tuple[str,
     aliases |= {clock: name for clock, name in inputs.items() if clock not in model.parameters}
     frozen = {aliases[name]: given.pop(name) for name in list(given) if name in aliases}
     waived = {name for law, (_, names) in unspecified_means(model).items() if law in frozen for name in names}
-    rational = any(map(_is_rational, given.values())) and not any(isinstance(v, float) for v in given.values())
+    rounded = any(isinstance(value, float) for value in given.values())
+    rational = any(map(_is_rational, given.values())) and not rounded
 
     arrays, ties = {}, {name: value for name, value in model.values.items() if name not in waived}
     for name, value in given.items():
@@ -104,4 +107,5 @@ def read_point(model: Model, values: Mapping[Any, Any] | None, extra: tuple[str,
         {name: value for name, value in exact.items() if name in wanted},
         frozen,
         rational,
+        rounded,
     )
