@@ -140,7 +140,9 @@ def limit(region: Region, ratio: Ratio, original: Term, path: Path, nonnegative:
     order, coefficient, path = series.leading(region, ratio, path)
     if order >= 0:
         return limit_is(region, ZERO if order else coefficient.term(), original, path)
-    sign = 1 if nonnegative else proved_sign(coefficient, region.model)
+    domains = region.model._constraints[0]
+    signed = any(domains.get(name) == "real" for name in symbols_in([coefficient.term()]))
+    sign = 1 if nonnegative and not signed else proved_sign(coefficient, region.model)
     if sign is None:
         raise UndecidedError(f"the limit is infinite, with the sign of {text(coefficient.field.factored(coefficient))}")
     return limit_is(region, INFINITY if sign > 0 else -INFINITY, original, path)
