@@ -101,7 +101,7 @@ def latex(table: Table, digits: int, labels: Mapping[str, str] | None = None, sy
 
     def cell(column: str, value: Any) -> str:
         if not isinstance(value, float):
-            return escape(" = ".join(labels.get(name, name) for name in str(value).split(" = ")))
+            return escape(labels.get(value) or "".join(labels.get(p, p) for p in re.split("( = | or )", str(value))))
         computed = column in table._series or not table._series
         return f"${number_latex(value, digits if computed else 10, padded=computed)}$"
 

@@ -47,7 +47,8 @@ def with_measures(model: Model, asked: Iterable[str], timed: bool = False) -> tu
         except UnknownNameError as error:
             if not isinstance(text, str) or not re.search(r"[+*/^(]|\W-|-\W|\d-", text):
                 raise UnknownNameError(f"{model.name}: {error}") from None
-            names.append(added.setdefault(text.strip(), text.strip()))
+            added.setdefault(text.strip(), text)
+            names.append(text.strip())
         if names[-1] in TIME_ONLY and not timed:
             raise SojournError(f"{names[-1]} depends on the time; evaluate it with --time")
     if added:

@@ -16,6 +16,7 @@ from sojourn.formula.results import derive
 from sojourn.model.laws import as_law
 from sojourn.model.model import Model, by_parameter
 from sojourn.runtime.elimination import DOWN, UP
+from sojourn.study.best import best_designs
 from sojourn.study.designs import designs_of, share_out, with_laws, with_measures
 from sojourn.study.ranges import MAX_POINTS, read_range
 from sojourn.study.table import Series, Table
@@ -139,10 +140,16 @@ def sweep(
             )
             found.append(columns[title])
         if sign:
-            winners = _winners(found, sign)
-            if name in _COMPLEMENTS and clock not in grid and winners.sum(axis=0).max(initial=0) > 1:
-                rests = [results[_COMPLEMENTS[name]].evaluate(own) for results, _, own in members]
-                winners = _untied(winners, [np.broadcast_to(np.asarray(rest, float), count) for rest in rests], sign)
+            if name in _COMPLEMENTS and clock not in grid:
+                winners = _winners(found, sign)
+                if winners.sum(axis=0).max(initial=0) > 1:
+                    rests = [results[_COMPLEMENTS[name]].evaluate(own) for results, _, own in members]
+                    columns_of_rests = [np.broadcast_to(np.asarray(rest, float), count) for rest in rests]
+                    winners = _untied(winners, columns_of_rests, sign)
+                leaders = _named(designs, winners)
+            else:
+                sources = None if clock in grid else [(results[own[position]], at) for results, own, at in members]
+                leaders = best_designs(designs, found, sign, sources)
             title = fresh_name("best" + f":{name}" * (len(names) > 1) + suffix, columns)
-            columns[title], series[title] = np.array(_named(designs, winners)), Series(name, None, variant)
+            columns[title], series[title] = np.array(leaders), Series(name, None, variant)
     return Table(tuple(columns), list(zip(*(column.tolist() for column in columns.values()), strict=True)), series)
