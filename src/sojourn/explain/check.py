@@ -1,9 +1,8 @@
 """Hold each equation of a derivation against the solver's solution.
 
-An algebraic equation is checked as an identity of rational functions. One that holds integrals, densities or algebraic
-numbers, or is too large for that, is checked at an admissible rational point under a gamma law, in ball arithmetic. An
-equation between functions of time is checked through its Laplace transform. An equation fails only if the ball of the
-difference of its sides excludes zero.
+An equation is evaluated at an admissible rational point, under a gamma law, exactly or in ball arithmetic. It fails
+only if the ball of the difference of its sides excludes zero. Where that decides nothing, it is tried as an identity of
+rational functions. An equation between functions of time is checked through its Laplace transform.
 """
 
 import math
@@ -37,8 +36,6 @@ from sojourn.solve.solution import is_singular
 _PRECISIONS, _POINTS = (320, 1280, 5120), 3
 #: Two sides agree if their difference is known to be zero to this many bits of their size.
 _AGREEMENT = 100
-#: An identity of more nodes than this is not tried exactly.
-_MOST_NODES = 600
 
 
 def as_term(expr: sympy.Expr) -> Term:
@@ -95,17 +92,6 @@ class _Values:
 
 def _is_integral(node: Term) -> bool:
     return node.op == "call" and node.value == "Integral"
-
-
-def _is_small(terms: list[Term]) -> bool:
-    """Whether `terms` have few nodes. It does not look at the rest once they are too many."""
-    seen = set(terms)
-    pending = list(seen)
-    while pending and len(seen) < _MOST_NODES:
-        new = set(pending.pop().args) - seen
-        seen |= new
-        pending += new
-    return len(seen) < _MOST_NODES
 
 
 def _vanishes(parts: list[acb], bits: int) -> bool | None:
@@ -226,8 +212,6 @@ class _Checker:
 
     def is_identity(self, left: Term, right: Term) -> bool:
         """Whether the sides are seen to be one rational function of their parameters and function values."""
-        if not _is_small([left, right]):
-            return False
         analytic = {"Integral", "Derivative", REMAINDER, "sqrt", "root", *self.roles}
         if any(node.op == "call" and node.value in analytic for node in walk([left, right])):
             return False
@@ -243,10 +227,15 @@ class _Checker:
             return to_sympy(left) is to_sympy(right)
         if is_singular(left) or is_singular(right):
             return False
-        if left is right or self.is_identity(left, right):
+        if left is right:
             return True
         terms = [*flatten(left, "add"), *(-part for part in flatten(right, "add"))]
-        return self.decide(lambda values: list(map(values, terms)))
+        try:
+            return self.decide(lambda values: list(map(values, terms)))
+        except UndecidedError:
+            if self.is_identity(left, right):
+                return True
+            raise
 
     def matrix(self, expr: Any, values: _Values) -> Any:
         if isinstance(expr, sympy.MatrixSymbol):

@@ -1,13 +1,14 @@
 """The sections that state results: closed forms, transforms in time, and special cases."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 
 import sympy
 
 from sojourn.algebra.latex import Typesetter, starred
 from sojourn.algebra.steps import Steps, fresh_names, name_parts
 from sojourn.algebra.term import ONE, Term, from_sympy, share, substitute, symbol, symbols_in
-from sojourn.errors import TooLargeError, warn
+from sojourn.errors import TooLargeError, UndecidedError, warn
 from sojourn.explain.notation import state_latex, state_names
 from sojourn.explain.record import Equation
 from sojourn.explain.writer import MOST_TERMS, Writer, listed, small_budget, spelled
@@ -150,9 +151,7 @@ class _Statements:
                 transform,
             )
             if _has_simple_poles(transform):
-                inverse = time_domain.inverted(transform)
-                unknown = writer.in_time(f"[{name} in time]", head, self.trace(transform), ONE)
-                self.state(["Its inverse is"], unknown, inverse, writer.t)
+                self.inverse(name, head, transform)
         if f"{heads['reliability']}^{{*}}" not in long:
             self.variance()
         # A supplementary variable has made P_i^* the transform of a density, which is not that of a probability.
@@ -170,15 +169,31 @@ class _Statements:
             subject = "of the state probabilities" if not long or self.staged_transforms(long) else "that remain"
             writer.step(f"The transforms {subject} are too long to print.")
 
+    def inverse(self, name: str, head: str, transform: Formula) -> None:
+        with self.optional("Its inverse"):
+            unknown = self.writer.in_time(f"[{name} in time]", head, self.trace(transform), ONE)
+            self.state(["Its inverse is"], unknown, time_domain.inverted(transform), self.writer.t)
+
     def variance(self) -> None:
-        variance = self.results.variance()
-        if _is_short(variance):
-            time = self.writer.symbols.symbol("time to failure", "T", "X", "Y", "Z")
-            self.state(
-                ["The variance of the time ", self.writer.mention(time), " to failure is"],
-                self.writer.constant("[variance]", f"\\mathrm{{Var}}({time})", self.trace(variance)),
-                variance,
-            )
+        with self.optional("The variance of the time to failure"):
+            variance = self.results.variance()
+            if _is_short(variance):
+                time = self.writer.symbols.symbol("time to failure", "T", "X", "Y", "Z")
+                self.state(
+                    ["The variance of the time ", self.writer.mention(time), " to failure is"],
+                    self.writer.constant("[variance]", f"\\mathrm{{Var}}({time})", self.trace(variance)),
+                    variance,
+                )
+
+    @contextmanager
+    def optional(self, what: str) -> Iterator[None]:
+        """A result that nobody asked for by name does not stop a build when it cannot be had."""
+        try:
+            yield
+        except TooLargeError:
+            self.writer.step(f"{what} is too long to print.")
+        except UndecidedError:
+            self.writer.step(f"{what} is left out, because a zero or a sign in it could not be decided.")
 
     def staged_transforms(self, transforms: Mapping[str, Formula]) -> bool:
         """States them under their LaTeX, unless even the steps are too many."""

@@ -1,14 +1,15 @@
 """Choose a method that fits a model, and write the derivation."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 
 import sympy
 
 from sojourn.algebra.latex import starred
-from sojourn.errors import InternalError, SojournError, excerpt
+from sojourn.errors import InternalError, SojournError, TooLargeError, excerpt
 from sojourn.explain import balance, closed_forms, elapsed, regenerative, remaining
 from sojourn.explain.record import Derivation
-from sojourn.explain.regime import Regime
+from sojourn.explain.regime import Regime, phased_clocks
 from sojourn.explain.writer import Writer, listed
 from sojourn.formula.results import Results, derive
 from sojourn.model.laws import General
@@ -115,27 +116,51 @@ def _introduce_laws(writer: Writer, general: Mapping[str, General], hazards: boo
         )
 
 
-def _working(writer: Writer, model: Model, expansion: Expansion) -> None:
-    method = writer.record.method
+def _long_run(writer: Writer, model: Model, expansion: Expansion) -> None:
     regime = Regime(writer, model, expansion)
-    if regime.phased:
+    _WRITERS.get(writer.record.method, balance.long_run)(regime)
+
+
+def _passage(writer: Writer, model: Model, expansion: Expansion, name: str) -> None:
+    stop, measure = expansion.process.targets[name], writer.mention(writer.measure(name))
+    if 0 in stop:
+        writer.step("The system starts in the target set, so ", measure, " is zero.")
+        return
+    regime = Regime(writer, model, expansion, name)
+    if regime.is_finite:
+        writer.step("Here ", *regime.listed(sorted(stop)), " is" if len(stop) == 1 else " are", " made absorbing.")
+        _WRITERS.get(writer.record.method, balance.passage)(regime)
+    else:
+        writer.step("The system may never reach the target set, so ", measure, " is infinite.")
+
+
+@contextmanager
+def _unless_too_long(writer: Writer) -> Iterator[None]:
+    """Working that passes a budget is replaced by a sentence that says so. The results do not rest on it."""
+    steps = writer.record.sections[-1].steps
+    before = len(steps)
+    try:
+        yield
+    except TooLargeError as error:
+        del steps[before:]
+        writer.step(f"The working is too long to print: {error}.")
+
+
+def _working(writer: Writer, model: Model, expansion: Expansion) -> None:
+    phased = phased_clocks(expansion)
+    if phased:
         phase = writer.symbols.index("any phase", "kvz")
         writer.step(
-            *["The time of ", *listed(regime.phased), " passes through exponential phases; "],
+            *["The time of ", *listed(phased), " passes through exponential phases; "],
             *[writer.mention(f"{writer.i}.{phase}"), " is phase ", writer.mention(phase)],
             *[" of state ", writer.mention(writer.i), "."],
         )
-    _WRITERS.get(method, balance.long_run)(regime)
-    for name, stop in expansion.process.targets.items():
+    with _unless_too_long(writer):
+        _long_run(writer, model, expansion)
+    for name in expansion.process.targets:
         writer.section("Mean time to failure" if name == "mttf" else f"First passage: {name}", model)
-        measure = writer.mention(writer.measure(name))
-        if 0 in stop:
-            writer.step("The system starts in the target set, so ", measure, " is zero.")
-        elif not (regime := Regime(writer, model, expansion, name)).is_finite:
-            writer.step("The system may never reach the target set, so ", measure, " is infinite.")
-        else:
-            writer.step("Here ", *regime.listed(sorted(stop)), " is" if len(stop) == 1 else " are", " made absorbing.")
-            _WRITERS.get(method, balance.passage)(regime)
+        with _unless_too_long(writer):
+            _passage(writer, model, expansion, name)
 
 
 def record(results: Results, cases: Mapping[str, Results], method: str | None = None) -> Derivation:

@@ -72,10 +72,7 @@ class _Regenerative:
             return _Flow(decay, amount / (out + from_sympy(self.writer.s)), amount / out, amount / out**2)
         law = regime.model._general[regime.process.clocks[start]]
         density, survival, _ = (call(name, self.t) for name in self.writer.unknowns.laws[law.symbol])
-        signals = regime.signals[start]
-        later = {
-            j: {Mode(m.pole, m.order + 1, m.power): (m.order + 1) * c for m, c in f.items()} for j, f in signals.items()
-        }
+        signals = {j: signal for j, signal in regime.signals[start].items() if j in per_time or j in per_firing}
 
         def weighted(fired: Mapping[int, Any], held: Mapping[int, Any]) -> list[Term]:
             pairs = ((fired, per_firing), (held, per_time))
@@ -83,6 +80,9 @@ class _Regenerative:
 
         paths = {j: in_time(signal, self.t) for j, signal in signals.items()}
         firing, waiting = map(self.writer.tidy, weighted(paths, paths))
+        later = {
+            j: {Mode(m.pole, m.order + 1, m.power): (m.order + 1) * c for m, c in f.items()} for j, f in signals.items()
+        }
         return _Flow(
             firing * density + waiting * survival,
             total(weighted(*(matrix[start] for matrix in regime.discounted[1][start]))),

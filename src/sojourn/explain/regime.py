@@ -19,6 +19,11 @@ from sojourn.solve.solution import as_term, block_expectations
 from sojourn.solve.spectrum import Signal, signals
 
 
+def phased_clocks(expansion: Expansion) -> list[str]:
+    """The clocks that are followed phase by phase."""
+    return sorted({clock for _, phases in expansion.origins for clock, phase in phases if phase})
+
+
 class Regime:
     """With `passage`, the name of a first-passage measure, each probability becomes the mean time before it ends."""
 
@@ -29,12 +34,11 @@ class Regime:
         self.layout = lay_out(self.process, self.stop)
         self.states = list(self.layout.leaving)
         names = state_names(model)
-        phased = {clock for _, phases in expansion.origins for clock, phase in phases if phase}
+        phased = phased_clocks(expansion)
         self.names = {
             i: ".".join([names[state], *(str(phase + 1) for clock, phase in phases if clock in phased)])
             for i, (state, phases) in enumerate(expansion.origins)
         }
-        self.phased = sorted(phased)
         self.expectations = {block.states[0]: self._expect(block) for block in self.layout.blocks}
         self.fired = {i: row for pair in self.expectations.values() for i, row in pair.fired.items()}
         self.held = {i: row for pair in self.expectations.values() for i, row in pair.held.items()}

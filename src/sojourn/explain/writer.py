@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import sympy
 
 from sojourn.algebra.latex import symbol_latex
+from sojourn.algebra.steps import operations
 from sojourn.algebra.term import Term, from_sympy, to_sympy
 from sojourn.errors import TooLargeError
 from sojourn.explain.record import Derivation, Equation, Section, Step
@@ -18,6 +20,8 @@ from sojourn.solve.field import Field, Ratio
 
 #: An intermediate result with more terms than this is of no use to a reader.
 MOST_TERMS = 160
+#: The operations that the expressions in the working of one section may have together.
+MOST_OPERATIONS = 20_000
 
 
 def small_budget() -> Budget:
@@ -46,6 +50,7 @@ class Writer:
         for role, letter in (("time", "t"), ("transform", "s"), ("remaining", "u"), ("elapsed", "x")):
             self.record.variables[role] = sympy.Symbol(self.table.fresh(letter))
         self.t, self.s, self.u, self.x = self.record.variables.values()
+        self._operations = 0
 
     def latex(self, variable: sympy.Symbol) -> str:
         return self.table.notation[variable.name]
@@ -100,6 +105,14 @@ class Writer:
 
     def section(self, title: str, model: Model) -> None:
         self.record.sections.append(Section(title, model, []))
+        self._operations = 0
+
+    def counted(self, term: Term) -> Term:
+        """`term`, which is to be printed. Raises TooLargeError once the section's working is too long to read."""
+        self._operations += operations(term)
+        if self._operations > MOST_OPERATIONS:
+            raise TooLargeError(f"its expressions pass the limit of {MOST_OPERATIONS:,} operations")
+        return term
 
     def step(self, *prose: Any, equations: Iterable[Equation] = ()) -> None:
         self.record.sections[-1].steps.append(Step(prose, list(equations)))
@@ -118,16 +131,15 @@ class Writer:
 
     def tidy(self, term: Term) -> Term:
         """`term` in lowest terms, or as it is where that is too long."""
-        try:
-            return self.spelled(Field([term], small_budget())(term))
-        except TooLargeError:
-            return term
+        with suppress(TooLargeError):
+            term = self.spelled(Field([term], small_budget())(term))
+        return self.counted(term)
 
     def solved(self, prose: Sequence[Any], pairs: Sequence[tuple[sympy.Expr, Term, sympy.Expr]]) -> None:
         """A step with `unknown = value * factor` for each triple, if the values are short enough to print."""
         try:
             field = Field([value for _, value, _ in pairs], small_budget())
-            spellings = [self.spelled(field(value)) * from_sympy(factor) for _, value, factor in pairs]
+            spellings = [self.counted(self.spelled(field(value))) * from_sympy(factor) for _, value, factor in pairs]
         except TooLargeError:
             self.step("The solution of this linear system is too long to print; the measures below are built on it.")
         else:
