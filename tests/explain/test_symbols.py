@@ -153,3 +153,11 @@ def test_a_study_prints_alike_parameters_apart_and_defines_each_name_once(tmp_pa
     assert r"$\text{u1}$ & $u_{1}$ & " in source and r"\strut $A$" not in source
     defined = re.findall(r"\\sojournequation\{sojourn:study.*?\}\{(.*?) = ", source)
     assert len(set(defined)) == len(defined) == 6 and "N_{1}" not in defined
+
+
+def test_a_density_has_the_letter_of_its_transform_unless_a_parameter_does():
+    def density(rate, law):
+        record = sojourn.derivation(model_of([0], [(0, 1, rate), (1, 0, on("r"))], {"r": f"general({law})"}))
+        return record.notation[f"density[{law}]"]
+
+    assert [density("lambda", "g"), density("g", "G")] == ["g(#)", "f_{G}(#)"]

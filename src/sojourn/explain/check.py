@@ -253,7 +253,7 @@ class _Checker:
         if isinstance(right, sympy.MatrixExpr):
             scalar = self.resolve(from_sympy(left))
             return self.decide(lambda values: [values(scalar), -self.matrix(right, values)[0, 0]])
-        printed = [] if equation.spelling is None or to_sympy(equation.spelling) == right else [equation.spelling]
+        printed = [] if equation.spelling is None else [equation.spelling]
         if any(call.name in self.unknowns.in_time for call in left.atoms(AppliedUndef)):
             sides = [self.transformed(right) if equation.spelling is None else self.damped(from_sympy(right))]
             return all(self.agree(self.transformed(left), side) for side in [*sides, *map(self.damped, printed)])

@@ -77,7 +77,9 @@ def _law_letters(writer: Writer, symbol: str, alone: bool) -> list[str]:
         densities.insert(0, own[0].lower() + own[1:])
         survivals.insert(0, f"\\bar{{{own[0].upper()}}}{own[1:]}")
     hazards = ["h", f"h_{{{own}}}"] if alone else [f"h_{{{own}}}"]
-    return [writer.table.claim(*choices) for choices in (densities, survivals, hazards)]
+    # The density of g^* is g, a letter that was kept for it.
+    density = own if densities[0] == own and symbol in writer.symbols.unstarred else writer.table.claim(*densities)
+    return [density, writer.table.claim(*survivals), writer.table.claim(*hazards)]
 
 
 def _generalised(writer: Writer, model: Model) -> Model:

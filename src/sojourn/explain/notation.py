@@ -62,6 +62,8 @@ class Notation:
             if name in model.notation or name not in BUILT_IN:
                 self.measure(model, name)
         # B is not B^*, but a reader who meets both takes the one for the transform of the other.
+        #: The transforms whose letter, without its star, stands for nothing else.
+        self.unstarred = {symbol for symbol in transforms if self.table.is_free(self.table.notation[symbol])}
         for symbol in transforms:
             self.table.reserve(self.table.notation[symbol])
         for model, name in measures:

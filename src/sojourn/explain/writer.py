@@ -20,8 +20,10 @@ from sojourn.solve.field import Field, Ratio
 
 #: An intermediate result with more terms than this is of no use to a reader.
 MOST_TERMS = 160
-#: The operations that the expressions in the working of one section may have together.
-MOST_OPERATIONS = 20_000
+#: The operations that the expressions in the working of one section may have together, and their terms when expanded.
+MOST_OPERATIONS, MOST_EXPANDED = 20_000, 5_000
+#: The steps of the search for a short spelling, and the terms in one section after which it is not tried.
+_SEARCH_STEPS, _MOST_SEARCHED = 15_000, 1_500
 
 
 def small_budget() -> Budget:
@@ -50,7 +52,7 @@ class Writer:
         for role, letter in (("time", "t"), ("transform", "s"), ("remaining", "u"), ("elapsed", "x")):
             self.record.variables[role] = sympy.Symbol(self.table.fresh(letter))
         self.t, self.s, self.u, self.x = self.record.variables.values()
-        self._operations = 0
+        self._operations = self._searched = 0
 
     def latex(self, variable: sympy.Symbol) -> str:
         return self.table.notation[variable.name]
@@ -105,13 +107,15 @@ class Writer:
 
     def section(self, title: str, model: Model) -> None:
         self.record.sections.append(Section(title, model, []))
-        self._operations = 0
+        self._operations = self._searched = 0
 
     def counted(self, term: Term) -> Term:
         """`term`, which is to be printed. Raises TooLargeError once the section's working is too long to read."""
         self._operations += operations(term)
         if self._operations > MOST_OPERATIONS:
             raise TooLargeError(f"its expressions pass the limit of {MOST_OPERATIONS:,} operations")
+        if self._searched > MOST_EXPANDED:
+            raise TooLargeError(f"its expressions pass the limit of {MOST_EXPANDED:,} terms")
         return term
 
     def step(self, *prose: Any, equations: Iterable[Equation] = ()) -> None:
@@ -123,10 +127,13 @@ class Writer:
 
     def spelled(self, ratio: Ratio) -> Term:
         """The compact spelling of `ratio`. Raises TooLargeError if it is too long to be worth printing."""
-        if len(ratio.numerator) + len(ratio.denominator) > MOST_TERMS:
+        terms = len(ratio.numerator) + len(ratio.denominator)
+        if terms > MOST_TERMS:
             raise TooLargeError(f"more than {MOST_TERMS} terms")
         model = self.record.sections[-1].model
-        above, below = compact(oriented(ratio, model), (), sign_in(ratio.field, model))
+        self._searched += terms
+        steps = _SEARCH_STEPS if self._searched <= _MOST_SEARCHED else 0
+        above, below = compact(oriented(ratio, model), (), sign_in(ratio.field, model), steps=steps)
         return above / below
 
     def tidy(self, term: Term) -> Term:
