@@ -144,7 +144,7 @@ def _table(attempt, *arguments, styles=("text", "json", "csv", "latex")):
 
 
 def _number(cell):
-    return math.nan if cell in ("", "--", "undefined") else float(cell)
+    return math.nan if cell in ("", "--", "undefined", r"\text{undefined}") else float(cell)
 
 
 def _hold_rows(question, name, parameter, values, rows, columns):

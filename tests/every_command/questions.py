@@ -59,15 +59,16 @@ def _laws(rng, sample, specify):
     return design, options
 
 
-def symbolic(rng, sample, share=None, keep_free=(), specify=False):
+def symbolic(rng, sample, share=None, specify=False):
     """For a command that gives formulas. --set fixes about `share` of the parameters, and the rest are generic."""
     design, law_options = _laws(rng, sample, specify)
     share = rng.choice([0, 0.3, 0.6, 1]) if share is None else share
+    if len(design.edges) > 7 and rng.random() < 0.7:  # Formulas in all the symbols of a large model take seconds.
+        share = max(share, 0.75)
     given = {name: sample.chosen[name] for name in design.parameters if rng.random() < share}
     probabilities = [name for name in design.parameters if sample.kinds[name] == "probability"]
     if any(float(given.get(name, 0)) > 0.5 for name in probabilities):  # The other one has little room left, or none.
         given |= {name: sample.chosen[name] for name in probabilities}
-    given = {name: text for name, text in given.items() if name not in keep_free}
     given |= tie(rng, sample, given)
     generic = {
         name: text if sample.kinds[name] == "count" else f"{float(text) * 0.98713:.7g}"

@@ -3,10 +3,12 @@
 A predicate gets the attempt and the groups of the pattern. It answers None where the harness cannot tell.
 """
 
+import itertools
 import re
+from functools import partial
 
 from every_command import reference
-from every_command.expressions import names_in
+from every_command.expressions import evaluate, names_in
 from every_command.outcomes import as_float, is_special, settled
 
 
@@ -76,12 +78,36 @@ def _has_no_clock(attempt):
     return not any(_running(attempt, attempt.question.design).values())
 
 
+def _on_the_sweep(attempt):
+    """The point, with a generic value for what the command varies."""
+    pairs = itertools.pairwise(attempt.commands[-1])
+    swept = [value.split("=")[0] for option, value in pairs if option in ("--over", "--break-even")]
+    return attempt.question.moved({name: attempt.sample.inside[name] for name in swept})
+
+
 def _is_zero(attempt, name):
-    """For generic values of what is swept."""
+    return as_float(settled(partial(reference.value, attempt.question.design, name, _on_the_sweep(attempt)))) == 0
+
+
+def _has_no_effect(attempt, name):
+    """Whether every rate, law and measure stays as it is when the parameter moves."""
     question = attempt.question
-    swept = attempt.commands[-1][attempt.commands[-1].index("--over") + 1].split("=")[0]
-    point = question.moved({swept: attempt.sample.inside[swept]})
-    return as_float(settled(lambda digits: reference.value(question.design, name, point, digits))) == 0
+    design, points = question.design, [question.point, question.moved({name: question.point[name] / 2})]
+    texts = [edge.weight for edge in design.edges]
+    texts += [text for law in design.clocks.values() for text in law.arguments.values()]
+    if any(evaluate(text, points[0]) != evaluate(text, points[1]) for text in texts):
+        return False
+    return True if name in design.graph_parameters else None
+
+
+def _is_undefined(attempt, name, design_name):
+    design = attempt.rival if design_name == "rival" else attempt.question.design
+    return str(settled(partial(reference.value, design, name, _on_the_sweep(attempt)))) == "nan"
+
+
+def _sign_is_open(attempt):
+    """Only a cost may be negative, or be subtracted."""
+    return None if any(attempt.sample.kinds[name] == "cost" for name in attempt.question.design.parameters) else False
 
 
 def _cannot_tell(attempt):
@@ -101,6 +127,9 @@ CAUSES = {
     r"method does not fit: there is no clock": _has_no_clock,
     r"measure '(.+)' divides by zero": _divides_by_zero,
     r"(\w+) has no positive value to put on a log scale": _is_zero,
+    r"(\w+) no longer occurs in the model": _has_no_effect,
+    r"(\w+) is undefined for (model|rival)": _is_undefined,
+    r"is infinite, with the sign of|with a sign that the parameters decide": _sign_is_open,
     r"the formula has no power series there": _has_no_series,
-    r"is too large as one fraction|passes the budget of|cannot be told from zero": _cannot_tell,
+    r"is too large as one fraction|passes the budget of|beyond order|cannot be told from zero|arithmetic cannot tell": _cannot_tell,
 }

@@ -79,6 +79,8 @@ class _Worker:
             try:
                 kind, content = self.connection.recv()
             except EOFError:
+                kind, content = "ended", None
+            if kind == "ended":
                 return self._abandon()
             if kind == "command":
                 self.command = content
