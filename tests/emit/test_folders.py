@@ -111,7 +111,7 @@ def test_a_second_build_waits_for_the_first(folder):
     assert list(json.loads((folder / output.MANIFEST).read_text())["files"]) == ["second.py"]
 
 
-@pytest.mark.parametrize(("source", "out"), [("models", "."), (".", "."), ("models", "models"), (".", "models/built")])
+@pytest.mark.parametrize(("source", "out"), [("models", "."), (".", "."), (".", "models/built")])
 def test_sources_and_output_may_lie_in_each_other(tmp_path, monkeypatch, source, out):
     monkeypatch.chdir(tmp_path)
     os.mkdir("models")

@@ -30,6 +30,8 @@ _NAME = re.compile("[A-Za-z_][A-Za-z0-9_]*")
 def _plain(source: str) -> str:
     """`source` in ASCII and without comments, line for line."""
     source = re.sub(r"[^\S\n]", " ", re.sub("//.*", "", source))
+    if not source.strip():
+        raise SojournError("the file holds no model")
     if stray := re.search(r"[^\n -~]", source):
         line = source.count("\n", 0, stray.start()) + 1
         raise SojournError(f"line {line}: {stray[0]!r} is not in the PRISM language, which is ASCII outside comments")

@@ -135,6 +135,9 @@ def run_file(path: Path) -> dict[str, Any]:
             raise
         except (Exception, SystemExit) as error:
             if _is_our_fault(error):
-                raise InternalError(f"while running {path}, {_describe(error, path, source)}") from error
+                message = f"while running {path}, {_describe(error, path, source)}"
+                if isinstance(error, TypeError | AttributeError):
+                    message += "\nIf that line passes an argument of a wrong type, the fault is a missing check."
+                raise InternalError(message) from error
             raise SojournError(_describe(error, path, source)) from error
     return names
