@@ -45,7 +45,7 @@ def _style() -> Iterator[None]:
     """matplotlib's defaults, with the settings that the running program has made but none from a matplotlibrc."""
     with _TURN:
         now, at_start = matplotlib.rcParams, matplotlib.rcParamsOrig
-        chosen = {key: now[key] for key in now if key != "backend" and now[key] != at_start[key]}
+        chosen: dict[Any, Any] = {key: now[key] for key in now if key != "backend" and now[key] != at_start[key]}
         with matplotlib.style.context("default"), matplotlib.rc_context(chosen):
             yield
 
