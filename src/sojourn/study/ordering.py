@@ -30,6 +30,9 @@ from sojourn.study.roots import pieces, rational_roots
 from sojourn.study.signs import enclosure, order_of, settled, sign_at, sign_of, solved_at
 from sojourn.study.trials import Trial, described, has_integrals, trials
 
+#: The terms of a difference that a search for witnesses may evaluate, summed over its points.
+_SAMPLED_TERMS = 200_000
+
 
 @dataclass(frozen=True, repr=False)
 class Comparison(Finding):
@@ -87,9 +90,13 @@ def _witnesses(formulas: Sequence[Formula], ratio: Ratio | None, region: Region)
     gap = terms[0] - terms[1] if ratio is None else ratio.term()
     rational = ratio is not None and all(atom.op == "symbol" for atom in used_atoms(ratio))
     spreads = [0.3, 0.6] * 12 if has_integrals(terms) else [0.5, 1, 1, 2, 3] * (8 if ratio is None else 60)
+    size = 1 if ratio is None else len(ratio.numerator) + len(ratio.denominator)
+    spreads = spreads[: max(5, _SAMPLED_TERMS // size)]
+    # A walk along the axes evaluates the difference about four times for each parameter.
+    walks = min(20, _SAMPLED_TERMS // (4 * size * len(region.domains) or 1))
     found: dict[int, _Witness] = {}
     for count, drawn in enumerate(trials([formula.model for formula in formulas], spreads, digits=2, region=region)):
-        nearby = _along_axes(ratio, drawn, region) if ratio and rational and count < 20 else ()
+        nearby = _along_axes(ratio, drawn, region) if ratio and rational and count < walks else ()
         for trial in [drawn, *nearby]:
             sign = sign_at(trial.with_laws(gap), trial.point)
             if not sign or sign in found:
