@@ -131,5 +131,6 @@ CAUSES = {
     r"(\w+) is undefined for (model|rival)": _is_undefined,
     r"is infinite, with the sign of|with a sign that the parameters decide": _sign_is_open,
     r"the formula has no power series there": _has_no_series,
-    r"is too large as one fraction|passes the budget of|beyond order|cannot be told from zero|arithmetic cannot tell": _cannot_tell,
+    r"is too large as one fraction|passes the budget of|beyond order": _cannot_tell,
+    r"cannot be told from zero|arithmetic cannot tell": _cannot_tell,
 }
