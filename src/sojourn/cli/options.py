@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from sojourn.cli.terminal import show
+from sojourn.cli.terminal import show, show_file
 from sojourn.errors import SojournError, excerpt, located
 
 if TYPE_CHECKING:
@@ -112,14 +112,19 @@ def _finite(value: Any) -> Any:
 
 def answer(style: str, data: Any, words: object) -> None:
     """`data` as JSON, in which infinity is "inf", or else `words`."""
-    show(json.dumps(_finite(data)) if style == "json" else words)
+    if style == "latex":
+        show_file(str(words))
+    else:
+        show(json.dumps(_finite(data)) if style == "json" else words)
 
 
 def show_table(style: str, table: Table, digits: int | None = None) -> None:
     if style == "json":
         answer(style, [dict(zip(table.columns, row, strict=True)) for row in table.rows], "")
+    elif style == "csv":
+        show_file(table.csv())
     else:
-        show(getattr(table, style)(*([digits] if digits and style != "csv" else [])))
+        answer(style, None, getattr(table, style)(digits) if digits else getattr(table, style)())
 
 
 def save(path: str, text: str, inputs: Iterable[str] = ()) -> None:

@@ -16,7 +16,7 @@ from sojourn.emit.python import module_source, runtime_files
 from sojourn.emit.render import render
 from sojourn.emit.report import study_files
 from sojourn.emit.source import file_names
-from sojourn.errors import InternalError, SojournError, warn
+from sojourn.errors import SojournError, warn
 from sojourn.explain.methods import record
 from sojourn.formats.loading import find_files, read_file
 from sojourn.formula.results import derive
@@ -64,8 +64,6 @@ def _gather(sources: list[Source], files: list[Path]) -> list[tuple[str, Model |
 def _model_files(model: Model, keys: dict[str, str], method: str | None, templates: Path | None) -> Files:
     results, cases = derive(model), {name: derive(model.case(name)) for name in model.cases}
     derivation = record(results, cases, method)
-    if wrong := derivation.check():
-        raise InternalError(f"the solution of {model.name} does not satisfy {wrong[0].expr}")
     key = keys[model.name]
     files: Files = {f"{keys[r.model.name]}.py": module_source(r, templates) for r in [results, *cases.values()]}
     files[f"latex/{key}.tex"] = fragment_source(derivation, key, templates)

@@ -16,6 +16,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from sojourn.algebra.latex import symbol_latex
+from sojourn.algebra.symbols import SymbolTable
 from sojourn.errors import SojournError
 from sojourn.study.table import Table
 
@@ -54,8 +55,11 @@ def _words(text: str) -> str:
     return "".join(filter(str.isprintable, text)).replace("$", r"\$")
 
 
-def _symbol(name: str) -> str:
-    return f"${symbol_latex(name)}$" if re.fullmatch("[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)?", name) else _words(name)
+def _symbol(name: str, table: Table) -> str:
+    """As mathematics, unless it is no symbol, or another input would then look the same."""
+    latex = symbol_latex(name)
+    distinct = SymbolTable(column for column in table.columns if column not in table._series).notation[name] == latex
+    return f"${latex}$" if distinct and re.fullmatch("[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)?", name) else _words(name)
 
 
 def _axis_and_groups(table: Table) -> tuple[str, dict[str, Any]]:
@@ -66,7 +70,8 @@ def _axis_and_groups(table: Table) -> tuple[str, dict[str, Any]]:
         raise SojournError("a plot needs a sweep with two or more values of a parameter, or of the time")
     across = max(reversed(counts), key=counts.__getitem__)
     others = [name for name in inputs if len(set(zip(inputs[name], inputs[across], strict=True))) > counts[across]]
-    keys = np.array([", ".join(f"{_symbol(n)} = {inputs[n][i]:g}" for n in others) for i in range(len(table))])
+    symbols = {name: _symbol(name, table) for name in others}
+    keys = np.array([", ".join(f"{symbols[n]} = {inputs[n][i]:g}" for n in others) for i in range(len(table))])
     return across, {str(key): np.flatnonzero(keys == key) for key in dict.fromkeys(keys)}
 
 
@@ -99,7 +104,7 @@ def figure(table: Table, logx: bool = False, logy: bool = False, labels: Mapping
             lines += axes.plot(x, y, color="black", linewidth=1, markersize=4.5, markerfacecolor="white", **style)
             design = (labels or {}).get(model.name, model.name) if model and several else ""
             names.append(", ".join(filter(None, [_words(design), _words(variant), group])))
-        axes.set(xlabel=_symbol(across), ylabel=_words(measure.replace("_", " ")))
+        axes.set(xlabel=_symbol(across, table), ylabel=_words(measure.replace("_", " ")))
         axes.set(xscale="log" if logx else "linear", yscale="log" if logy else "linear")
         if not logy:
             axes.ticklabel_format(axis="y", useOffset=False, useMathText=True)

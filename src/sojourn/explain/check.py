@@ -204,8 +204,8 @@ class _Checker:
             decay = call("exp", -(rate * args[0]))
             return [density * decay, survival * decay, density / survival][role]
         if node.op == "call" and node.value == REMAINDER:  # The integral over x of x^k exp(-a x) b(x + u) / k!.
-            rate, (pole, order, u) = from_sympy(self.laws[args[0].value].rate), args[1:]
-            return rate**2 * call("exp", -(rate * u)) * (u + (order + 1) / (pole + rate)) / (pole + rate) ** (order + 1)
+            rate, (pole, power, u) = from_sympy(self.laws[args[0].value].rate), args[1:]
+            return rate**2 * call("exp", -(rate * u)) * (u + (power + 1) / (pole + rate)) / (pole + rate) ** (power + 1)
         if node.op == "call" and node.value == "Derivative":
             return differentiate(args[0], args[1].value)
         return rebuild(node, args)

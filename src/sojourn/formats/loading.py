@@ -96,6 +96,8 @@ def read_file(path: Path) -> Contents:
 
 def load_all(path: str | os.PathLike[str]) -> list[Model]:
     """The models in a file. `family.py:name` picks a model or a special case, and `file.prism:name` its up label."""
+    if not isinstance(path, str | os.PathLike):
+        raise SojournError(f"expected the path of a model file, not {excerpt(path)}")
     file, colon, name = os.fspath(path).rpartition(":")
     if not (colon and file.lower().endswith(SUFFIXES)) or os.path.exists(path):
         return read_file(Path(path)).models

@@ -158,7 +158,7 @@ class Model:
 
     def case(self, name: str) -> Model:
         """One of the special cases, as a model of its own."""
-        if name not in self.cases:
+        if not isinstance(name, str) or name not in self.cases:
             raise unknown("case", name, self.cases)
         return self._replace(clocks=self.clocks | self.cases[name], cases={}, name=f"{self.name}_{name}")
 

@@ -58,10 +58,8 @@ def missing_for(name: str, traced: System, numeric: System) -> set[str]:
 
     `traced` is the model on residues, and `numeric` is the same on numbers and placeholders, which gives the graph.
     """
-    moves, firings = (
-        [edge for edge, twin in zip(edges, twins, strict=True) if np.any(twin[2])]
-        for edges, twins in ((traced.moves, numeric.moves), (traced.firings, numeric.firings))
-    )
+    moves = [edge for edge, twin in zip(traced.moves, numeric.moves, strict=True) if np.any(twin[2])]
+    firings = [edge for edge, twin in zip(traced.firings, numeric.firings, strict=True) if np.any(twin[2])]
     system = replace(traced, moves=moves, firings=firings).transformed(residue)
     bases = system.bases([name])
 

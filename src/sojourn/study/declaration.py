@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from sojourn.errors import SojournError, excerpt, located, table_of, unknown
+from sojourn.errors import SojournError, excerpt, list_of, located, table_of, unknown
 from sojourn.model.model import Model, by_parameter
 from sojourn.study.designs import designs_of
 
@@ -46,7 +46,7 @@ class Study:
             raise SojournError(f"a study's name must be text, not {excerpt(name)}")
         self._name = name
         self.title = None if title is None else str(title)
-        self.models = [models] if isinstance(models, Model) else list(models)
+        self.models = [models] if isinstance(models, Model) else list_of("models", models)
         designs_of(self.models)
         self._labels = {key: str(label) for key, label in table_of("labels", labels or {}).items()}
         self._values = by_parameter("values", values)

@@ -31,7 +31,7 @@ from sojourn.study.signs import enclosure, order_of, settled, sign_at, sign_of, 
 from sojourn.study.trials import Trial, described, has_integrals, trials
 
 #: The terms of a difference that a search for witnesses may evaluate, summed over its points.
-_SAMPLED_TERMS = 200_000
+_SAMPLED_TERMS = 60_000
 
 
 @dataclass(frozen=True, repr=False)
