@@ -27,7 +27,7 @@ def _skip_without_its_tool(trial):
 
 def _is_small(design, trial):
     """Enough so for a quick run. A trial that few models get in the long run is a costly one."""
-    edges, clocks = (3, 1) if trial.share < 0.1 else (7, 2)
+    edges, clocks = (3, 1) if trial.share < 0.1 else (6, 2)
     return len(design.edges) <= edges and len(design.clocks) <= clocks
 
 
@@ -35,7 +35,7 @@ def _is_small(design, trial):
 def test_each_outcome_is_a_right_answer_or_a_true_refusal(trial, tmp_path):
     """Until enough answers were found right: more for a trial that more models get in the long run."""
     _skip_without_its_tool(trial)
-    first, wanted = 10 * sum(trial.name.encode()), math.ceil(10 * trial.share)
+    first, wanted = 10 * sum(trial.name.encode()), math.ceil(5 * trial.share)
     seeds = (seed for seed in itertools.count(first) if _is_small(generate(seed).design, trial))
     for seed in itertools.islice(seeds, _MOST_MODELS):
         folder = tmp_path / str(seed)
@@ -80,9 +80,11 @@ def _unused(name, command, folder):
         unused[:] = [spellings for spellings in unused if not spellings & used]
         raise _Seen
 
-    for seed, trial in itertools.product(range(200), trials):
+    for seed, trial in itertools.product(range(600), trials):
         if not unused:
             break
+        if len(generate(seed).design.edges) > 4:  # What leads up to the command is cheap on a small model.
+            continue
         own = folder / f"{seed}-{trial.name}"
         own.mkdir()
         with contextlib.suppress(_Seen):

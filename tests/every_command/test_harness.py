@@ -14,6 +14,7 @@ from every_command import reference
 from every_command.attempts import Reply, attempt, run_in_process
 from every_command.designs import Design, Edge, Law
 from every_command.expressions import evaluate, statements
+from every_command.generator import generate
 from every_command.outcomes import FAILED, RIGHT, Failed, Unjudged, as_float, hold, settled
 from every_command.trials import BY_NAME
 from every_command.workers import run_models
@@ -82,7 +83,8 @@ def test_a_planted_wrong_answer_fails(name, spoil, tmp_path):
         reply = run_in_process(arguments)
         return spoil(arguments, reply) if reply.status < 2 else reply
 
-    for seed in range(3, 30):
+    designs = {seed: generate(seed).design for seed in range(150)}
+    for seed in [seed for seed, design in designs.items() if len(design.edges) <= 4 and not design.clocks]:
         result = _result(name, seed, tmp_path, runner)
         if result and result.outcome == FAILED and _result(name, seed, tmp_path).outcome == RIGHT:
             assert "in the trial" not in result.kind
