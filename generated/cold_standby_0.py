@@ -157,9 +157,8 @@ def failure_frequency(
     return _MODEL(["failure_frequency"], locals(), _failure_frequency_kernel)[0]
 
 
-def _mean_up_time_kernel(*, lambda_: Array, repair: Array, **_: Array) -> tuple[Array, ...]:
-    x1 = 1 + lambda_ * laws.unspecified(repair).mean()
-    return (Ratio(1 / x1, lambda_ / x1),)
+def _mean_up_time_kernel(*, lambda_: Array, **_: Array) -> tuple[Array, ...]:
+    return (Ratio(1, lambda_),)
 
 
 def mean_up_time(
@@ -175,9 +174,7 @@ def mean_up_time(
 
 
 def _mean_down_time_kernel(*, lambda_: Array, repair: Array, **_: Array) -> tuple[Array, ...]:
-    x1 = lambda_ * laws.unspecified(repair).mean()
-    x2 = 1 + x1
-    return (Ratio(x1 / x2, lambda_ / x2),)
+    return (Ratio(lambda_ * laws.unspecified(repair).mean(), lambda_),)
 
 
 def mean_down_time(
@@ -262,10 +259,10 @@ def profit(
 def _all_measures_kernel(*, C_0: Array, C_1: Array, C_2: Array, lambda_: Array, repair: Array) -> tuple[Array, ...]:
     x1 = lambda_ * laws.unspecified(repair).mean()
     x2 = 1 + x1
-    x3 = 1 / x2
-    x1 = x1 / x2
-    x4 = lambda_ / x2
-    return (x3, x1, 1 / lambda_, x4, x3 / x4, x1 / x4, x1, x4, x4, C_0 / x2 - C_1 * x1 - C_2 * x4)
+    x3 = x1 / x2
+    x4 = 1 / lambda_
+    x5 = lambda_ / x2
+    return (1 / x2, x3, x4, x5, x4, x1 / lambda_, x3, x5, x5, C_0 / x2 - C_1 * x3 - C_2 * x5)
 
 
 def all_measures(

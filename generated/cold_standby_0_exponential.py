@@ -148,9 +148,8 @@ def failure_frequency(
     return _MODEL(["failure_frequency"], locals(), _failure_frequency_kernel)[0]
 
 
-def _mean_up_time_kernel(*, beta: Array, lambda_: Array, **_: Array) -> tuple[Array, ...]:
-    x1 = beta + lambda_
-    return (Ratio(beta / x1, beta * lambda_ / x1),)
+def _mean_up_time_kernel(*, lambda_: Array, **_: Array) -> tuple[Array, ...]:
+    return (Ratio(1, lambda_),)
 
 
 def mean_up_time(
@@ -166,8 +165,7 @@ def mean_up_time(
 
 
 def _mean_down_time_kernel(*, beta: Array, lambda_: Array, **_: Array) -> tuple[Array, ...]:
-    x1 = beta + lambda_
-    return (Ratio(lambda_ / x1, beta * lambda_ / x1),)
+    return (Ratio(lambda_, beta * lambda_),)
 
 
 def mean_down_time(
@@ -252,8 +250,10 @@ def _all_measures_kernel(*, C_0: Array, C_1: Array, C_2: Array, beta: Array, lam
     x1 = beta + lambda_
     x2 = beta / x1
     x3 = lambda_ / x1
-    x1 = beta * lambda_ / x1
-    return (x2, x3, 1 / lambda_, x1, x2 / x1, x3 / x1, x3, x1, x1, C_0 * x2 - C_1 * x3 - C_2 * x1)
+    x4 = 1 / lambda_
+    x5 = beta * lambda_
+    x1 = x5 / x1
+    return (x2, x3, x4, x1, x4, lambda_ / x5, x3, x1, x1, C_0 * x2 - C_1 * x3 - C_2 * x1)
 
 
 def all_measures(

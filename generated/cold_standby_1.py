@@ -188,10 +188,8 @@ def _mean_up_time_kernel(*, lambda_: Array, repair: Array, **_: Array) -> tuple[
         Block("repair", states=[1, 2], starts=[1], rates={1: {2: lambda_}, 2: {}}, leaks={}),
     )
     x2 = lambda_ / x1.fired[1][1]
-    x3 = x1.held[1][1]
-    x4 = 1 + x2 * x3
-    x1 = x4 + x2 * x1.held[1][2]
-    return (Ratio(x4 / x1, x2 * x3 * lambda_ / x1),)
+    x1 = x1.held[1][1]
+    return (Ratio(1 + x2 * x1, x2 * x1 * lambda_),)
 
 
 def mean_up_time(
@@ -212,10 +210,7 @@ def _mean_down_time_kernel(*, lambda_: Array, repair: Array, **_: Array) -> tupl
         Block("repair", states=[1, 2], starts=[1], rates={1: {2: lambda_}, 2: {}}, leaks={}),
     )
     x2 = lambda_ / x1.fired[1][1]
-    x3 = x2 * x1.held[1][2]
-    x1 = x1.held[1][1]
-    x4 = 1 + x2 * x1 + x3
-    return (Ratio(x3 / x4, x2 * x1 * lambda_ / x4),)
+    return (Ratio(x2 * x1.held[1][2], x2 * x1.held[1][1] * lambda_),)
 
 
 def mean_down_time(
@@ -339,18 +334,17 @@ def _all_measures_kernel(
     x6 = x1.held[1][2]
     x7 = x3 * x6
     x8 = x5 + x7
-    x5 = x5 / x8
-    x7 = x7 / x8
-    x9 = laws.unspecified(repair).expect(Block("repair", states=[1], starts=[1], rates={1: {}}, leaks={1: lambda_}))
-    x10 = x9.held[1][1]
-    x11 = x10 * lambda_
-    x9 = lambda_ / (x9.fired[1][1] + x11)
-    x12 = x3 * x4 * lambda_ / x8
+    x9 = x5 / x8
+    x10 = laws.unspecified(repair).expect(Block("repair", states=[1], starts=[1], rates={1: {}}, leaks={1: lambda_}))
+    x11 = x10.held[1][1]
+    x12 = x11 * lambda_
+    x10 = lambda_ / (x10.fired[1][1] + x12)
+    x13 = x3 * x4 * lambda_
     x6 = x3 * (x4 + x6) / x8
     x1 = x3 * (x2 + x1.fired[1][2]) / x8
     return (
-        x5, x7, (1 + x9 * x10) / (x9 * x11), x12, x5 / x12, x7 / x12, x6, x1, lambda_ / x8,
-        C_0 * x5 - C_1 * x6 - C_2 * x1 - IC_0,
+        x9, x7 / x8, (1 + x10 * x11) / (x10 * x12), x13 / x8, x5 / x13, x7 / x13, x6, x1, lambda_ / x8,
+        C_0 * x9 - C_1 * x6 - C_2 * x1 - IC_0,
     )
 
 

@@ -161,10 +161,8 @@ def failure_frequency(
 
 
 def _mean_up_time_kernel(*, beta: Array, lambda_: Array, **_: Array) -> tuple[Array, ...]:
-    x1 = beta * (beta + lambda_)
-    x2 = lambda_ * lambda_
-    x3 = x2 + x1
-    return (Ratio(x1 / x3, beta * x2 / x3),)
+    x1 = lambda_ / beta
+    return (Ratio(1 + x1, x1 * lambda_),)
 
 
 def mean_up_time(
@@ -182,8 +180,7 @@ def mean_up_time(
 
 def _mean_down_time_kernel(*, beta: Array, lambda_: Array, **_: Array) -> tuple[Array, ...]:
     x1 = lambda_ * lambda_
-    x2 = x1 + beta * (beta + lambda_)
-    return (Ratio(x1 / x2, beta * x1 / x2),)
+    return (Ratio(x1, beta * x1),)
 
 
 def mean_down_time(
@@ -285,14 +282,13 @@ def _all_measures_kernel(
     x3 = x1 * x1
     x4 = x2 + x3
     x5 = x2 / x4
-    x3 = x3 / x4
     x6 = lambda_ / (beta + lambda_)
-    x7 = x1 * lambda_ / x4
-    x2 = x1 * x2 / x4
+    x7 = x1 * lambda_
+    x8 = x1 * x2 / x4
     x1 = x1 * (beta + x1 * beta) / x4
     return (
-        x5, x3, (1 + x6) / (x6 * lambda_), x7, x5 / x7, x3 / x7, x2, x1, lambda_ / x4,
-        C_0 * x5 - C_1 * x2 - C_2 * x1 - IC_0,
+        x5, x3 / x4, (1 + x6) / (x6 * lambda_), x7 / x4, x2 / x7, x3 / x7, x8, x1, lambda_ / x4,
+        C_0 * x5 - C_1 * x8 - C_2 * x1 - IC_0,
     )
 
 

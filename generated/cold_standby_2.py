@@ -202,9 +202,7 @@ def _mean_up_time_kernel(*, lambda_: Array, repair: Array, **_: Array) -> tuple[
     x3 = x1.held[1][2]
     x4 = x1.fired[1][3] / x1.fired[2][2]
     x5 = x1.held[2][2]
-    x6 = 1 + x2 * (x1.held[1][1] + x3 + x4 * x5)
-    x1 = x6 + x2 * (x1.held[1][3] + x4 * x1.held[2][3])
-    return (Ratio(x6 / x1, x2 * (x3 * lambda_ + x4 * x5 * lambda_) / x1),)
+    return (Ratio(1 + x2 * (x1.held[1][1] + x3 + x4 * x5), x2 * (x3 * lambda_ + x4 * x5 * lambda_)),)
 
 
 def mean_up_time(
@@ -226,11 +224,8 @@ def _mean_down_time_kernel(*, lambda_: Array, repair: Array, **_: Array) -> tupl
     )
     x2 = lambda_ / x1.fired[1][1]
     x3 = x1.fired[1][3] / x1.fired[2][2]
-    x4 = x2 * (x1.held[1][3] + x3 * x1.held[2][3])
-    x5 = x1.held[1][2]
-    x6 = x1.held[2][2]
-    x1 = 1 + x2 * (x1.held[1][1] + x5 + x3 * x6) + x4
-    return (Ratio(x4 / x1, x2 * (x5 * lambda_ + x3 * x6 * lambda_) / x1),)
+    x4 = x2 * (x1.held[1][2] * lambda_ + x3 * x1.held[2][2] * lambda_)
+    return (Ratio(x2 * (x1.held[1][3] + x3 * x1.held[2][3]), x4),)
 
 
 def mean_down_time(
@@ -381,20 +376,19 @@ def _all_measures_kernel(
     x12 = x1.held[2][3]
     x13 = x3 * (x11 + x8 * x12)
     x14 = x10 + x13
-    x10 = x10 / x14
-    x13 = x13 / x14
-    x15 = laws.unspecified(repair).expect(
+    x15 = x10 / x14
+    x16 = laws.unspecified(repair).expect(
         Block("repair", states=[1, 2], starts=[1], rates={1: {2: lambda_}, 2: {}}, leaks={2: lambda_}),
     )
-    x16 = x15.held[1][2]
-    x17 = x16 * lambda_
-    x18 = lambda_ / (x15.fired[1][1] + x17)
-    x4 = x3 * (x4 * lambda_ + x8 * x9 * lambda_) / x14
+    x17 = x16.held[1][2]
+    x18 = x17 * lambda_
+    x19 = lambda_ / (x16.fired[1][1] + x18)
+    x4 = x3 * (x4 * lambda_ + x8 * x9 * lambda_)
     x12 = x3 * (x5 + x11 + x8 * (x9 + x12)) / x14
     x1 = x3 * (x2 + x1.fired[1][2] + x6 + x8 * (x7 + x1.fired[2][3])) / x14
     return (
-        x10, x13, (1 + x18 * (x15.held[1][1] + x16)) / (x18 * x17), x4, x10 / x4, x13 / x4, x12, x1, lambda_ / x14,
-        C_0 * x10 - C_1 * x12 - C_2 * x1 - 2 * IC_0,
+        x15, x13 / x14, (1 + x19 * (x16.held[1][1] + x17)) / (x19 * x18), x4 / x14, x10 / x4, x13 / x4, x12, x1,
+        lambda_ / x14, C_0 * x15 - C_1 * x12 - C_2 * x1 - 2 * IC_0,
     )
 
 

@@ -169,9 +169,7 @@ def failure_frequency(
 
 def _mean_up_time_kernel(*, beta: Array, lambda_: Array, **_: Array) -> tuple[Array, ...]:
     x1 = lambda_ / beta
-    x2 = 1 + x1 * (1 + x1)
-    x3 = x2 + x1 * x1 * x1
-    return (Ratio(x2 / x3, x1 * x1 * lambda_ / x3),)
+    return (Ratio(1 + x1 * (1 + x1), x1 * x1 * lambda_),)
 
 
 def mean_up_time(
@@ -188,10 +186,8 @@ def mean_up_time(
 
 
 def _mean_down_time_kernel(*, beta: Array, lambda_: Array, **_: Array) -> tuple[Array, ...]:
-    x1 = lambda_ * lambda_
-    x2 = x1 * lambda_
-    x1 = (beta * beta + x1) * (beta + lambda_)
-    return (Ratio(x2 / x1, beta * x2 / x1),)
+    x1 = lambda_ * lambda_ * lambda_
+    return (Ratio(x1, beta * x1),)
 
 
 def mean_down_time(
@@ -296,16 +292,15 @@ def _all_measures_kernel(
     x3 = x1 * x1 * x1
     x4 = x2 + x3
     x5 = x2 / x4
-    x3 = x3 / x4
     x6 = lambda_ / (beta + lambda_)
     x7 = x6 * lambda_
     x8 = lambda_ / (beta + x7)
-    x9 = x1 * x1 * lambda_ / x4
-    x2 = x1 * x2 / x4
+    x9 = x1 * x1 * lambda_
+    x10 = x1 * x2 / x4
     x1 = x1 * (beta + x1 * (beta + x1 * beta)) / x4
     return (
-        x5, x3, (1 + x8 * (1 + x6)) / (x8 * x7), x9, x5 / x9, x3 / x9, x2, x1, lambda_ / x4,
-        C_0 * x5 - C_1 * x2 - C_2 * x1 - 2 * IC_0,
+        x5, x3 / x4, (1 + x8 * (1 + x6)) / (x8 * x7), x9 / x4, x2 / x9, x3 / x9, x10, x1, lambda_ / x4,
+        C_0 * x5 - C_1 * x10 - C_2 * x1 - 2 * IC_0,
     )
 
 

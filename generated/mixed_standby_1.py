@@ -193,9 +193,7 @@ def _mean_up_time_kernel(*, alpha: Array, lambda_: Array, mu: Array, repair: Arr
     x3 = x2.held[1][2]
     x4 = x2.fired[1][3] / x2.fired[2][2]
     x5 = x2.held[2][2]
-    x6 = 1 + x1 * (x2.held[1][1] + x3 + x4 * x5)
-    x2 = x6 + x1 * (x2.held[1][3] + x4 * x2.held[2][3])
-    return (Ratio(x6 / x2, x1 * (x3 * lambda_ + x4 * x5 * lambda_) / x2),)
+    return (Ratio(1 + x1 * (x2.held[1][1] + x3 + x4 * x5), x1 * (x3 * lambda_ + x4 * x5 * lambda_)),)
 
 
 def mean_up_time(*, alpha: Value = None, lambda_: Value = None, mu: Value = None, repair: Any = None) -> Result:
@@ -217,11 +215,8 @@ def _mean_down_time_kernel(*, alpha: Array, lambda_: Array, mu: Array, repair: A
     )
     x1 = x1 / x2.fired[1][1]
     x3 = x2.fired[1][3] / x2.fired[2][2]
-    x4 = x1 * (x2.held[1][3] + x3 * x2.held[2][3])
-    x5 = x2.held[1][2]
-    x6 = x2.held[2][2]
-    x2 = 1 + x1 * (x2.held[1][1] + x5 + x3 * x6) + x4
-    return (Ratio(x4 / x2, x1 * (x5 * lambda_ + x3 * x6 * lambda_) / x2),)
+    x4 = x1 * (x2.held[1][2] * lambda_ + x3 * x2.held[2][2] * lambda_)
+    return (Ratio(x1 * (x2.held[1][3] + x3 * x2.held[2][3]), x4),)
 
 
 def mean_down_time(*, alpha: Value = None, lambda_: Value = None, mu: Value = None, repair: Any = None) -> Result:
@@ -289,16 +284,18 @@ def _all_measures_kernel(*, alpha: Array, lambda_: Array, mu: Array, repair: Arr
     x8 = 1 + x4 * (x3.held[1][1] + x5 + x6 * x7)
     x3 = x4 * (x3.held[1][3] + x6 * x3.held[2][3])
     x9 = x8 + x3
-    x8 = x8 / x9
-    x3 = x3 / x9
+    x10 = x8 / x9
     x2 = laws.unspecified(repair, x2).expect(
         Block("repair", states=[1, 2], starts=[1], rates={1: {2: x1}, 2: {}}, leaks={2: lambda_}),
     )
-    x10 = x2.held[1][2]
-    x11 = x10 * lambda_
-    x1 = x1 / (x2.fired[1][1] + x11)
-    x9 = x4 * (x5 * lambda_ + x6 * x7 * lambda_) / x9
-    return (x8, x3, (1 + x1 * (x2.held[1][1] + x10)) / (x1 * x11), x9, x8 / x9, x3 / x9, 20000000, 20000000 / x8)
+    x11 = x2.held[1][2]
+    x12 = x11 * lambda_
+    x1 = x1 / (x2.fired[1][1] + x12)
+    x7 = x4 * (x5 * lambda_ + x6 * x7 * lambda_)
+    return (
+        x10, x3 / x9, (1 + x1 * (x2.held[1][1] + x11)) / (x1 * x12), x7 / x9, x8 / x7, x3 / x7, 20000000,
+        20000000 / x10,
+    )
 
 
 def all_measures(

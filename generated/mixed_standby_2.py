@@ -198,9 +198,7 @@ def _mean_up_time_kernel(*, alpha: Array, lambda_: Array, mu: Array, repair: Arr
     x4 = x3.held[1][2]
     x5 = x3.fired[1][3] / x3.fired[2][2]
     x6 = x3.held[2][2]
-    x7 = 1 + x2 * (x3.held[1][1] + x4 + x5 * x6)
-    x3 = x7 + x2 * (x3.held[1][3] + x5 * x3.held[2][3])
-    return (Ratio(x7 / x3, x2 * (x4 * x1 + x5 * x6 * x1) / x3),)
+    return (Ratio(1 + x2 * (x3.held[1][1] + x4 + x5 * x6), x2 * (x4 * x1 + x5 * x6 * x1)),)
 
 
 def mean_up_time(*, alpha: Value = None, lambda_: Value = None, mu: Value = None, repair: Any = None) -> Result:
@@ -224,11 +222,7 @@ def _mean_down_time_kernel(*, alpha: Array, lambda_: Array, mu: Array, repair: A
     )
     x2 = x2 / x3.fired[1][1]
     x4 = x3.fired[1][3] / x3.fired[2][2]
-    x5 = x2 * (x3.held[1][3] + x4 * x3.held[2][3])
-    x6 = x3.held[1][2]
-    x7 = x3.held[2][2]
-    x3 = 1 + x2 * (x3.held[1][1] + x6 + x4 * x7) + x5
-    return (Ratio(x5 / x3, x2 * (x6 * x1 + x4 * x7 * x1) / x3),)
+    return (Ratio(x2 * (x3.held[1][3] + x4 * x3.held[2][3]), x2 * (x3.held[1][2] * x1 + x4 * x3.held[2][2] * x1)),)
 
 
 def mean_down_time(*, alpha: Value = None, lambda_: Value = None, mu: Value = None, repair: Any = None) -> Result:
@@ -298,16 +292,18 @@ def _all_measures_kernel(*, alpha: Array, lambda_: Array, mu: Array, repair: Arr
     x9 = 1 + x5 * (x4.held[1][1] + x6 + x7 * x8)
     x4 = x5 * (x4.held[1][3] + x7 * x4.held[2][3])
     x10 = x9 + x4
-    x9 = x9 / x10
-    x4 = x4 / x10
+    x11 = x9 / x10
     x3 = laws.unspecified(repair, x3).expect(
         Block("repair", states=[1, 2], starts=[1], rates={1: {2: x2}, 2: {}}, leaks={2: x1}),
     )
-    x11 = x3.held[1][2]
-    x12 = x11 * x1
-    x2 = x2 / (x3.fired[1][1] + x12)
-    x10 = x5 * (x6 * x1 + x7 * x8 * x1) / x10
-    return (x9, x4, (1 + x2 * (x3.held[1][1] + x11)) / (x2 * x12), x10, x9 / x10, x4 / x10, 15000000, 15000000 / x9)
+    x12 = x3.held[1][2]
+    x13 = x12 * x1
+    x2 = x2 / (x3.fired[1][1] + x13)
+    x1 = x5 * (x6 * x1 + x7 * x8 * x1)
+    return (
+        x11, x4 / x10, (1 + x2 * (x3.held[1][1] + x12)) / (x2 * x13), x1 / x10, x9 / x1, x4 / x1, 15000000,
+        15000000 / x11,
+    )
 
 
 def all_measures(

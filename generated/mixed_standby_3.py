@@ -281,14 +281,10 @@ def _mean_up_time_kernel(*, alpha: Array, lambda_: Array, mu: Array, repair: Arr
     x4 = (x2.fired[1][3] + x4) / x2.fired[2][2]
     x8 = x2.held[2][3]
     x5 = x2.fired[2][4] / x5
-    x9 = x2.held[1][1] + x2.held[1][2] + x3 + x6 * x7 + x4 * (x2.held[2][2] + x8 + x5 * x7)
-    x9 = 1 + x1 * x9
-    x10 = x2.held[3][4]
-    x10 = x1 * (x2.held[1][4] + x6 * x10 + x4 * (x2.held[2][4] + x5 * x10))
-    x10 = x9 + x10
+    x2 = x2.held[1][1] + x2.held[1][2] + x3 + x6 * x7 + x4 * (x2.held[2][2] + x8 + x5 * x7)
     x7 = x7 * lambda_
     x7 = x1 * (x3 * lambda_ + x6 * x7 + x4 * (x8 * lambda_ + x5 * x7))
-    return (Ratio(x9 / x10, x7 / x10),)
+    return (Ratio(1 + x1 * x2, x7),)
 
 
 def mean_up_time(*, alpha: Value = None, lambda_: Value = None, mu: Value = None, repair: Any = None) -> Result:
@@ -327,14 +323,9 @@ def _mean_down_time_kernel(*, alpha: Array, lambda_: Array, mu: Array, repair: A
     x3 = (x2.fired[1][3] + x3) / x2.fired[2][2]
     x4 = x2.fired[2][4] / x4
     x6 = x1 * (x2.held[1][4] + x5 * x6 + x3 * (x2.held[2][4] + x4 * x6))
-    x7 = x2.held[1][3]
-    x8 = x2.held[3][3]
-    x9 = x2.held[2][3]
-    x2 = x2.held[1][1] + x2.held[1][2] + x7 + x5 * x8 + x3 * (x2.held[2][2] + x9 + x4 * x8)
-    x2 = 1 + x1 * x2 + x6
-    x8 = x8 * lambda_
-    x8 = x1 * (x7 * lambda_ + x5 * x8 + x3 * (x9 * lambda_ + x4 * x8))
-    return (Ratio(x6 / x2, x8 / x2),)
+    x7 = x2.held[3][3] * lambda_
+    x7 = x2.held[1][3] * lambda_ + x5 * x7 + x3 * (x2.held[2][3] * lambda_ + x4 * x7)
+    return (Ratio(x6, x1 * x7),)
 
 
 def mean_down_time(*, alpha: Value = None, lambda_: Value = None, mu: Value = None, repair: Any = None) -> Result:
@@ -443,22 +434,20 @@ def _all_measures_kernel(*, alpha: Array, lambda_: Array, mu: Array, repair: Arr
     x13 = x4.held[3][4]
     x13 = x5 * (x4.held[1][4] + x9 * x13 + x7 * (x4.held[2][4] + x8 * x13))
     x4 = x12 + x13
-    x12 = x12 / x4
-    x13 = x13 / x4
+    x14 = x12 / x4
     x3 = laws.unspecified(repair, x3).expect(
         Block("repair", states=[1, 2, 3], starts=[1, 2], rates={1: {2: x1}, 2: {3: x2}, 3: {}}, leaks={3: lambda_}),
     )
     x2 = x3.held[1][3]
-    x14 = x3.held[2][3]
-    x15 = x14 * lambda_
-    x16 = x3.fired[1][3] / (x3.fired[2][2] + x15)
-    x15 = x2 * lambda_ + x16 * x15
-    x1 = x1 / (x3.fired[1][1] + x15)
-    x14 = x3.held[1][1] + x3.held[1][2] + x2 + x16 * (x3.held[2][2] + x14)
+    x15 = x3.held[2][3]
+    x16 = x15 * lambda_
+    x17 = x3.fired[1][3] / (x3.fired[2][2] + x16)
+    x16 = x2 * lambda_ + x17 * x16
+    x1 = x1 / (x3.fired[1][1] + x16)
+    x15 = x3.held[1][1] + x3.held[1][2] + x2 + x17 * (x3.held[2][2] + x15)
     x10 = x10 * lambda_
     x10 = x5 * (x6 * lambda_ + x9 * x10 + x7 * (x11 * lambda_ + x8 * x10))
-    x4 = x10 / x4
-    return (x12, x13, (1 + x1 * x14) / (x1 * x15), x4, x12 / x4, x13 / x4, 24000000, 24000000 / x12)
+    return (x14, x13 / x4, (1 + x1 * x15) / (x1 * x16), x10 / x4, x12 / x10, x13 / x10, 24000000, 24000000 / x14)
 
 
 def all_measures(

@@ -211,15 +211,11 @@ def failure_frequency(
 
 
 def _mean_up_time_kernel(
-    *, alpha_1: Array, alpha_11: Array, alpha_12: Array, alpha_2: Array, beta_1: Array, beta_11: Array, beta_12: Array,
-    beta_2: Array, **_: Array,
+    *, alpha_11: Array, alpha_12: Array, beta_1: Array, beta_11: Array, beta_12: Array, beta_2: Array, **_: Array,
 ) -> tuple[Array, ...]:
     x1 = beta_11 / alpha_11
     x2 = beta_12 / alpha_12
-    x3 = 1 + x1 * (1 + x2)
-    x4 = beta_2 / alpha_2
-    x4 = x3 + x4 + x1 * (x4 + x2 * (x4 + beta_1 / alpha_1))
-    return (Ratio(x3 / x4, (beta_2 + x1 * (beta_2 + x2 * (beta_1 + beta_2))) / x4),)
+    return (Ratio(1 + x1 * (1 + x2), beta_2 + x1 * (beta_2 + x2 * (beta_1 + beta_2))),)
 
 
 def mean_up_time(
@@ -243,9 +239,7 @@ def _mean_down_time_kernel(
     x1 = beta_2 / alpha_2
     x2 = beta_11 / alpha_11
     x3 = beta_12 / alpha_12
-    x1 = x1 + x2 * (x1 + x3 * (x1 + beta_1 / alpha_1))
-    x4 = 1 + x2 * (1 + x3) + x1
-    return (Ratio(x1 / x4, (beta_2 + x2 * (beta_2 + x3 * (beta_1 + beta_2))) / x4),)
+    return (Ratio(x1 + x2 * (x1 + x3 * (x1 + beta_1 / alpha_1)), beta_2 + x2 * (beta_2 + x3 * (beta_1 + beta_2))),)
 
 
 def mean_down_time(
@@ -331,16 +325,17 @@ def _all_measures_kernel(
     x5 = beta_1 / alpha_1
     x6 = x4 + x1 * (x4 + x2 * (x4 + x5))
     x7 = x3 + x6
-    x3 = x3 / x7
-    x6 = x6 / x7
-    x8 = beta_1 + beta_2
-    x9 = beta_12 / (alpha_12 + x8)
-    x10 = beta_2 + x9 * x8
-    x11 = beta_11 / (alpha_11 + x10)
-    x8 = (beta_2 + x1 * (beta_2 + x2 * x8)) / x7
-    x12 = 1 + x4
-    x7 = (x4 + x1 * (x12 + x2 * (x12 + x5))) / x7
-    return (x3, x6, (1 + x11 * (1 + x9)) / (beta_2 + x11 * x10), x8, x3 / x8, x6 / x8, x7, C_0 * x3 - C_1 * x7)
+    x8 = x3 / x7
+    x9 = beta_1 + beta_2
+    x10 = beta_12 / (alpha_12 + x9)
+    x11 = beta_2 + x10 * x9
+    x12 = beta_11 / (alpha_11 + x11)
+    x9 = beta_2 + x1 * (beta_2 + x2 * x9)
+    x13 = 1 + x4
+    x5 = (x4 + x1 * (x13 + x2 * (x13 + x5))) / x7
+    return (
+        x8, x6 / x7, (1 + x12 * (1 + x10)) / (beta_2 + x12 * x11), x9 / x7, x3 / x9, x6 / x9, x5, C_0 * x8 - C_1 * x5,
+    )
 
 
 def all_measures(

@@ -204,9 +204,7 @@ def _mean_up_time_kernel(
     *, alpha_1: Array, alpha_12: Array, alpha_2: Array, beta_1: Array, beta_12: Array, beta_2: Array, **_: Array,
 ) -> tuple[Array, ...]:
     x1 = alpha_1 * alpha_2
-    x2 = alpha_12 + beta_12
-    x3 = alpha_2 * beta_1 * beta_12 + alpha_1 * x2 * (alpha_2 + beta_2)
-    return (Ratio(x1 * x2 / x3, x1 * (beta_12 * (beta_1 + beta_2) + alpha_12 * beta_2) / x3),)
+    return (Ratio(x1 * (alpha_12 + beta_12), x1 * (beta_12 * (beta_1 + beta_2) + alpha_12 * beta_2)),)
 
 
 def mean_up_time(
@@ -225,11 +223,9 @@ def mean_up_time(
 def _mean_down_time_kernel(
     *, alpha_1: Array, alpha_12: Array, alpha_2: Array, beta_1: Array, beta_12: Array, beta_2: Array, **_: Array,
 ) -> tuple[Array, ...]:
-    x1 = alpha_2 * beta_1 * beta_12
-    x2 = alpha_12 + beta_12
-    x3 = x1 + alpha_1 * x2 * (alpha_2 + beta_2)
-    x4 = alpha_1 * alpha_2 * (beta_12 * (beta_1 + beta_2) + alpha_12 * beta_2)
-    return (Ratio((x1 + alpha_1 * beta_2 * x2) / x3, x4 / x3),)
+    x1 = alpha_2 * beta_1 * beta_12 + alpha_1 * beta_2 * (alpha_12 + beta_12)
+    x2 = alpha_1 * alpha_2 * (beta_12 * (beta_1 + beta_2) + alpha_12 * beta_2)
+    return (Ratio(x1, x2),)
 
 
 def mean_down_time(
@@ -317,19 +313,18 @@ def _all_measures_kernel(
     x6 = x4 + x1 * (x4 + x5)
     x6 = x6 + x3 * x6
     x7 = x2 + x6
-    x2 = x2 / x7
-    x6 = x6 / x7
-    x8 = beta_1 + beta_2
-    x9 = beta_12 / (alpha_12 + x8)
-    x10 = 1 + x9
-    x9 = beta_2 + x9 * x8
-    x11 = beta_11 / (alpha_11 + x9)
-    x8 = beta_2 + x1 * x8
-    x8 = (x8 + x3 * x8) / x7
-    x12 = 1 + x4
-    x5 = x1 * (x12 + x5)
-    x7 = (x4 + x5 + x3 * (x12 + x5)) / x7
-    return (x2, x6, (x10 + x11 * x10) / (x9 + x11 * x9), x8, x2 / x8, x6 / x8, x7, C_0 * x2 - C_1 * x7)
+    x8 = x2 / x7
+    x9 = beta_1 + beta_2
+    x10 = beta_12 / (alpha_12 + x9)
+    x11 = 1 + x10
+    x10 = beta_2 + x10 * x9
+    x12 = beta_11 / (alpha_11 + x10)
+    x9 = beta_2 + x1 * x9
+    x9 = x9 + x3 * x9
+    x13 = 1 + x4
+    x5 = x1 * (x13 + x5)
+    x5 = (x4 + x5 + x3 * (x13 + x5)) / x7
+    return (x8, x6 / x7, (x11 + x12 * x11) / (x10 + x12 * x10), x9 / x7, x2 / x9, x6 / x9, x5, C_0 * x8 - C_1 * x5)
 
 
 def all_measures(

@@ -260,10 +260,8 @@ def _mean_up_time_kernel(
     beta_2: Array, **_: Array,
 ) -> tuple[Array, ...]:
     x1 = alpha_1 * alpha_2
-    x2 = beta_12 * (alpha_13 + beta_13) + alpha_12 * alpha_13
-    x3 = alpha_2 * beta_1 * beta_12 * beta_13 + alpha_1 * (alpha_2 + beta_2) * x2
-    x4 = beta_12 * beta_13 * (beta_1 + beta_2) + alpha_13 * beta_2 * (alpha_12 + beta_12)
-    return (Ratio(x1 * x2 / x3, x1 * x4 / x3),)
+    x2 = beta_12 * beta_13 * (beta_1 + beta_2) + alpha_13 * beta_2 * (alpha_12 + beta_12)
+    return (Ratio(x1 * (beta_12 * (alpha_13 + beta_13) + alpha_12 * alpha_13), x1 * x2),)
 
 
 def mean_up_time(
@@ -290,11 +288,8 @@ def _mean_down_time_kernel(
     x3 = beta_13 / alpha_13
     x1 = x1 + x2 * (x1 + x3 * (x1 + beta_1 / alpha_1))
     x4 = beta_11 / alpha_11
-    x1 = x1 + x4 * x1
-    x5 = 1 + x2 * (1 + x3)
-    x5 = x5 + x4 * x5 + x1
     x3 = beta_2 + x2 * (beta_2 + x3 * (beta_1 + beta_2))
-    return (Ratio(x1 / x5, (x3 + x4 * x3) / x5),)
+    return (Ratio(x1 + x4 * x1, x3 + x4 * x3),)
 
 
 def mean_down_time(
@@ -392,21 +387,20 @@ def _all_measures_kernel(
     x7 = x5 + x1 * (x5 + x2 * (x5 + x6))
     x7 = x7 + x4 * x7
     x8 = x3 + x7
-    x3 = x3 / x8
-    x7 = x7 / x8
-    x9 = beta_1 + beta_2
-    x10 = beta_13 / (alpha_13 + x9)
-    x11 = beta_2 + x10 * x9
-    x12 = beta_12 / (alpha_12 + x11)
-    x10 = 1 + x12 * (1 + x10)
-    x11 = beta_2 + x12 * x11
-    x12 = beta_11 / (alpha_11 + x11)
-    x9 = beta_2 + x1 * (beta_2 + x2 * x9)
-    x9 = (x9 + x4 * x9) / x8
-    x13 = 1 + x5
-    x6 = x1 * (x13 + x2 * (x13 + x6))
-    x8 = (x5 + x6 + x4 * (x13 + x6)) / x8
-    return (x3, x7, (x10 + x12 * x10) / (x11 + x12 * x11), x9, x3 / x9, x7 / x9, x8, C_0 * x3 - C_1 * x8)
+    x9 = x3 / x8
+    x10 = beta_1 + beta_2
+    x11 = beta_13 / (alpha_13 + x10)
+    x12 = beta_2 + x11 * x10
+    x13 = beta_12 / (alpha_12 + x12)
+    x11 = 1 + x13 * (1 + x11)
+    x12 = beta_2 + x13 * x12
+    x13 = beta_11 / (alpha_11 + x12)
+    x10 = beta_2 + x1 * (beta_2 + x2 * x10)
+    x10 = x10 + x4 * x10
+    x14 = 1 + x5
+    x6 = x1 * (x14 + x2 * (x14 + x6))
+    x6 = (x5 + x6 + x4 * (x14 + x6)) / x8
+    return (x9, x7 / x8, (x11 + x13 * x11) / (x12 + x13 * x12), x10 / x8, x3 / x10, x7 / x10, x6, C_0 * x9 - C_1 * x6)
 
 
 def all_measures(

@@ -314,10 +314,8 @@ def _mean_up_time_kernel(
     x2 = beta_12 * beta_13
     x3 = alpha_13 * alpha_14
     x4 = alpha_12 + beta_12
-    x5 = x2 * (alpha_14 + beta_14) + x3 * x4
-    x6 = alpha_2 * beta_1 * beta_12 * beta_13 * beta_14 + alpha_1 * (alpha_2 + beta_2) * x5
-    x4 = x2 * (beta_14 * (beta_1 + beta_2) + alpha_14 * beta_2) + x3 * beta_2 * x4
-    return (Ratio(x1 * x5 / x6, x1 * x4 / x6),)
+    x5 = x2 * (beta_14 * (beta_1 + beta_2) + alpha_14 * beta_2) + x3 * beta_2 * x4
+    return (Ratio(x1 * (x2 * (alpha_14 + beta_14) + x3 * x4), x1 * x5),)
 
 
 def mean_up_time(
@@ -346,11 +344,8 @@ def _mean_down_time_kernel(
     x4 = beta_14 / alpha_14
     x1 = x1 + x2 * (x1 + x3 * (x1 + x4 * (x1 + beta_1 / alpha_1)))
     x5 = beta_11 / alpha_11
-    x1 = x1 + x5 * x1
-    x6 = 1 + x2 * (1 + x3 * (1 + x4))
-    x6 = x6 + x5 * x6 + x1
     x4 = beta_2 + x2 * (beta_2 + x3 * (beta_2 + x4 * (beta_1 + beta_2)))
-    return (Ratio(x1 / x6, (x4 + x5 * x4) / x6),)
+    return (Ratio(x1 + x5 * x1, x4 + x5 * x4),)
 
 
 def mean_down_time(
@@ -455,23 +450,24 @@ def _all_measures_kernel(
     x8 = x6 + x1 * (x6 + x2 * (x6 + x3 * (x6 + x7)))
     x8 = x8 + x5 * x8
     x9 = x4 + x8
-    x4 = x4 / x9
-    x8 = x8 / x9
-    x10 = beta_1 + beta_2
-    x11 = beta_14 / (alpha_14 + x10)
-    x12 = beta_2 + x11 * x10
-    x13 = beta_13 / (alpha_13 + x12)
-    x12 = beta_2 + x13 * x12
-    x14 = beta_12 / (alpha_12 + x12)
-    x11 = 1 + x14 * (1 + x13 * (1 + x11))
-    x12 = beta_2 + x14 * x12
-    x14 = beta_11 / (alpha_11 + x12)
-    x10 = beta_2 + x1 * (beta_2 + x2 * (beta_2 + x3 * x10))
-    x10 = (x10 + x5 * x10) / x9
-    x13 = 1 + x6
-    x7 = x1 * (x13 + x2 * (x13 + x3 * (x13 + x7)))
-    x9 = (x6 + x7 + x5 * (x13 + x7)) / x9
-    return (x4, x8, (x11 + x14 * x11) / (x12 + x14 * x12), x10, x4 / x10, x8 / x10, x9, C_0 * x4 - C_1 * x9)
+    x10 = x4 / x9
+    x11 = beta_1 + beta_2
+    x12 = beta_14 / (alpha_14 + x11)
+    x13 = beta_2 + x12 * x11
+    x14 = beta_13 / (alpha_13 + x13)
+    x13 = beta_2 + x14 * x13
+    x15 = beta_12 / (alpha_12 + x13)
+    x12 = 1 + x15 * (1 + x14 * (1 + x12))
+    x13 = beta_2 + x15 * x13
+    x15 = beta_11 / (alpha_11 + x13)
+    x11 = beta_2 + x1 * (beta_2 + x2 * (beta_2 + x3 * x11))
+    x11 = x11 + x5 * x11
+    x14 = 1 + x6
+    x7 = x1 * (x14 + x2 * (x14 + x3 * (x14 + x7)))
+    x7 = (x6 + x7 + x5 * (x14 + x7)) / x9
+    return (
+        x10, x8 / x9, (x12 + x15 * x12) / (x13 + x15 * x13), x11 / x9, x4 / x11, x8 / x11, x7, C_0 * x10 - C_1 * x7,
+    )
 
 
 def all_measures(

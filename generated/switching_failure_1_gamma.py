@@ -209,17 +209,10 @@ def failure_frequency(
 
 
 def _mean_up_time_kernel(
-    *, alpha: Array, beta: Array, lambda_: Array, lambda_C0: Array, lambda_C1: Array, mu: Array, mu_2: Array,
-    mu_3: Array, theta: Array,
+    *, alpha: Array, lambda_: Array, lambda_C0: Array, lambda_C1: Array, mu: Array, theta: Array, **_: Array,
 ) -> tuple[Array, ...]:
     x1 = (alpha + lambda_ * (1 - theta)) / (mu + lambda_C1 + lambda_)
-    x2 = 1 + x1
-    x3 = beta / mu_3
-    x4 = lambda_ * theta
-    x5 = beta / mu_2
-    x5 = lambda_C0 * x3 + x4 * x5 + x1 * (lambda_C1 * x3 + lambda_ * x5)
-    x5 = x2 + x5
-    return (Ratio(x2 / x5, (x4 + lambda_C0 + x1 * (lambda_ + lambda_C1)) / x5),)
+    return (Ratio(1 + x1, lambda_ * theta + lambda_C0 + x1 * (lambda_ + lambda_C1)),)
 
 
 def mean_up_time(
@@ -245,8 +238,7 @@ def _mean_down_time_kernel(
     x3 = beta / mu_2
     x4 = (alpha + lambda_ * (1 - theta)) / (mu + lambda_C1 + lambda_)
     x3 = lambda_C0 * x1 + x2 * x3 + x4 * (lambda_C1 * x1 + lambda_ * x3)
-    x1 = 1 + x4 + x3
-    return (Ratio(x3 / x1, (x2 + lambda_C0 + x4 * (lambda_ + lambda_C1)) / x1),)
+    return (Ratio(x3, x2 + lambda_C0 + x4 * (lambda_ + lambda_C1)),)
 
 
 def mean_down_time(
@@ -320,13 +312,12 @@ def _all_measures_kernel(
     x6 = beta / mu_2
     x6 = lambda_C0 * x4 + x5 * x6 + x2 * (lambda_C1 * x4 + lambda_ * x6)
     x4 = x3 + x6
-    x3 = x3 / x4
-    x6 = x6 / x4
-    x7 = lambda_ + lambda_C1
-    x1 = x1 / (mu + x7)
+    x7 = x3 / x4
+    x8 = lambda_ + lambda_C1
+    x1 = x1 / (mu + x8)
     x5 = x5 + lambda_C0
-    x4 = (x5 + x2 * x7) / x4
-    return (x3, x6, (1 + x1) / (x5 + x1 * x7), x4, x3 / x4, x6 / x4, 40000000, 40000000 / x3)
+    x2 = x5 + x2 * x8
+    return (x7, x6 / x4, (1 + x1) / (x5 + x1 * x8), x2 / x4, x3 / x2, x6 / x2, 40000000, 40000000 / x7)
 
 
 def all_measures(

@@ -219,17 +219,11 @@ def failure_frequency(
 
 
 def _mean_up_time_kernel(
-    *, E_2: Array, E_3: Array, alpha: Array, lambda_: Array, lambda_C0: Array, lambda_C1: Array, mu: Array,
-    theta: Array, repair_2: Array, repair_3: Array,
+    *, alpha: Array, lambda_: Array, lambda_C0: Array, lambda_C1: Array, mu: Array, theta: Array, **_: Array,
 ) -> tuple[Array, ...]:
     x1 = 2 * lambda_
     x2 = (alpha + x1 * (1 - theta)) / (mu + lambda_C1 + x1)
-    x3 = 1 + x2
-    x4 = laws.unspecified(repair_3, E_3).mean()
-    x5 = x1 * theta
-    x6 = laws.unspecified(repair_2, E_2).mean()
-    x6 = x3 + lambda_C0 * x4 + x5 * x6 + x2 * (lambda_C1 * x4 + x1 * x6)
-    return (Ratio(x3 / x6, (x5 + lambda_C0 + x2 * (x1 + lambda_C1)) / x6),)
+    return (Ratio(1 + x2, x1 * theta + lambda_C0 + x2 * (x1 + lambda_C1)),)
 
 
 def mean_up_time(
@@ -255,9 +249,9 @@ def _mean_down_time_kernel(
     x3 = x2 * theta
     x4 = laws.unspecified(repair_2, E_2).mean()
     x5 = (alpha + x2 * (1 - theta)) / (mu + lambda_C1 + x2)
-    x4 = lambda_C0 * x1 + x3 * x4 + x5 * (lambda_C1 * x1 + x2 * x4)
-    x1 = 1 + x5 + x4
-    return (Ratio(x4 / x1, (x3 + lambda_C0 + x5 * (x2 + lambda_C1)) / x1),)
+    return (Ratio(
+        lambda_C0 * x1 + x3 * x4 + x5 * (lambda_C1 * x1 + x2 * x4), x3 + lambda_C0 + x5 * (x2 + lambda_C1),
+    ),)
 
 
 def mean_down_time(
@@ -333,13 +327,12 @@ def _all_measures_kernel(
     x7 = laws.unspecified(repair_2, E_2).mean()
     x7 = lambda_C0 * x5 + x6 * x7 + x3 * (lambda_C1 * x5 + x1 * x7)
     x5 = x4 + x7
-    x4 = x4 / x5
-    x7 = x7 / x5
+    x8 = x4 / x5
     x1 = x1 + lambda_C1
     x2 = x2 / (mu + x1)
     x6 = x6 + lambda_C0
-    x5 = (x6 + x3 * x1) / x5
-    return (x4, x7, (1 + x2) / (x6 + x2 * x1), x5, x4 / x5, x7 / x5, 35000000, 35000000 / x4)
+    x3 = x6 + x3 * x1
+    return (x8, x7 / x5, (1 + x2) / (x6 + x2 * x1), x3 / x5, x4 / x3, x7 / x3, 35000000, 35000000 / x8)
 
 
 def all_measures(

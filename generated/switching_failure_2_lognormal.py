@@ -237,17 +237,11 @@ def failure_frequency(
 
 
 def _mean_up_time_kernel(
-    *, alpha: Array, lambda_: Array, lambda_C0: Array, lambda_C1: Array, mu: Array, mu_2: Array, mu_3: Array,
-    sigma_2: Array, sigma_3: Array, theta: Array,
+    *, alpha: Array, lambda_: Array, lambda_C0: Array, lambda_C1: Array, mu: Array, theta: Array, **_: Array,
 ) -> tuple[Array, ...]:
     x1 = 2 * lambda_
     x2 = (alpha + x1 * (1 - theta)) / (mu + lambda_C1 + x1)
-    x3 = 1 + x2
-    x4 = np.exp(mu_3 + sigma_3 * sigma_3 / 2)
-    x5 = x1 * theta
-    x6 = np.exp(mu_2 + sigma_2 * sigma_2 / 2)
-    x6 = x3 + lambda_C0 * x4 + x5 * x6 + x2 * (lambda_C1 * x4 + x1 * x6)
-    return (Ratio(x3 / x6, (x5 + lambda_C0 + x2 * (x1 + lambda_C1)) / x6),)
+    return (Ratio(1 + x2, x1 * theta + lambda_C0 + x2 * (x1 + lambda_C1)),)
 
 
 def mean_up_time(
@@ -273,9 +267,9 @@ def _mean_down_time_kernel(
     x3 = x2 * theta
     x4 = np.exp(mu_2 + sigma_2 * sigma_2 / 2)
     x5 = (alpha + x2 * (1 - theta)) / (mu + lambda_C1 + x2)
-    x4 = lambda_C0 * x1 + x3 * x4 + x5 * (lambda_C1 * x1 + x2 * x4)
-    x1 = 1 + x5 + x4
-    return (Ratio(x4 / x1, (x3 + lambda_C0 + x5 * (x2 + lambda_C1)) / x1),)
+    return (Ratio(
+        lambda_C0 * x1 + x3 * x4 + x5 * (lambda_C1 * x1 + x2 * x4), x3 + lambda_C0 + x5 * (x2 + lambda_C1),
+    ),)
 
 
 def mean_down_time(
@@ -354,13 +348,12 @@ def _all_measures_kernel(
     x7 = np.exp(mu_2 + sigma_2 * sigma_2 / 2)
     x7 = lambda_C0 * x5 + x6 * x7 + x3 * (lambda_C1 * x5 + x1 * x7)
     x5 = x4 + x7
-    x4 = x4 / x5
-    x7 = x7 / x5
+    x8 = x4 / x5
     x1 = x1 + lambda_C1
     x2 = x2 / (mu + x1)
     x6 = x6 + lambda_C0
-    x5 = (x6 + x3 * x1) / x5
-    return (x4, x7, (1 + x2) / (x6 + x2 * x1), x5, x4 / x5, x7 / x5, 35000000, 35000000 / x4)
+    x3 = x6 + x3 * x1
+    return (x8, x7 / x5, (1 + x2) / (x6 + x2 * x1), x3 / x5, x4 / x3, x7 / x3, 35000000, 35000000 / x8)
 
 
 def all_measures(

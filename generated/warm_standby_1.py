@@ -155,9 +155,7 @@ def failure_frequency(*, alpha: Value = None, lambda_: Value = None, mu: Value =
 def _mean_up_time_kernel(*, alpha: Array, lambda_: Array, mu: Array) -> tuple[Array, ...]:
     x1 = (2 * alpha + lambda_) / mu
     x2 = (alpha + lambda_) / (2 * mu)
-    x3 = 1 + x1 * (1 + x2)
-    x4 = x3 + x1 * x2 * lambda_ / (3 * mu)
-    return (Ratio(x3 / x4, x1 * x2 * lambda_ / x4),)
+    return (Ratio(1 + x1 * (1 + x2), x1 * x2 * lambda_),)
 
 
 def mean_up_time(*, alpha: Value = None, lambda_: Value = None, mu: Value = None) -> Result:
@@ -173,9 +171,7 @@ def mean_up_time(*, alpha: Value = None, lambda_: Value = None, mu: Value = None
 def _mean_down_time_kernel(*, alpha: Array, lambda_: Array, mu: Array) -> tuple[Array, ...]:
     x1 = (2 * alpha + lambda_) / mu
     x2 = (alpha + lambda_) / (2 * mu)
-    x3 = x1 * x2 * lambda_ / (3 * mu)
-    x4 = 1 + x1 * (1 + x2) + x3
-    return (Ratio(x3 / x4, x1 * x2 * lambda_ / x4),)
+    return (Ratio(x1 * x2 * lambda_ / (3 * mu), x1 * x2 * lambda_),)
 
 
 def mean_down_time(*, alpha: Value = None, lambda_: Value = None, mu: Value = None) -> Result:
@@ -247,14 +243,13 @@ def _all_measures_kernel(*, alpha: Array, lambda_: Array, mu: Array) -> tuple[Ar
     x6 = 1 + x2 * (1 + x5)
     x7 = x2 * x5 * lambda_ / (3 * mu)
     x8 = x6 + x7
-    x6 = x6 / x8
-    x7 = x7 / x8
+    x9 = x6 / x8
     x4 = x3 / (x4 + lambda_)
     x3 = x4 * lambda_
     x1 = x1 / (mu + x3)
     x3 = (1 + x1 * (1 + x4)) / (x1 * x3)
-    x8 = x2 * x5 * lambda_ / x8
-    return (x6, x7, x3, x8, x6 / x8, x7 / x8, 22000000, 22000000 / x6, 22000000 / x3)
+    x5 = x2 * x5 * lambda_
+    return (x9, x7 / x8, x3, x5 / x8, x6 / x5, x7 / x5, 22000000, 22000000 / x9, 22000000 / x3)
 
 
 def all_measures(*, alpha: Value = None, lambda_: Value = None, mu: Value = None) -> dict[str, Result]:

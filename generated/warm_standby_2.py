@@ -141,9 +141,7 @@ def failure_frequency(*, alpha: Value = None, lambda_: Value = None, mu: Value =
 def _mean_up_time_kernel(*, alpha: Array, lambda_: Array, mu: Array) -> tuple[Array, ...]:
     x1 = 2 * lambda_
     x2 = (alpha + x1) / mu
-    x3 = 1 + x2
-    x4 = x3 + x2 * x1 / (2 * mu)
-    return (Ratio(x3 / x4, x2 * x1 / x4),)
+    return (Ratio(1 + x2, x2 * x1),)
 
 
 def mean_up_time(*, alpha: Value = None, lambda_: Value = None, mu: Value = None) -> Result:
@@ -157,11 +155,8 @@ def mean_up_time(*, alpha: Value = None, lambda_: Value = None, mu: Value = None
 
 
 def _mean_down_time_kernel(*, alpha: Array, lambda_: Array, mu: Array) -> tuple[Array, ...]:
-    x1 = 2 * lambda_
-    x2 = (alpha + x1) / mu
-    x3 = x2 * x1 / (2 * mu)
-    x4 = 1 + x2 + x3
-    return (Ratio(x3 / x4, x2 * x1 / x4),)
+    x1 = alpha + 2 * lambda_
+    return (Ratio(lambda_ * x1, 2 * lambda_ * mu * x1),)
 
 
 def mean_down_time(*, alpha: Value = None, lambda_: Value = None, mu: Value = None) -> Result:
@@ -228,12 +223,11 @@ def _all_measures_kernel(*, alpha: Array, lambda_: Array, mu: Array) -> tuple[Ar
     x4 = 1 + x3
     x5 = x3 * x1 / (2 * mu)
     x6 = x4 + x5
-    x4 = x4 / x6
-    x5 = x5 / x6
+    x7 = x4 / x6
     x2 = x2 / (mu + x1)
     x2 = (1 + x2) / (x2 * x1)
-    x6 = x3 * x1 / x6
-    return (x4, x5, x2, x6, x4 / x6, x5 / x6, 13000000, 13000000 / x4, 13000000 / x2)
+    x1 = x3 * x1
+    return (x7, x5 / x6, x2, x1 / x6, x4 / x1, x5 / x1, 13000000, 13000000 / x7, 13000000 / x2)
 
 
 def all_measures(*, alpha: Value = None, lambda_: Value = None, mu: Value = None) -> dict[str, Result]:

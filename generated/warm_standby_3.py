@@ -156,9 +156,7 @@ def _mean_up_time_kernel(*, alpha: Array, lambda_: Array, mu: Array) -> tuple[Ar
     x1 = 2 * lambda_
     x2 = (2 * alpha + x1) / mu
     x3 = (alpha + x1) / (2 * mu)
-    x4 = 1 + x2 * (1 + x3)
-    x5 = x4 + x2 * x3 * x1 / (3 * mu)
-    return (Ratio(x4 / x5, x2 * x3 * x1 / x5),)
+    return (Ratio(1 + x2 * (1 + x3), x2 * x3 * x1),)
 
 
 def mean_up_time(*, alpha: Value = None, lambda_: Value = None, mu: Value = None) -> Result:
@@ -175,9 +173,7 @@ def _mean_down_time_kernel(*, alpha: Array, lambda_: Array, mu: Array) -> tuple[
     x1 = 2 * lambda_
     x2 = (2 * alpha + x1) / mu
     x3 = (alpha + x1) / (2 * mu)
-    x4 = x2 * x3 * x1 / (3 * mu)
-    x5 = 1 + x2 * (1 + x3) + x4
-    return (Ratio(x4 / x5, x2 * x3 * x1 / x5),)
+    return (Ratio(x2 * x3 * x1 / (3 * mu), x2 * x3 * x1),)
 
 
 def mean_down_time(*, alpha: Value = None, lambda_: Value = None, mu: Value = None) -> Result:
@@ -249,14 +245,13 @@ def _all_measures_kernel(*, alpha: Array, lambda_: Array, mu: Array) -> tuple[Ar
     x7 = 1 + x3 * (1 + x6)
     x8 = x3 * x6 * x1 / (3 * mu)
     x9 = x7 + x8
-    x7 = x7 / x9
-    x8 = x8 / x9
+    x10 = x7 / x9
     x5 = x4 / (x5 + x1)
     x4 = x5 * x1
     x2 = x2 / (mu + x4)
     x4 = (1 + x2 * (1 + x5)) / (x2 * x4)
-    x9 = x3 * x6 * x1 / x9
-    return (x7, x8, x4, x9, x7 / x9, x8 / x9, 16000000, 16000000 / x7, 16000000 / x4)
+    x1 = x3 * x6 * x1
+    return (x10, x8 / x9, x4, x1 / x9, x7 / x1, x8 / x1, 16000000, 16000000 / x10, 16000000 / x4)
 
 
 def all_measures(*, alpha: Value = None, lambda_: Value = None, mu: Value = None) -> dict[str, Result]:

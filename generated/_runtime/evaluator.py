@@ -4,12 +4,15 @@
 import contextlib
 import math
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from . import residues
+from .dependence import MissingLaw, is_regular, missing_for
 from .inputs import (
     Condition,
     MissingParameterError,
@@ -19,15 +22,18 @@ from .inputs import (
     blocks,
     common_shape,
     is_interior,
-    map_arrays,
+    point_count,
+    select,
 )
 from .laws import from_scipy
+from .placeholders import admissible_choice, faults, first_choice
+from .rounding import Compensated, careful_value, plain_value, settled
 from .system import System
 
 #: Points at a time, so that the temporaries stay in the second-level cache. A kernel has fewer than an elimination.
 BLOCK, _KERNEL_BLOCK = 8192, 32_000
-#: The value of a parameter that was not given and does not matter.
-_STAND_IN = np.float64(0.5)
+#: A probability that misses 0 or 1 by less than this is taken to be on that edge.
+_SLACK = 1e-15
 
 #: What a generated function takes, what it works on, and what it gives.
 Value = ArrayLike | None
@@ -65,7 +71,7 @@ class Evaluator:
     system: Callable[..., System]
     states: int
     domains: Mapping[str, str]
-    #: The parameters and laws that each measure depends on.
+    #: The parameters and laws in each measure's generic formula.
     needs: Mapping[str, Collection[str]]
     conditions: Sequence[Condition] = ()
     laws: Mapping[str, Unspecified] = field(default_factory=dict)
@@ -87,10 +93,12 @@ class Evaluator:
                 values[name] = as_numbers(name, value)
         missing = {need for name in names for need in self.needs[name] if need not in values and need not in waived}
         if missing:
-            listed = [f"the law {need} (a frozen scipy.stats distribution)" for need in missing if need in self.laws]
-            listed += missing.difference(self.laws)
-            raise MissingParameterError(f"no value for {', '.join(sorted(listed))}, needed by {', '.join(names)}")
+            raise self._asking_for(missing, ", ".join(names))
         return values
+
+    def _asking_for(self, missing: Collection[str], user: str) -> MissingParameterError:
+        listed = [f"the law {n} (a frozen scipy.stats distribution)" if n in self.laws else n for n in missing]
+        return MissingParameterError(f"no value for {', '.join(sorted(listed))}, needed by {user}")
 
     def check(self, values: Mapping[str, Any]) -> bool:
         """Whether all points are inside their domains and off the edges. Raises ParameterError if one is outside."""
@@ -104,21 +112,60 @@ class Evaluator:
                     if np.any(abs(value.mean() / stated - 1) > 1e-9):
                         remedy = f"; leave out {', '.join(law.waived)}" if law.waived else ""
                         raise ParameterError(f"the mean of the law {name} is not the one that the model states{remedy}")
-        for what, domain, names, function in self.conditions:
-            if all(name in values for name in names):
-                with np.errstate(all="ignore"):
-                    value = np.asarray(function(*(values[name] for name in names)))
-                if np.any(abs(value) == np.inf):
-                    raise ParameterError(f"{what} is not finite")
-                interior &= is_interior(
-                    what, np.where(abs(value) < 1e-15 * (domain == "probability"), 0, value), domain
-                )
+        for condition in self.conditions:
+            if all(name in values for name in condition.names):
+                interior &= _holds_clearly(condition, values)
         return interior
 
-    def complete(self, values: Mapping[str, Any]) -> dict[str, Any]:
-        """`values` with stand-ins for what is left out."""
-        stand_ins = {name: np.float64(1) if kind == "count" else _STAND_IN for name, kind in self.domains.items()}
-        return {**stand_ins, **dict.fromkeys(self.laws), **values}
+    @cached_property
+    def placeholders(self) -> dict[str, Any]:
+        """A first choice for every parameter and law."""
+        return first_choice(self.domains) | dict.fromkeys(self.laws)
+
+    @cached_property
+    def _conditions_of(self) -> dict[str, list[Condition]]:
+        """For each measure, the conditions that may concern the part of the graph that it rests on."""
+        found = {}
+        for name, used in self.needs_in_time.items():
+            means = [self.laws[law].names for law in self.laws if law in used]
+            within = set(used).union(*means)
+            found[name] = [condition for condition in self.conditions if within.issuperset(condition.names)]
+        return found
+
+    def _open_conditions(self, values: Mapping[str, Any], names: Sequence[str]) -> list[Condition]:
+        """The conditions that placeholders must meet, for the sake of the measures `names` or else of all."""
+        if not self.conditions:
+            return []
+        concerned = self._conditions_of.get(names[0], self.conditions) if len(names) == 1 else self.conditions
+        return [condition for condition in concerned if not all(name in values for name in condition.names)]
+
+    def complete(self, values: Mapping[str, Any], names: Sequence[str] = ()) -> dict[str, Any]:
+        """`values` with placeholders for what is left out, which meet the model's conditions if any are found to."""
+        completed = {**self.placeholders, **values}
+        conditions = self._open_conditions(values, names)
+        if not conditions:
+            return completed
+        missing = {name: domain for name, domain in self.domains.items() if name not in values}
+        return admissible_choice(completed, missing, conditions)
+
+    def kernel_arguments(self, values: Mapping[str, Any], names: Sequence[str] = ()) -> dict[str, Any] | None:
+        """`values` with placeholders, or None if they are not known to keep every weight clear of zero."""
+        completed = {**self.placeholders, **values}
+        if self.laws and self._loose_laws(values):
+            return None
+        conditions = self._open_conditions(values, names)
+        if not conditions or all(_is_clear(condition, completed) for condition in conditions):
+            return completed
+        completed = self.complete(values, names)
+        return completed if all(_is_clear(condition, completed) for condition in conditions) else None
+
+    def _loose_laws(self, values: Mapping[str, Any]) -> list[str]:
+        """The given laws whose stated mean holds a missing parameter that the model also uses elsewhere."""
+        return [
+            name
+            for name, law in self.laws.items()
+            if name in values and any(used not in values and used not in law.waived for used in law.names)
+        ]
 
     def __call__(
         self, names: Sequence[str], given: Mapping[str, Any], kernel: Callable[..., Sequence[Any]] | None = None
@@ -127,46 +174,138 @@ class Evaluator:
         values = self.read(names, given)
         shape = common_shape(values)
         results = [np.empty(math.prod(shape)) for _ in names]
-        defaults = self.complete({})
         with np.errstate(all="raise"):
             for points, block in blocks(values, shape, _KERNEL_BLOCK if kernel else BLOCK):
-                if self.check(block) and kernel:
+                arguments = self.kernel_arguments(block, names) if self.check(block) and kernel else None
+                if kernel and arguments is not None:
                     with contextlib.suppress(FloatingPointError):
-                        _store(kernel(**defaults | block), results, points)
+                        _store(kernel(**arguments), results, points)
                         continue
                 _store(self.solve(names, block), results, points)
         return [result.reshape(shape) if shape else float(result[0]) for result in results]
 
     def groups(self, values: Mapping[str, Any]) -> Iterator[tuple[Any, System]]:
-        """The points of a block, grouped by which edges vanish, each group with its system. NaN points are left out."""
-        count = max(map(len, arrays_in(values)), default=1)
+        """The points of a completed block, grouped by which edges vanish, each group with its system.
+
+        NaN points are left out.
+        """
+        count = point_count(values)
         known = np.ones(count, bool)
         for name, value in values.items():
-            for part in value.parameters().values() if name in self.laws else [value]:
-                known &= ~np.isnan(part)
-                if np.any(np.isinf(part)):
+            if name in self.domains:
+                known &= ~np.isnan(value)
+                if np.any(np.isinf(value)):
                     raise ParameterError(f"{name} must be finite")
         size = max(64, min(BLOCK, (1 << 23) // (self.states * min(self.states, 64))))
         for first in range(0, count, size):
             points = first + np.flatnonzero(known[first : first + size])
             if len(points):
-                system = self._system_at(values, points)
+                system = self.system_at(select(values, points))
                 zeros = [weight == 0 for weight in system.weights() if np.ndim(weight) and not weight.all()]
                 if all(zero.all() for zero in zeros):
                     yield points, system
                 else:
                     kinds = np.unique(zeros, axis=1, return_inverse=True)[1].ravel()
                     for kind in range(kinds.max() + 1):
-                        yield points[kinds == kind], self._system_at(values, points[kinds == kind])
+                        yield points[kinds == kind], self.system_at(select(values, points[kinds == kind]))
 
-    def _system_at(self, values: Mapping[str, Any], points: Any) -> System:
+    def system_at(self, values: Mapping[str, Any]) -> System:
+        """The model at completed values. A weight that differs from zero by rounding alone is zero."""
         with np.errstate(all="ignore"):
-            return self.system(**self.complete(map_arrays(values, lambda array: array[points])))
+            system = self.system(**values)
+            if all(_is_clear(condition, values) for condition in self.conditions):
+                return system
+            precise = {name: Compensated.given(name, values[name]) for name in self.domains}
+            careful = self.system(**{**values, **precise}).transformed(settled)
+        return replace(
+            careful,
+            moves=[(i, j, _not_negative(rate), keeps) for i, j, rate, keeps in careful.moves],
+            firings=[(i, j, _not_negative(probability)) for i, j, probability in careful.firings],
+            combinations=system.combinations,
+        )
+
+    def depends_on(self, name: str, values: Mapping[str, Any], system: System) -> set[str]:
+        """What is not among `values` and can change a measure, on the graph of `system`."""
+        traced: dict[str, Any] = {
+            key: residues.residue(values[key]) if key in values else residues.missing(key) for key in self.domains
+        }
+        with np.errstate(all="ignore"):
+            for key, law in self.laws.items():
+                form = residues.missing(key)
+                mean = law.mean(*(traced[used] for used in law.names)) if law.mean else form
+                traced[key] = values[key] if key in values else MissingLaw(mean, form)
+            return missing_for(name, self.system(**traced), system)
 
     def solve(self, names: Sequence[str], values: Mapping[str, Any], dtype: type = float) -> list[Any]:
-        """The measures on one block of checked values, by elimination on the graph as it is at each point."""
-        results: Any = np.full((len(names), max(map(len, arrays_in(values)), default=1)), np.nan, dtype)
-        for points, system in self.groups(values):
-            for result, part in zip(results, system.solve(names), strict=True):
+        """The measures on one block of checked values, by elimination on the graph as it is at each point.
+
+        Raises MissingParameterError if one of them may depend there on something that its generic formula lacks.
+        """
+        results: Any = np.full((len(names), point_count(values)), np.nan, dtype)
+        values = self._without_idle_laws(names, values)
+        completed = self.complete(values, names)
+        for points, system in self.groups(completed):
+            if len(values) < len(completed):
+                generic = self._placeholders_fit(names, values, select(completed, points))
+                pruned = system.pruned()
+                doubted = [name for name in names if not (generic and is_regular(system, pruned, name))]
+                self._require(doubted, select(values, points), system)
+            parts = system.solve(names)
+            for name, result, part in zip(names, results, parts, strict=True):
                 result[points] = part
+                # An infinite formula has lost its parameters, but they still decide its sign.
+                if len(values) < len(completed) and name in system.combinations and not np.all(np.isfinite(part)):
+                    self._require([name], select(values, points), system)
         return list(results)
+
+    def _without_idle_laws(self, names: Sequence[str], values: Mapping[str, Any]) -> Mapping[str, Any]:
+        """Leaves out a law that `names` do not need, if a placeholder would contradict its mean."""
+        if not all(name in self.needs for name in names):
+            return values
+        needed = {need for name in names for need in self.needs[name]}
+        lacking = needed.difference(values)
+        loose = self._loose_laws(values)
+        idle = [law for law in loose if law not in needed and lacking.isdisjoint(self.laws[law].names)]
+        shaped = [law for law in idle if arrays_in({law: values[law]})]  # These may give the block its length.
+        return {name: value for name, value in values.items() if name not in idle or name in shaped}
+
+    def _placeholders_fit(self, names: Sequence[str], values: Mapping[str, Any], completed: Mapping[str, Any]) -> bool:
+        """Whether `completed` is a point of the model, so that what cancels from a formula cancels there."""
+        with np.errstate(all="ignore"):
+            broken = faults(self._open_conditions(values, names), completed) >= 1
+        return not (broken.any() or self._loose_laws(values))
+
+    def _require(self, names: Sequence[str], values: Mapping[str, Any], system: System) -> None:
+        missing = {name: self.depends_on(name, values, system) for name in names}
+        users = [name for name in names if missing[name]]
+        if users:
+            user = f"{', '.join(users)} at these values, where the generic formula does not hold"
+            raise self._asking_for(set().union(*missing.values()), user)
+
+
+def _not_negative(weight: Any) -> Any:
+    return weight if np.iscomplexobj(weight) else np.maximum(weight, 0)
+
+
+def _is_clear(condition: Condition, values: Mapping[str, Any]) -> bool:
+    """Whether a condition holds at every point, off its edges and with no digits lost to cancellation."""
+    with np.errstate(all="ignore"):
+        value = plain_value(condition.function, [values[name].real for name in condition.names])
+        if value is None or (condition.domain == "count" and np.any(value % 1)):
+            return False
+    low, high = (value.min(), value.max()) if value.ndim else (value, value)
+    return bool(low > 0 and high < (1 if condition.domain == "probability" else np.inf))
+
+
+def _holds_clearly(condition: Condition, values: Mapping[str, Any]) -> bool:
+    """As `_is_clear`, but raises ParameterError if the condition is broken by more than a rounding."""
+    if _is_clear(condition, values):
+        return True
+    with np.errstate(all="ignore"):
+        value = np.asarray(careful_value(condition.function, [values[name] for name in condition.names]))
+    if np.any(abs(value) == np.inf):
+        raise ParameterError(f"{condition.what} is not finite")
+    if condition.domain == "probability":
+        value = np.where(abs(value - 0.5) < 0.5 + _SLACK, np.clip(value, 0, 1), value)
+    is_interior(condition.what, value, condition.domain)
+    return False

@@ -84,6 +84,16 @@ def map_arrays(values: Mapping[str, Any], function: Callable[[Any], Any]) -> dic
     return {name: apply(value) for name, value in values.items()}
 
 
+def select(values: Mapping[str, Any], points: Any) -> dict[str, Any]:
+    """The values at some points of a block."""
+    return map_arrays(values, lambda array: array[points])
+
+
+def point_count(values: Mapping[str, Any]) -> int:
+    """The number of points in a block."""
+    return max(map(len, arrays_in(values)), default=1)
+
+
 def common_shape(values: Mapping[str, Any]) -> tuple[int, ...]:
     shapes = {array.shape for array in arrays_in(values)}
     try:

@@ -18,6 +18,8 @@ from .uniformization import WORKSPACE, Uniformized
 _MOST_PHASES = 200
 #: An entry of a clock's expectations below this has lost digits to underflow.
 TINY = 1e-290
+#: Families that SciPy cannot evaluate with an infinite upper bound, and what they then are.
+_UNTRUNCATED = {"truncexpon": "expon", "truncpareto": "pareto"}
 
 
 class AccuracyWarning(UserWarning):
@@ -279,7 +281,7 @@ class Distribution(_ByQuantile):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)  # Far tails may fail; such nodes are dropped.
             early, late = self.family.ppf(below, **self.arguments), self.family.isf(above, **self.arguments)
-        return np.where(below < above, early, late)
+        return np.maximum(np.where(below < above, early, late), 0)
 
 
 def from_scipy(frozen: Any) -> Law:
@@ -290,11 +292,20 @@ def from_scipy(frozen: Any) -> Law:
     names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
     given = {"loc": 0, "scale": 1} | dict(zip(names, frozen.args, strict=False)) | frozen.kwds
     arguments = {name: np.asarray(given[name], float)[()] for name in names}
-    if not np.all(frozen.support()[0] >= 0):
+    # A law that is cut off at zero, such as truncnorm(-m/s, inf, loc=m, scale=s), may miss zero by a rounding.
+    if not np.all(frozen.support()[0] >= -1e-15 * abs(arguments["loc"])):
         raise ValueError("must have valid parameters and give no negative times")
-    if not np.all(np.isfinite(frozen.mean())):
-        raise ValueError("has no finite mean")
     *shapes, shift, scale = arguments.values()
+    if shapes and not np.ndim(shapes[-1]) and shapes[-1] == np.inf:
+        if family.name in _UNTRUNCATED:
+            from scipy import stats
+
+            return from_scipy(getattr(stats, _UNTRUNCATED[family.name])(*shapes[:-1], loc=shift, scale=scale))
+        if family.name == "weibull_min":
+            return Deterministic(shift + scale)
+    mean = Distribution(family, arguments).mean()
+    if not np.all(np.isfinite(mean)):
+        raise ValueError("has no finite mean" if np.any(np.isinf(mean)) else "has no mean that SciPy can compute")
     if family.name == "uniform":
         return Uniform(shift, shift + scale)
     if not np.any(shift):

@@ -5,7 +5,6 @@ import math
 import warnings
 from collections.abc import Collection, Mapping
 from dataclasses import replace
-from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -20,7 +19,7 @@ from .inputs import (
     blocks,
     common_shape,
     is_interior,
-    map_arrays,
+    select,
 )
 from .inversion import invert
 from .laws import AccuracyWarning, Deterministic
@@ -62,7 +61,7 @@ def _with_clocks(system: System, layout: Layout, reward: str, stop: Collection[i
     delays, periods = set(), []
     for law in laws:
         ends = [law.value] if isinstance(law, Deterministic) else law.frozen().support()
-        delays |= {float(end) for end in ends if 0 < end < np.inf}
+        delays |= {float(end) for end in ends if 1e-14 * law.mean() < end < np.inf}
         if not isinstance(law, Deterministic) and law.frozen().std() < 0.4 * law.mean():
             periods.append(float(law.mean()))
     most = 1 << 17 if all(map(has_closed_transform, laws)) else 1 << 13
@@ -144,8 +143,10 @@ def in_time(evaluator: Evaluator, name: str, time: Any, given: Mapping[str, Any]
         order = np.argsort(kinds, kind="stable")
         for points in np.split(order, np.flatnonzero(np.diff(kinds[order])) + 1):
             points = points[~np.isnan(times[points])]
-            single = map_arrays(block, itemgetter(points[0])) if len(points) else {}
-            for _, system in evaluator.groups(single) if len(points) else ():
+            if not len(points):
+                continue
+            # What was left out is in no part of the graph that `name` reaches, so its placeholders are never read.
+            for _, system in evaluator.groups(evaluator.placeholders | select(block, points[0])):
                 with np.errstate(all="ignore"):
                     result[where.start + points], errors = _measure_in_time(system, name, times[points])
                 worst = max(worst, errors.max())
