@@ -46,7 +46,7 @@ def test_probabilities_that_do_not_matter_need_no_value():
     shares = {0: "1 - p - q - w", 2: "p", 3: "q", 4: "w"}
     edges = [(0, 1, "lambda"), *((1, j, on("r", p)) for j, p in shares.items()), (2, 0, 1), (3, 0, 2), (4, 0, 3)]
     mttf = derive(model_of([0], edges, {"r": "deterministic(value=d)"}))["mttf"]
-    for values in ({"lambda": 2}, {"lambda": 2, "p": 0.9}):
+    for values in ({"lambda": 2}, {"lambda": 2, "p": 0.9}, {"lambda": 2, "p": 1}):
         assert str(mttf.evaluate(values, digits=20)) == "0.50000000000000000000"
 
 
@@ -88,3 +88,15 @@ def test_a_decimal_next_to_an_edge_keeps_its_digits():
 def test_a_parameter_that_has_left_the_model_is_named_as_such():
     with pytest.raises(SojournError, match="c no longer occurs"):
         derive(absorbing().fix({"lambda": 0}))["availability"].derivative("c")
+
+
+def test_a_slope_in_a_probability_that_cannot_move():
+    # The MTTF is 1/(lambda*(p + q)). At p = 1 only q = 0 is admissible.
+    model = model_of([0], [(0, 1, "p*lambda"), (0, 1, "q*lambda"), (0, 0, "(1 - p - q)*lambda"), (1, 0, 1)])
+    assert derive(model)["mttf"].derivative("q").evaluate({"p": 1, "q": 0, "lambda": 2}) == -0.5
+
+
+def test_verify_takes_the_graph_as_it_is_on_an_edge():
+    options = {"values": {"c": 1}, "points": 2, "events": 10_000}
+    assert sojourn.verify(absorbing(), "availability", **options).agrees
+    assert not sojourn.verify(absorbing(), formulas={"availability": "0"}, **options).agrees

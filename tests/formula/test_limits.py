@@ -112,3 +112,9 @@ def test_a_root_in_the_model_keeps_its_sign():
     model = model_of([0], [(0, 1, "sqrt((a - b)^2 + c)"), (1, 0, 1)])
     limit = derive(model)["mttf"].leading_term("c")
     assert [limit.evaluate({"a": a, "b": 4 - a}) for a in (1, 3)] == [0.5, 0.5]
+
+
+def test_a_time_that_is_infinite_until_the_limit_stays_so():
+    # State 1 is a safe end, which a = 0 cuts off. The MTTF is infinite for every positive a, and 1/b at a = 0.
+    results = derive(model_of([0, 1], [(0, 1, "a"), (0, 2, "b")], measures={"rate": "1/mttf"}))
+    assert [results[name].limit({"a": 0}).text() for name in ("mttf", "rate")] == ["inf", "0"]

@@ -70,7 +70,7 @@ def test_a_planted_fault_is_caught(monkeypatch, fault, law):
 
 @pytest.mark.parametrize("law", [FIXED, GENERAL, "weibull(shape=k, scale=c)"])
 def test_a_wrong_expectation_under_a_clock_is_caught(monkeypatch, law):
-    plant(monkeypatch, spectrum, "until_firing", lambda term: term * 1001 / 1000)
+    plant(monkeypatch, spectrum, "at_firing", lambda expr: expr * 1001 / 1000)
     for ask in (lambda r: r["availability"].text("staged"), lambda r: r.transform("reliability").text()):
         with pytest.raises(InternalError):
             ask(derive(one_spare(law)))

@@ -8,6 +8,7 @@ import pytest
 from harness import shipped
 from support import model_of, same
 
+import sojourn
 from sojourn import derive
 from sojourn.algebra.reading import read_formula
 from sojourn.algebra.term import symbol
@@ -76,3 +77,17 @@ def test_deep_terms_and_long_numbers_are_written():
         term = symbol("a") * (term + 1)
     assert text(term) == "a*(" * depth + "x" + " + 1)" * depth
     assert text(symbol("a") * 10**5000) == "1" + "0" * 5000 + "*a"
+
+
+def test_a_part_is_not_named_like_a_parameter_that_was_fixed():
+    model = model_of([0], [edge for i in range(1, 13) for edge in [(0, i, f"a_{i}"), (i, 0, f"x_{i}")]])
+    formula = derive(model.fix({"a_1": 2, "x_1": 3}))["unavailability"]
+    for form in ("compact", "staged"):
+        assert sojourn.check(model, "unavailability", formula.text(form), {"a_1": 2, "x_1": 3}).proved
+
+
+def test_complex_poles_parse_back():
+    # A round of three stages of rate 1 has the poles 0 and -3/2 ± sqrt(-3)/2.
+    formula = derive(model_of([0], [(0, 1, 1), (1, 2, 1), (2, 0, 1)])).in_time("availability")
+    expected = 1 / 3 + 2 / 3 * math.exp(-1.5) * math.cos(math.sqrt(3) / 2)
+    assert float(printed_value(formula, {"t": Fraction(1)})) == pytest.approx(expected, rel=1e-14)

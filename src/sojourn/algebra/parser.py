@@ -357,9 +357,10 @@ class Parser:
         return transform(symbol, canonical(self.bracket()[0]), marks.count("'"))
 
 
-def checked(expr: sympy.Expr) -> sympy.Expr:
+def checked(expr: sympy.Expr, real: bool = True) -> sympy.Expr:
+    """A part of a formula need not be `real`: complex poles come in pairs."""
     _finite(expr)
-    if expr.has(sympy.I) or any(p.base.is_negative and not p.exp.is_integer for p in expr.atoms(sympy.Pow)):
+    if real and (expr.has(sympy.I) or any(p.base.is_negative and not p.exp.is_integer for p in expr.atoms(sympy.Pow))):
         raise SojournError("the value is not a real number")
     return expr
 

@@ -34,7 +34,7 @@ class Statement(NamedTuple):
 class _StatementParser(Parser):
     def piece(self) -> Piece:
         self.names, line = set(), self.next.line
-        return Piece(checked(self.sum()), frozenset(self.names), line)
+        return Piece(checked(self.sum(), real=False), frozenset(self.names), line)
 
     def statement(self) -> Statement:
         name, line = None, self.next.line

@@ -35,7 +35,8 @@ class SymbolTable:
     def admit(self, names: Iterable[str]) -> None:
         """Enter names of the user's. Of two that look alike, one is printed as it was typed."""
         # A symbol that is its own name cannot be misread, so it goes before a notation; a_1 goes before a1.
-        new = sorted(set(names) - self.notation.keys(), key=lambda name: (name in self._stated, "_" not in name, name))
+        unknown = {name for name in names if name not in self.notation}
+        new = sorted(unknown, key=lambda name: (name in self._stated, "_" not in name, name))
         displaced = [name for name in new if not self._enter(name, self._wanted(name))]
         for name in displaced:
             for latex in itertools.chain([symbol_latex(name)], _as_typed(name)):

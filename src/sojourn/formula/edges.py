@@ -18,6 +18,19 @@ def is_on_edge(model: Model, values: Mapping[str, sympy.Expr]) -> bool:
     return any(weight != 0 and canonical(weight.xreplace(put)) == 0 for weight in weights)
 
 
+def with_implied(model: Model, values: Mapping[str, sympy.Expr]) -> dict[str, sympy.Expr]:
+    """`values`, and the zeros that they force: where 1 - p - q is a factor of a weight, p = 1 means q = 0."""
+    found = dict(values)
+    put = {sympy.Symbol(name): value for name, value in values.items()}
+    factors = {factor for edge in model._edges for factor in sympy.Mul.make_args(edge.weight) if factor.is_Add}
+    for factor in factors:
+        shares = sympy.Add.make_args(1 - factor)
+        rest = sympy.Add.make_args(-factor.xreplace(put))
+        if all(share.is_Symbol or share.is_positive for share in shares) and all(part.is_Symbol for part in rest):
+            found |= {part.name: sympy.S.Zero for part in rest}
+    return found
+
+
 def _transitions(model: Model) -> nx.DiGraph:
     idle = {clock for clock, law in model.clocks.items() if isinstance(law, Exponential) and law.rate == 0}
     graph = nx.DiGraph((e.source, e.target) for e in model._edges if e.weight != 0 and e.clock not in idle)
@@ -29,8 +42,13 @@ def _leading_to(graph: nx.DiGraph, states: frozenset[int]) -> set[int]:
     return {state for layer in nx.bfs_layers(graph.reverse(copy=False), list(states)) for state in layer}
 
 
+def _may_miss(graph: nx.DiGraph, start: int, states: frozenset[int]) -> bool:
+    before = nx.restricted_view(graph, states, [])
+    return start not in states and not {start, *nx.descendants(before, start)} <= _leading_to(graph, states)
+
+
 def keeps_its_classes(model: Model, fixed: Model) -> bool:
-    """Whether `fixed`, which is `model` with some values put in, has as many closed classes and no new dead end.
+    """Whether `fixed`, which is `model` with some values put in, has its closed classes and its dead ends.
 
     The perturbation is then regular, so the long-run means and the mean passage times are continuous at those values.
     """
@@ -38,4 +56,8 @@ def keeps_its_classes(model: Model, fixed: Model) -> bool:
     if nx.number_attracting_components(generic) != nx.number_attracting_components(there):
         return False
     targets = {measure.states for measure in model._measures.values() if isinstance(measure, TimeTo)}
-    return all(_leading_to(generic, states) == _leading_to(there, states) for states in targets)
+    return all(
+        _leading_to(generic, states) == _leading_to(there, states)
+        and _may_miss(generic, model._start, states) == _may_miss(there, model._start, states)
+        for states in targets
+    )

@@ -172,7 +172,9 @@ class Forms:
 
     def _symbols(self) -> SymbolTable:
         transforms = [law.symbol for law in self.model._general.values()]
-        return SymbolTable([*self.model.parameters, *self._variables], self.model.notation, transforms)
+        symbols = SymbolTable([*self.model.parameters, *self._variables], self.model.notation, transforms)
+        symbols.admit([*self.model._accepted, *self.model.values])  # A parameter that was fixed keeps its name.
+        return symbols
 
     def _steps(self, form: str, names: tuple[str, ...] | None = None, symbols: SymbolTable | None = None) -> Steps:
         """The names of the parts are claimed from `symbols`."""

@@ -16,7 +16,7 @@ from sojourn.algebra.precision import working_precision
 from sojourn.algebra.term import Term, from_sympy, substitute, symbols_in
 from sojourn.errors import MissingValueError, SojournError, table_of, unknown
 from sojourn.formula import calculus, precise
-from sojourn.formula.edges import is_on_edge, keeps_its_classes
+from sojourn.formula.edges import is_on_edge, keeps_its_classes, with_implied
 from sojourn.formula.forms import Forms
 from sojourn.formula.numeric import evaluator, law_inputs, needs_of, parameter_errors
 from sojourn.formula.points import Point, read_point
@@ -102,7 +102,11 @@ class Formula(Forms):
             return self
         free = set(self.model.parameters) - self._recipe.held
         values = {name: value for name, value in point.exact.items() if name in free}
-        return self._recipe.redo(self.model.fix(values)) if is_on_edge(self.model, values) else self
+        implied = with_implied(self.model, values)
+        if not implied.keys() <= free:
+            # With p = 1, the q of 1 - p - q cannot move. What is taken in q is then the limit from inside.
+            return self
+        return self._recipe.redo(self.model.fix(implied)) if is_on_edge(self.model, implied) else self
 
     def _exactly(self, point: Point, digits: int | None = None) -> Any:
         """A Fraction or an mpf at one point. Without `digits`, it is good for a float."""

@@ -10,6 +10,7 @@ from flint import fmpq
 
 from sojourn.algebra.balls import Number
 from sojourn.algebra.term import ARITHMETIC, Term, calls_in, from_sympy, substitute, walk
+from sojourn.formula.edges import with_implied
 from sojourn.formula.formula import Formula, Recipe
 from sojourn.formula.numeric import combinations_of, needs_of, parameter_errors, run
 from sojourn.formula.points import Point
@@ -94,7 +95,7 @@ class MeasureFormula(Formula):
     def _exactly(self, point: Point, digits: int | None = None) -> Any:
         """Solve again with numbers for rates, so that rates that vanish or coincide at this point are seen to."""
         model = self.model.with_laws(**point.named_laws(self.model)) if point.laws else self.model
-        formula = self._for(model.fix(point.exact))
+        formula = self._for(model.fix(with_implied(model, point.exact)))
         term = formula._unchecked()
         if needs_of(formula.model, [term]):  # What has no value must cancel.
             term = formula._shortest()

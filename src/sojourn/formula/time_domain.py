@@ -23,9 +23,9 @@ from sojourn.model.measures import Measure, TimeTo
 from sojourn.model.model import Model
 from sojourn.runtime.process import Block, Expectations
 from sojourn.solve.budget import Budget, generous
-from sojourn.solve.field import Ratio
+from sojourn.solve.field import Field, Ratio
 from sojourn.solve.solution import Solution, block_expectations, goes_by_phases, is_singular
-from sojourn.solve.spectrum import in_time, signal_of
+from sojourn.solve.spectrum import expectations, in_time, signal_of, signals, until_firing
 
 
 class Transform(Formula):
@@ -113,19 +113,18 @@ class _NearZero(Law):
 
 def _second_moment(model: Model, name: str, s: str) -> Term:
     """From the slope at s = 0 of the transform of the probability that the passage `name` has not yet ended."""
-    by_series = []
+
+    def until(law: Law, pole: sympy.Expr, order: int) -> Term:
+        held = until_firing(law, pole, order)
+        return Field([held])(held).term() if pole == sympy.Symbol(s) else held  # This cancels the s of (1 - B(s))/s.
 
     def expect(block: Block) -> Expectations:
         law = model.clocks[block.clock]
-        if not goes_by_phases(law, block):
-            by_series.append(block)
-            law = _NearZero(law, s)
-        return block_expectations(law, block)
+        if goes_by_phases(law, block):
+            return block_expectations(law, block)
+        return expectations(_NearZero(law, s), signals(block), until)
 
-    solution = Solution(model, discount=s, expect=expect)
-    survival = solution.trace(name)
-    if by_series:  # Only lowest terms cancel the s of (1 - B(s))/s.
-        survival = solution.ratio(name, generous()).term()
+    survival = Solution(model, discount=s, expect=expect).trace(name)
     return -2 * put(model, differentiate(survival, s), {s: ZERO})
 
 

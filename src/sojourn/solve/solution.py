@@ -10,7 +10,7 @@ import sympy
 from sojourn.algebra.balls import sign_of_constant
 from sojourn.algebra.term import INFINITY, ONE, ZERO, Term, from_sympy, number, substitute, symbol, to_sympy, walk
 from sojourn.algebra.text import text
-from sojourn.errors import SojournError, warn
+from sojourn.errors import SojournError, TooLargeError, warn
 from sojourn.model.laws import Gamma, Law
 from sojourn.model.measures import Combination, Measure, Reward
 from sojourn.model.model import Model
@@ -76,15 +76,24 @@ class Solution:
         self.process, self.size = lump(*self.unlumped, self._rates)
         self._expect = expect or (lambda block: block_expectations(model.clocks[block.clock], block))
         self._rows: dict[frozenset[int], Rows] = {}
+        self._refusals: dict[frozenset[int], str] = {}
         self._traces: dict[str, Term] = {}
 
     def rows(self, stop: Collection[int] = ()) -> Rows:
         """The embedded chain up to the first of the states `stop`."""
         key = frozenset(stop)
-        if key not in self._rows:
+        if key not in self._rows and key not in self._refusals:
             process: Process = self.process
             rewards = [UP, DOWN] if key else process.rewards
-            self._rows[key] = regenerate(process, lay_out(process, key, self.discount), self._expect, rewards)
+            try:
+                self._rows[key] = regenerate(process, lay_out(process, key, self.discount), self._expect, rewards)
+            except TooLargeError as error:
+                self._refusals[key] = str(error)
+        if key in self._refusals:
+            raise TooLargeError(
+                f"the roots of a cycle of rates under a clock are too large to write down: {self._refusals[key]}; fix "
+                "some of its rates to numbers (--set, or Model.fix), or give the clock an Erlang law"
+            )
         return self._rows[key]
 
     def used_by(self, name: str) -> list[str]:

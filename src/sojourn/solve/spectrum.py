@@ -113,8 +113,9 @@ def until_firing(law: Law, pole: sympy.Expr, order: int) -> Term:
     return total([ONE, *(-term for term in reached)]) / from_sympy(pole) ** (order + 1)
 
 
-def expectations(law: Law, rows: dict[int, dict[int, Signal]]) -> Expectations:
-
+def expectations(
+    law: Law, rows: dict[int, dict[int, Signal]], until: Callable[[Law, sympy.Expr, int], Term] = until_firing
+) -> Expectations:
     def symmetric(roots: Roots, order: int, power: int) -> Term:
         return roots.trace(power, lambda pole: from_sympy(at_firing(law, pole, order)))
 
@@ -127,7 +128,7 @@ def expectations(law: Law, rows: dict[int, dict[int, Signal]]) -> Expectations:
     @cache
     def held(mode: Mode) -> Term:
         if not isinstance(mode.pole, Roots):
-            return until_firing(law, mode.pole, mode.order)
+            return until(law, mode.pole, mode.order)
         power = mode.power - mode.order - 1
         reached = (symmetric(mode.pole, k, power + k) for k in range(mode.order + 1))
         return mode.pole.power_sum(power) - total(reached)

@@ -11,6 +11,7 @@ import sympy
 
 from sojourn.algebra.term import Term, walk
 from sojourn.errors import SojournError, TooLargeError, table_of, warn
+from sojourn.formula.edges import is_on_edge, with_implied
 from sojourn.formula.formula import Formula
 from sojourn.formula.numeric import law_inputs
 from sojourn.formula.points import read_point
@@ -20,7 +21,7 @@ from sojourn.independent.instance import Instance, instantiate
 from sojourn.independent.simulation import Estimate, estimates
 from sojourn.model.measures import BUILT_IN, TIME_ONLY, Combination, parameters_of
 from sojourn.model.model import Model
-from sojourn.model.sampling import is_admissible, value_at
+from sojourn.model.sampling import value_at
 from sojourn.progress import report
 from sojourn.study.checking import typed_formula
 from sojourn.study.designs import resolved, share_out, with_measures
@@ -99,15 +100,37 @@ def _trials(model: Model, values: Mapping[Any, Any] | None, count: int, seed: in
         usable = {name: tie for name, tie in ties.items() if {s.name for s in tie.free_symbols} <= point.keys()}
         return point | {name: exact(value_at(tie, point)) for name, tie in usable.items()}
 
-    given, usual = resolved(model, own, defaults=False), resolved(model, own)
+    given, usual = (with_implied(model, resolved(model, own, defaults=defaults)) for defaults in (False, True))
     model._require_admissible(given)
     families = [FAMILIES[i] for i in (0, 1, 4, 5, 6, 2)]
     drawn = trials([model], [0.4] * count, families=families, seed=seed)
     for k, trial in enumerate(drawn, 1):
         point = pinned(trial.point, usual if k == count > 1 else given)
         model._require_admissible({name: sympy.Rational(point[name]) for name in given} if k < count else {})
-        if is_admissible([model], point) or point.keys() == given.keys():
+        if _admits(model, point) or point.keys() == given.keys():
             yield replace(trial, point=point)
+
+
+def _rationals(point: Mapping[str, Fraction]) -> dict[str, sympy.Expr]:
+    return {name: sympy.Rational(value) for name, value in point.items()}
+
+
+def _admits(model: Model, point: Mapping[str, Fraction]) -> bool:
+    """Whether `point` is inside the domain, or on its edge."""
+    try:
+        model._require_admissible(_rationals(point))
+    except SojournError:
+        return False
+    return True
+
+
+def _as_at(model: Model, names: Iterable[str], point: Mapping[str, Fraction]) -> dict[str, Term]:
+    """On an edge of the domain, where the generic formulas need not hold, those of the graph as it is there."""
+    values = _rationals(point)
+    if not is_on_edge(model, values):
+        return {}
+    results = derive(model.fix(values))
+    return {name: _printed(results[name]) for name in names}
 
 
 def _solver_verdict(instance: Instance, name: str, bases: dict[str, float], value: float) -> tuple[float, bool]:
@@ -155,7 +178,7 @@ def verify(
         except TooLargeError:
             bases = None
         simulated = estimates(instance, list(terms), seed + k, events)
-        for name, term in terms.items():
+        for name, term in (terms | _as_at(model, terms.keys() - typed.keys(), trial.point)).items():
             value, estimate = float(trial.value(term)), simulated[name]
             against: list[Any] = []
             if bases is not None and not (verdict := _solver_verdict(instance, name, bases, value))[1]:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from flint import acb
 
 from sojourn.algebra.precision import working_precision
-from sojourn.algebra.term import Term, symbols_in, to_sympy
+from sojourn.algebra.term import Term, symbols_in, to_sympy, walk
 from sojourn.formula import precise
 from sojourn.model.model import Model
 from sojourn.model.sampling import is_admissible
@@ -20,6 +20,8 @@ from sojourn.study.trials import Trial, has_integrals, trials
 #: The precisions that are tried in turn, and the digits to which two values must then agree.
 _BITS, _DIGITS = (128, 512, 4096), 1000
 _BITS_OF_INTEGRALS, _DIGITS_OF_INTEGRALS = (288,), 60
+#: A long formula is tried at fewer points: as many as this many operations pay for.
+_MOST_OPERATIONS, _FEWEST_POINTS = 150_000, 6
 _FAR = {
     "positive": (Fraction(1, 10**9), Fraction(10**9)),
     "probability": (Fraction(1, 10**9), Fraction(999, 1000)),
@@ -127,7 +129,9 @@ def search(model: Model, domains: Mapping[str, str], ours: Term, theirs: Term, g
     precisions, digits = (_BITS_OF_INTEGRALS, _DIGITS_OF_INTEGRALS) if costly else (_BITS, _DIGITS)
     singular = is_singular(ours) or is_singular(theirs)
     tried = agreements = 0
-    for trial in _trials(model, domains, symbols_in([ours, theirs]), costly):
+    chosen = list(_trials(model, domains, symbols_in([ours, theirs]), costly))
+    affordable = max(_FEWEST_POINTS, _MOST_OPERATIONS // len(walk([ours, theirs])))
+    for trial in chosen[:: math.ceil(len(chosen) / affordable)]:
         tried += 1
         first, second = (precise.specialise(term, trial.laws) for term in (ours, theirs))
         difference = first - second if gap is None else precise.specialise(gap, trial.laws)
