@@ -110,11 +110,6 @@ def _sign_is_open(attempt):
     return None if any(attempt.sample.kinds[name] == "cost" for name in attempt.question.design.parameters) else False
 
 
-def _has_left(attempt, name):
-    """A parameter that was fixed has left. So may one that a fixed zero multiplies; that is not judged."""
-    return True if name in attempt.question.given else None
-
-
 def _cannot_tell(attempt):
     return None
 
@@ -135,7 +130,6 @@ CAUSES = {
     r"(\w+) no longer occurs in the model": _has_no_effect,
     r"(\w+) is undefined for (model|rival)": _is_undefined,
     r"is infinite, with the sign of|with a sign that the parameters decide": _sign_is_open,
-    r"(\w+) no longer occurs in the model": _has_left,
     r"the formula has no power series there": _has_no_series,
     r"is too large as one fraction|passes the budget of|beyond order": _cannot_tell,
     r"cannot be told from zero|arithmetic cannot tell": _cannot_tell,

@@ -100,3 +100,21 @@ def test_verify_takes_the_graph_as_it_is_on_an_edge():
     options = {"values": {"c": 1}, "points": 2, "events": 10_000}
     assert sojourn.verify(absorbing(), "availability", **options).agrees
     assert not sojourn.verify(absorbing(), formulas={"availability": "0"}, **options).agrees
+
+
+def test_a_logarithm_near_one_keeps_its_digits():
+    logarithm = derive(unit(measures={"own": "log(availability)"}))["own"]
+    assert logarithm.evaluate({"lambda": 1e-17, "mu": 1}) == pytest.approx(-1e-17, rel=1e-12, abs=0)
+    mttf = derive(model_of([0], [(0, 1, "-log(R)"), (1, 0, 1)]))["mttf"]
+    assert mttf.evaluate({"R": "0.999999999999"}) == pytest.approx(1e12 - 0.5, rel=1e-14)
+
+
+def test_values_beyond_the_range_of_floats_are_not_taken_for_edges():
+    assert derive(absorbing())["availability"].evaluate({"c": 0.5, "lambda": "1e-400", "mu": 2}) == 0
+    assert derive(unit())["mttf"].evaluate({"lambda": "1e-400"}) == math.inf
+
+
+@pytest.mark.parametrize(("time", "cause"), [(math.inf, "must be finite"), (-1, "must not be negative")])
+def test_a_time_that_is_none_is_refused(time, cause):
+    with pytest.raises(SojournError, match=cause):
+        derive(unit()).in_time("availability").evaluate({"lambda": 1, "mu": 1, "t": time})

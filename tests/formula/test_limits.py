@@ -4,8 +4,9 @@ import math
 from fractions import Fraction
 
 import pytest
-from support import model_of, on, one_spare, same
+from support import model_of, on, one_spare, same, unit
 
+import sojourn
 from sojourn import SojournError, derive
 
 
@@ -118,3 +119,32 @@ def test_a_time_that_is_infinite_until_the_limit_stays_so():
     # State 1 is a safe end, which a = 0 cuts off. The MTTF is infinite for every positive a, and 1/b at a = 0.
     results = derive(model_of([0, 1], [(0, 1, "a"), (0, 2, "b")], measures={"rate": "1/mttf"}))
     assert [results[name].limit({"a": 0}).text() for name in ("mttf", "rate")] == ["inf", "0"]
+
+
+def test_a_root_of_a_square_loses_its_bars_only_where_the_sign_is_free():
+    # Without coupling, the two hidden states are left at rates mu and nu, whichever is larger.
+    edges = [(0, 1, "c"), (1, 0, "c"), (0, 2, "mu"), (1, 2, "nu"), (2, 0, 1), (0, 0, on("r")), (1, 0, on("r"))]
+    mttf = derive(model_of([0, 1], edges, {"r": "deterministic(value=d)"}))["mttf"]
+    assert mttf.leading_term("c").text() == "1/mu"
+    slope = mttf.derivative("c").limit({"c": 0})
+    assert "sqrt" not in slope.text()
+
+
+def test_a_half_shape_keeps_its_modulus():
+    # One cold spare: with b = B(1), Var = (2 - 2 B'(1) - b(2 - b))/(1 - b)^2, and B(s) = sqrt(r/(r + s)).
+    variance = derive(one_spare("gamma(shape=0.5, rate=(m - 1/2)^2)")).variance()
+    b = math.sqrt(0.16 / 1.16)
+    expected = (2 + b / 1.16 - b * (2 - b)) / (1 - b) ** 2
+    assert [variance.evaluate({"lambda": 1, "m": m}) for m in (0.1, 0.9)] == pytest.approx([expected] * 2)
+
+
+def test_a_typed_root_of_a_square_is_a_modulus():
+    modulus = "(lambda + mu)/(lambda*mu*sqrt((1 - p)^2))"
+    assert sojourn.check(coverage(), "mttf", modulus).equal
+    assert not sojourn.check(coverage(), "mttf", f"-{modulus}").equal
+    assert not sojourn.check(unit(), "availability", "(lambda + mu - sqrt((lambda - mu)^2))/(2*(lambda + mu))").equal
+
+
+def test_a_lognormal_time_without_spread_is_fixed():
+    availability = derive(one_spare("lognormal(mu=0, sigma=v)"))["availability"]
+    assert same(availability.limit({"v": 0}), "1/(lambda + exp(-lambda))")

@@ -41,7 +41,12 @@ FAULTS = {
     ),
     "derivative": (calculus, "differentiate", lambda t: -t, lambda r: r["mttf"].derivative("lambda").text()),
     "zero slope": (calculus, "differentiate", lambda t: number(0), lambda r: r["mttf"].elasticity("lambda").text()),
-    "leading": (series, "leading", doubled_coefficient, lambda r: r["unavailability"].leading_term("lambda").text()),
+    "leading": (
+        series,
+        "leading_in_rates",
+        doubled_coefficient,
+        lambda r: r["unavailability"].leading_term("lambda").text(),
+    ),
     "order": (series, "leading", lambda f: f._replace(order=1), lambda r: r["mttf"].limit({"lambda": 0}).text()),
     "infinity": (
         series,

@@ -91,3 +91,7 @@ def test_complex_poles_parse_back():
     formula = derive(model_of([0], [(0, 1, 1), (1, 2, 1), (2, 0, 1)])).in_time("availability")
     expected = 1 / 3 + 2 / 3 * math.exp(-1.5) * math.cos(math.sqrt(3) / 2)
     assert float(printed_value(formula, {"t": Fraction(1)})) == pytest.approx(expected, rel=1e-14)
+
+
+def test_the_leading_term_of_a_long_chain():
+    assert same(derive(chain(300))["unavailability"].leading_term("a"), f"{math.factorial(300)}*a^300/b^300")

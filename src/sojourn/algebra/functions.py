@@ -80,6 +80,8 @@ class lognormal_transform(_Special):
 
     @classmethod
     def eval(cls, s: Any, mu: Any, sigma: Any, n: Any) -> sympy.Expr | None:
+        if sigma == 0:  # A fixed time, which is where a limit in sigma ends.
+            return (-1) ** n * sympy.exp(n * mu - s * sympy.exp(mu))
         return (-1) ** n * sympy.exp(n * mu + n**2 * sigma**2 / 2) if s == 0 else None
 
     def fdiff(self, argindex: int = 1) -> sympy.Expr:

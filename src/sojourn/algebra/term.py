@@ -79,6 +79,8 @@ class Term:
 
     def __pow__(self, other: Term | int) -> Term:
         other = _term(other)
+        if self.equals(0) and other.op == "number" and other.value:
+            return self
         return self if other.equals(1) else ONE if other.equals(0) else Term("pow", (self, other))
 
     def __radd__(self, other: int) -> Term:

@@ -3,7 +3,7 @@
 import json
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -15,13 +15,14 @@ from sojourn.algebra.term import from_sympy
 from sojourn.algebra.text import text
 from sojourn.errors import SojournError, excerpt, list_of, located, table_of, unknown
 from sojourn.formats.files import read_text
-from sojourn.formats.toml_source import mended
+from sojourn.formats.toml_source import mended, require_no_lost_command
 from sojourn.model.graph import EDGE_KEYS
 from sojourn.model.laws import Law
 from sojourn.model.model import Model
 
 FORMAT = 1
 _LONG_ESCAPES = {r"\b": r"\u0008", r"\f": r"\u000c", r"\n": r"\u000a", r"\r": r"\u000d", r"\t": r"\u0009"}
+_EXPRESSION_KEYS = ("rate", "prob", "clocks", "cases", "laws", "measure", "measures", "values")
 _OPTIONS = (
     "name",
     "title",
@@ -35,6 +36,20 @@ _OPTIONS = (
     "meanings",
     "fractions",
 )
+
+
+def _expressions(data: Mapping[str, Any]) -> Iterator[str]:
+    """The strings that are expressions, as opposed to names of states and prose."""
+    pending: list[tuple[Any, bool]] = [(data, False)]
+    while pending:
+        value, is_expression = pending.pop()
+        if isinstance(value, Mapping):
+            inside = {key: is_expression or key.lower() in _EXPRESSION_KEYS for key in value}
+            pending += [(item, inside[key]) for key, item in value.items()]
+        elif isinstance(value, list):
+            pending += [(item, False) for item in value]
+        elif is_expression and isinstance(value, str):
+            yield value
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -51,6 +66,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     except ValueError as error:
         raise SojournError(f"not valid TOML: {str(error)[:200]}") from None
     data = lowered(data)
+    require_no_lost_command(source, _expressions(data))
     version = data.pop("format", FORMAT)
     if version != FORMAT:
         raise SojournError(f"format {excerpt(version)} is not known to this version of Sojourn, which reads {FORMAT}")

@@ -1,7 +1,10 @@
 """Mend what people write in TOML that TOML does not mean: LaTeX in double quotes, and a word processor's typography."""
 
 import re
+from collections.abc import Iterable
 
+from sojourn.algebra.functions import FUNCTIONS
+from sojourn.algebra.tokens import GREEK_NAMES
 from sojourn.errors import SojournError
 
 #: LaTeX commands that start as the escape of a tab or of a line break does.
@@ -48,6 +51,22 @@ def mended(source: str, mixed_quotes: bool = False) -> str:
         return quotes + _string(match[match.lastgroup]) + quotes
 
     return pattern.sub(replace, source)
+
+
+def require_no_lost_command(source: str, expressions: Iterable[str]) -> None:
+    r"""Refuse "\tlam" in an expression. It may be a macro of the author's, or a tab and a parameter named lam.
+
+    It is the second only if that name is a Greek letter or a single one, or stands in `source` without the escape.
+    """
+    for expression in expressions:
+        for gap, word in re.findall(r"([\t\n])([A-Za-z]{2,})", expression):
+            written = ("\\t" if gap == "\t" else "\\n") + word
+            known = word in GREEK_NAMES or word in FUNCTIONS or re.search(rf"(?<![A-Za-z]){word}(?![A-Za-z])", source)
+            if written in source and not known:
+                raise SojournError(
+                    f"{written} is no LaTeX command that Sojourn knows; write the parameter's name, or put a space "
+                    f"after {written[:2]}"
+                )
 
 
 def path_from(text: str) -> str:

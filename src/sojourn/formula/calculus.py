@@ -100,7 +100,7 @@ def leading_term(region: Region, ratio: Ratio, original: Term, rates: Sequence[s
         raise SojournError(f"{', '.join(rates)} cannot go to 0 while every rate, probability and time stays positive")
     if _is_constant(region, original):
         return Derived(original if is_singular(original) else ZERO, region)
-    order, coefficient, path = series.leading(region, ratio, path)
+    order, coefficient, path = series.leading_in_rates(region, ratio, path)
 
     term = coefficient.term()
 

@@ -14,7 +14,7 @@ from sojourn.algebra.latex import Typesetter
 from sojourn.algebra.parser import parameter_name
 from sojourn.algebra.steps import Steps, name_parts
 from sojourn.algebra.symbols import SymbolTable
-from sojourn.algebra.term import Term, symbol, to_sympy
+from sojourn.algebra.term import Term, calls_in, symbol, symbols_in, to_sympy, walk
 from sojourn.algebra.text import steps_text, text
 from sojourn.errors import SojournError, TooLargeError, unknown, warn
 from sojourn.formula.compact import STEPS, compact, named
@@ -145,6 +145,14 @@ class Forms:
     def _shortest(self) -> Term:
         """A term for the formula that is cheap to get."""
         return self._few_terms.term() if self._few_terms is not None else self._trace()
+
+    def _handiest(self) -> Term:
+        """As `_shortest`, but the trace where that is far shorter, as 1/(1 + a/b + c/d + ...) is."""
+        shortest, trace = self._shortest(), self._trace()
+        if 4 * len(walk([trace])) > len(walk([shortest])):
+            return shortest
+        same_atoms = symbols_in([trace]) == symbols_in([shortest]) and not calls_in([trace])
+        return trace if same_atoms else shortest
 
     @cached_property
     def _compact(self) -> tuple[Term, Term]:

@@ -13,7 +13,7 @@ import sympy
 
 from sojourn.algebra.parser import expression
 from sojourn.algebra.precision import working_precision
-from sojourn.algebra.term import Term, from_sympy, substitute, symbols_in
+from sojourn.algebra.term import Term, calls_in, from_sympy, substitute, symbols_in
 from sojourn.errors import MissingValueError, SojournError, table_of, unknown
 from sojourn.formula import calculus, precise
 from sojourn.formula.edges import is_on_edge, keeps_its_classes, with_implied
@@ -76,7 +76,7 @@ class Formula(Forms):
         self._validate(point)
         result = self._exactly(point, digits)
         if digits is None:
-            return result if isinstance(result, Fraction) else float(result)
+            return result if isinstance(result, Fraction) else precise.to_float(result)
         with working_precision(64):  # It also keeps threads from sharing mpmath's precision.
             return sympy.Float(sympy.Rational(result) if isinstance(result, Fraction) else result, digits)
 
@@ -89,6 +89,9 @@ class Formula(Forms):
     def _validate(self, point: Point) -> None:
         for name in set(self._variables) - point.numbers.keys():
             raise MissingValueError(f"no value for {name}, needed by {self.name}")
+        for name in self._variables:
+            if name.startswith("t") and np.any(point.numbers[name] < 0):
+                raise SojournError(f"the time {name} must not be negative")
         given = {name: np.ravel(value) for name, value in point.numbers.items() if name not in self._variables}
         given = {name: value[0] if point.is_single else value for name, value in given.items() if value.size}
         with parameter_errors():
@@ -125,7 +128,9 @@ class Formula(Forms):
     def _generic_value(self, point: Point, digits: int | None = None) -> Any:
         """The formula as it is printed, at `point`. On an edge, that is the limit from inside."""
         laws = point.named_laws(self.model)
-        term = precise.specialise(self._shortest(), {self.model._general[c].symbol: law for c, law in laws.items()})
+        term = precise.specialise(
+            self._term_for(point), {self.model._general[c].symbol: law for c, law in laws.items()}
+        )
         values = dict(point.exact)
         for clock, law in laws.items():  # A mean that was left out follows from the law.
             stated = self.model.clocks[clock].moment(1)
@@ -134,6 +139,13 @@ class Formula(Forms):
         term = substitute([term], {name: from_sympy(v) for name, v in values.items() if not v.is_Rational})[0]
         rationals = {name: Fraction(v.p, v.q) for name, v in values.items() if v.is_Rational}
         return self._value_of(term, rationals, point, digits)
+
+    def _term_for(self, point: Point) -> Term:
+        """Lowest terms are worth finding only where the trace lacks a value, or divides by zero."""
+        trace = self._trace()
+        if is_singular(trace) or calls_in([trace]) or not symbols_in([trace]) <= point.exact.keys():
+            return self._shortest()
+        return trace if precise.is_defined(trace, point.exact) else self._shortest()
 
     def _value_of(self, term: Term, values: Mapping[str, Fraction], point: Point, digits: int | None) -> Any:
         missing = needs_of(self.model, [term]) - values.keys()
@@ -146,11 +158,13 @@ class Formula(Forms):
     def _floats(self, point: Point) -> Any:
         if point.is_single:
             self._validate(point)
-            return float(self._exactly(point))
+            return precise.to_float(self._exactly(point))
 
         def single(*values: float) -> float:
             if any(map(math.isnan, values)):
                 return math.nan
+            for name in (name for name, value in zip(point.numbers, values, strict=True) if math.isinf(value)):
+                raise SojournError(f"{name} must be finite")
             return self.evaluate(dict(zip(point.numbers, values, strict=True)) | point.laws)
 
         result = np.vectorize(single, otypes=[float])(*point.numbers.values())
@@ -185,7 +199,7 @@ class Formula(Forms):
         return self._slope(self._parameter(parameter), relative=True)
 
     def _slope(self, name: str, relative: bool) -> Formula:
-        found = calculus.slope(self._region, self._shortest(), name, relative)
+        found = calculus.slope(self._region, self._handiest(), name, relative)
         title = f"{'elasticity' if relative else 'derivative'} of {self.name} in {name}"
         return self._derived(title, found, lambda other: other._slope(name, relative), [name], slope=True)
 
@@ -233,7 +247,7 @@ class Formula(Forms):
             return None
         try:
             model = self.model.fix({name: end})
-            term = self._recipe.redo(model)._shortest() if keeps_its_classes(self.model, model) else None
+            term = self._recipe.redo(model)._handiest() if keeps_its_classes(self.model, model) else None
         except SojournError:  # The model cannot take that value itself, as with a fixed time of 0.
             return None
         return None if term is None or is_singular(term) else term

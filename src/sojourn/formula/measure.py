@@ -9,7 +9,8 @@ import numpy as np
 from flint import fmpq
 
 from sojourn.algebra.balls import Number
-from sojourn.algebra.term import ARITHMETIC, Term, calls_in, from_sympy, substitute, walk
+from sojourn.algebra.term import ARITHMETIC, ONE, Term, calls_in, from_sympy, substitute, walk
+from sojourn.formula import precise
 from sojourn.formula.edges import with_implied
 from sojourn.formula.formula import Formula, Recipe
 from sojourn.formula.numeric import combinations_of, needs_of, parameter_errors, run
@@ -109,24 +110,26 @@ class MeasureFormula(Formula):
             evaluator.read([self.name], point.numbers)
             # On an edge, the runtime asks for all that may matter there, and only algebra sees what cancels.
             with contextlib.suppress(MissingParameterError):
-                [result] = evaluator([self.name], point.numbers)
+                [result] = evaluator([self.name], point.numbers) if point.fits_floats else [math.nan]
                 if not (math.isnan(result) or self._loses_digits(evaluator, point)):
                     return result
-        return float(self._exactly(point))
+        return precise.to_float(self._exactly(point))
 
     def _loses_digits(self, evaluator: Evaluator, point: Point) -> bool:
         """Whether floats cancel in an expression such as 1 - availability, or in a probability such as 1 - p."""
         solution, values = self._solution, evaluator.complete(point.numbers)
         if solution.size <= _MOST_STATES_TO_REDO:
-            sums = (node for node in walk(terms_of(solution.process)) if node.op == "add")
-            differences = [node for node in sums if any(part.op == "neg" for part in node.args)]
+            nodes = walk(terms_of(solution.process))
+            differences = [n for n in nodes if n.op == "add" and any(part.op == "neg" for part in n.args)]
+            differences += _logarithms(nodes)
             # The floats 1/3 and 2/3 are meant to add up to 1, which their decimals do not.
             if _cancels(differences, values, 1e-5) and not (point.rounded and _cancels(differences, values, 1e-15)):
                 return True
         combinations = combinations_of(solution)
         for combination in (combinations[used] for used in solution.used_by(self.name) if used in combinations):
             operands = zip(combination.uses, evaluator.solve(combination.uses, point.numbers), strict=True)
-            sums = (node for node in walk([from_sympy(combination.expr)]) if node.op == "add")
+            nodes = walk([from_sympy(combination.expr)])
+            sums = [*(node for node in nodes if node.op == "add"), *_logarithms(nodes)]
             if _cancels(sums, values | {name: part[0] for name, part in operands}, 1e-3):
                 return True
         return False
@@ -135,6 +138,11 @@ class MeasureFormula(Formula):
 def measures_in(model: Model, measures: Mapping[str, Measure]) -> dict[str, Measure]:
     """`measures` for `model`, a variant of the one that they belong to. A state's probability is the same for both."""
     return {name: model._measures.get(name, measure) for name, measure in measures.items()}
+
+
+def _logarithms(nodes: list[Term]) -> list[Term]:
+    """For each log(x), the difference x - 1, with which it loses its digits."""
+    return [Term("add", (node.args[0], -ONE)) for node in nodes if node.op == "call" and node.value == "log"]
 
 
 def _cancels(sums: Iterable[Term], values: dict[str, Any], share: float) -> bool:

@@ -40,6 +40,11 @@ class Point:
     def is_single(self) -> bool:
         return len(self.exact) == len(self.numbers)
 
+    @property
+    def fits_floats(self) -> bool:
+        """Whether no single value has underflowed or overflowed as a float."""
+        return all(value == 0 or 1e-300 < abs(self.numbers[name]) < np.inf for name, value in self.exact.items())
+
     def named_laws(self, model: Model) -> dict[str, Law]:
         """The given distributions as laws with closed forms, by clock."""
         found = {}

@@ -7,7 +7,7 @@ from typing import Any
 
 import mpmath
 import sympy
-from flint import arb, fmpq
+from flint import acb, arb, fmpq
 
 from sojourn.algebra.balls import balls
 from sojourn.algebra.functions import split_primes
@@ -57,6 +57,24 @@ def _settled(term: Term, point: Mapping[str, Any], digits: int, exact: bool, for
     if tiny:
         raise UndecidedError("the value is zero or below 1e-360, and ball arithmetic cannot tell which")
     raise ZeroDivisionError
+
+
+def to_float(result: Any) -> float:
+    """A result of `value` as a float, which is infinite beyond the range of floats."""
+    try:
+        return float(result)
+    except OverflowError:
+        return math.inf if result > 0 else -math.inf
+
+
+def is_defined(term: Term, point: Mapping[str, sympy.Expr]) -> bool:
+    """Whether a term without functions is seen to divide by no zero at `point`."""
+    with working_precision(256):
+        values = dict(zip(point, balls([from_sympy(value) for value in point.values()], {}), strict=True))
+        try:
+            return bool(acb(balls([term], values)[0]).is_finite())
+        except ZeroDivisionError:
+            return False
 
 
 def same(first: Any, second: Any) -> bool:

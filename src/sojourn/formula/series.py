@@ -4,12 +4,11 @@ Polynomial arithmetic takes exp(-a) and exp(-2a), or sqrt(a) and a, for unrelate
 leading one only once a ball shows that it is not zero.
 """
 
+import contextlib
 import itertools
 from collections.abc import Mapping
 from functools import cache
 from typing import NamedTuple
-
-import sympy
 
 from sojourn.algebra.derivative import differentiate
 from sojourn.algebra.functions import canonical, split_primes
@@ -31,7 +30,6 @@ from sojourn.algebra.text import text
 from sojourn.errors import SojournError, TooLargeError
 from sojourn.formula.region import Path, Region
 from sojourn.formula.self_check import vanishes
-from sojourn.model.measures import Combination, Reward
 from sojourn.model.model import Model
 from sojourn.solve.budget import generous
 from sojourn.solve.field import Field, Polynomial, Ratio, is_atom
@@ -42,7 +40,7 @@ Series = list[Ratio]
 
 _MOST_ORDERS = 64
 #: The positions of the arguments at whose zero a function has no Taylor series.
-_NOT_ZERO = {"log": [0], "Gamma": [0], "polygamma": [1], "weibull_transform": [1, 2], "lognormal_transform": [2]}
+_NOT_ZERO = {"log": [0], "Gamma": [0], "polygamma": [1], "weibull_transform": [1, 2]}
 
 
 class NoSeriesError(SojournError):
@@ -50,8 +48,8 @@ class NoSeriesError(SojournError):
 
     def __init__(self) -> None:
         super().__init__(
-            "the formula has no power series there, as a function in it is singular or two of its roots meet; give "
-            "the clocks exponential or Erlang laws, or put the value in before solving (--set, or Model.fix)"
+            "the formula has no power series there, as a function in it is singular or two of its roots meet; put "
+            "the value in before solving (--set, or Model.fix), or give any clocks exponential or Erlang laws"
         )
 
 
@@ -67,18 +65,12 @@ class Leading(NamedTuple):
     path: Path
 
 
-def _states_radicals(model: Model) -> bool:
-    """Whether the model itself takes a root. The solver's own come in symmetric sums, where their sign is free."""
-    stated = [edge.weight for edge in model._edges]
-    stated += [expr for law in model.clocks.values() for expr in law.parameters.values()]
-    for measure in model._measures.values():
-        if isinstance(measure, Combination | Reward):
-            stated += measure.rates.values() if isinstance(measure, Reward) else [measure.expr]
-    return any(not power.exp.is_Integer for expr in set(stated) for power in expr.atoms(sympy.Pow))
+def put(model: Model, term: Term, values: Mapping[str, Term], split_roots: bool = False) -> Term:
+    """`term` with `values` put in, and its function values spelled in the standard way again.
 
-
-def put(model: Model, term: Term, values: Mapping[str, Term]) -> Term:
-    """`term` with `values` put in, and its function values spelled in the standard way again."""
+    `split_roots` is for the solver's formulas, which are symmetric in the roots of each polynomial. It factors those
+    polynomials, and takes positive squares out of square roots.
+    """
     laws = {law.symbol: law for law in model._general.values()}
 
     def visit(node: Term, args: list[Term]) -> Term:
@@ -91,10 +83,10 @@ def put(model: Model, term: Term, values: Mapping[str, Term]) -> Term:
         name, order = split_primes(node.value)
         if name in laws:
             return from_sympy(laws[name].transform(arguments[0], order))
-        if name == "sqrt":
+        if name == "sqrt" and split_roots:
             real = [parameter for parameter, domain in model._constraints[0].items() if domain == "real"]
-            return square_root(from_sympy(arguments[0]), real, any_sign=not _states_radicals(model))
-        if name == "root":
+            return square_root(from_sympy(arguments[0]), real)
+        if name == "root" and split_roots:
             roots = all_roots(arguments[1:])
             if len(set(roots)) < len(roots):
                 raise NoSeriesError
@@ -173,7 +165,10 @@ class _Expander:
         return self.of_function(term, arguments, count)
 
     def at_start(self, function: Term, arguments: list[list[Term]]) -> Term:
-        return put(self.region.model, Term(function.op, tuple(first for first, *_ in arguments), function.value), {})
+        return self.put(Term(function.op, tuple(first for first, *_ in arguments), function.value), {})
+
+    def put(self, term: Term, values: Mapping[str, Term]) -> Term:
+        return put(self.region.model, term, values, split_roots=True)
 
     def of_fraction(self, term: Term, count: int) -> Series:
         ratio = Field([term], self.budget)(term)
@@ -195,7 +190,7 @@ class _Expander:
         order, coefficients = self.laurent(ratio, ratio.field.atoms, count)
         if order < 0 or order % 2:
             raise NoSeriesError if order < 0 else _OddOrderError
-        start = put(self.region.model, call("sqrt", coefficients[0].term()), {})
+        start = self.put(call("sqrt", coefficients[0].term()), {})
         root = self.of_root(start, [[ZERO], [-coefficient.term() for coefficient in coefficients]], count)
         return ([root[0].field.constant(0)] * (order // 2) + root)[:count]
 
@@ -223,7 +218,7 @@ class _Expander:
             for taken in itertools.combinations_with_replacement(moving, order):
                 slope = differentiate(partials[taken[:-1]], names[taken[-1]])
                 partials[taken] = Field([slope], self.budget)(slope).term()
-        values = [put(self.region.model, partial, starts) for partial in partials.values()]
+        values = [self.put(partial, starts) for partial in partials.values()]
         field, (weights, *steps) = self.in_one_field([values, *([ZERO, *argument[1:]] for argument in arguments)])
         products: dict[tuple[int, ...], Series] = {(): [field.constant(1)]}
         series = [weights[0]]
@@ -286,13 +281,45 @@ def _without_squared_roots(term: Term) -> Term:
     return fold([term], visit)[0]
 
 
+def _without_moduli(model: Model, term: Term) -> Term:
+    """`term` with x for each sqrt(x^2) whose sign makes no difference to it, as in a sum over both roots."""
+    for spelled in dict.fromkeys(text(node) for node in walk([term]) if node.op == "call" and node.value == "sqrt"):
+        roots = [node for node in walk([term]) if node.op == "call" and text(node) == spelled]
+        if not roots:
+            continue
+        root = square_root(roots[0].args[0], (), any_sign=True)
+        if text(root) != spelled:
+            first, second = (put(model, fold([term], rebuild, dict.fromkeys(roots, r))[0], {}) for r in (root, -root))
+            with contextlib.suppress(ZeroDivisionError):
+                term = term if Field([first, second])(first - second) else first
+    return term
+
+
+def _lowest_part(polynomial: Polynomial, variables: list[int]) -> tuple[int, Polynomial]:
+    """The lowest degree in these variables, and the terms that have it."""
+    degrees = {powers: sum(powers[i] for i in variables) for powers in polynomial.monoms()}
+    lowest = min(degrees.values())
+    part = {powers: c for powers, c in polynomial.terms() if degrees[powers] == lowest}
+    return int(lowest), polynomial.context().from_dict(part)
+
+
+def leading_in_rates(region: Region, ratio: Ratio, path: Path) -> Leading:
+    """As `leading`, for a path that scales its parameters to zero. A rational function needs no series for that."""
+    field = ratio.field
+    if any(atom.op != "symbol" for atom in field.atoms):
+        return leading(region, ratio, path)
+    scaled = [i for i, atom in enumerate(field.atoms) if atom.value in path.values]
+    (order, above), (lower, below) = (_lowest_part(side, scaled) for side in (ratio.numerator, ratio.denominator))
+    return Leading(order - lower, field.whole(above) / field.whole(below), path)
+
+
 def leading(region: Region, ratio: Ratio, path: Path) -> Leading:
     """The leading term of `ratio`, which is not zero. The path of the result may go in the square of `small`."""
 
     def along(path: Path) -> Leading:
         expander = _Expander(region.towards(path), path.small)
         order, [coefficient] = expander.laurent(ratio, substitute(ratio.field.atoms, path.values), 1)
-        term = _without_squared_roots(coefficient.term())
+        term = _without_moduli(region.model, _without_squared_roots(coefficient.term()))
         return Leading(order, Field([term])(term), path)
 
     try:

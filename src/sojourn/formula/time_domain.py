@@ -133,7 +133,7 @@ def variance(passage: Formula) -> Formula:
     if not isinstance(model._measures[passage.name], TimeTo):
         raise SojournError(f"{passage.name} is not a first-passage time, so it has no variance here")
     recipe = Recipe(lambda other: variance(MeasureFormula(Solution(other), passage.name)))
-    mean = passage._shortest()
+    mean = passage._handiest()
     if is_singular(mean) or mean.equals(0):
         return Formula(passage._solution, name, mean, recipe=recipe)
     transform = Transform(model, passage.name, model._measures)

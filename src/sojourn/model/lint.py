@@ -58,6 +58,17 @@ def constant_slips(exprs: Iterable[sympy.Expr], declared: Collection[str]) -> It
         yield f"{name!r} is taken as a parameter; for the function, write {found[name]}"
 
 
+def superscript_slips(exprs: Collection[sympy.Expr], declared: Collection[str]) -> Iterator[str]:
+    """Powers such as lambda^c that may be labels: the exponent is used for nothing else, and is not `declared`."""
+    powers = {p for expr in exprs for p in expr.atoms(sympy.Pow) if p.base.is_Symbol and p.exp.is_Symbol}
+    bases = {power: power.base for power in powers}
+    elsewhere = {symbol.name for expr in exprs for symbol in expr.xreplace(bases).free_symbols} if powers else set()
+    for power in sorted(powers, key=str):
+        base, exponent = power.base.name, power.exp.name
+        if base.split("_")[0] in GREEK_NAMES and exponent not in elsewhere and exponent not in declared:
+            yield f"{base}^{exponent} is taken as a power; for one parameter, write {base}_{exponent}"
+
+
 def label_slips(key: str, labelled: Collection[str], names: Collection[str]) -> Iterator[str]:
     """An entry of `notation` or `meanings` for nothing in the model may be meant for a sister model, or be a slip."""
     wanting = [name for name in names if name not in labelled]

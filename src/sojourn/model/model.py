@@ -16,7 +16,7 @@ from sojourn.model.constants import require_within
 from sojourn.model.domains import DOMAINS, Condition, Inheritance, infer_domains, inherit
 from sojourn.model.graph import StateIndex, read_edges, read_states
 from sojourn.model.laws import General, Law, as_law, surely_negative
-from sojourn.model.lint import constant_slips, label_slips, parameter_slips, state_slips, value_slips
+from sojourn.model.lint import constant_slips, label_slips, parameter_slips, state_slips, superscript_slips, value_slips
 from sojourn.model.measures import (
     BUILT_IN,
     TIME_ONLY,
@@ -342,6 +342,7 @@ class Model:
         }
         exprs |= {measure.expr for measure in self._measures.values() if isinstance(measure, Combination)}
         slips += constant_slips(exprs, {*self.values, *self._stated_domains})
+        slips += superscript_slips(exprs, {*self.values, *self._stated_domains})
         named = {*self._accepted, *self.values, *tied, *self._measures, *TIME_ONLY, *self.clocks}
         named |= {law.symbol for law in self._general.values()}.union(*self.fractions.values())
         slips += label_slips("notation", self.notation, sorted(named))

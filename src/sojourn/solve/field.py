@@ -15,6 +15,9 @@ from sojourn.solve.budget import Budget, generous
 
 Polynomial: TypeAlias = fmpz_mpoly
 
+#: A gcd takes about as long as this many products of terms, for each degree and each 64 bits of its coefficients.
+_PRODUCTS_PER_GCD_STEP = 3
+
 
 def _integer(term: Term) -> int | None:
     if term.op == "neg":
@@ -52,6 +55,14 @@ class Field:
         result = first * second
         self.budget.charge(0, len(result))
         return result
+
+    def gcd(self, first: Polynomial, second: Polynomial) -> Polynomial:
+        terms = len(first) + len(second)
+        if terms > 64 and min(len(first), len(second)) > 1:
+            words = 1 + max(side.coefficient(len(side) // 2).bit_length() for side in (first, second)) // 64
+            degree = min(first.total_degree(), second.total_degree())
+            self.budget.charge(_PRODUCTS_PER_GCD_STEP * terms * words * int(degree), 0)
+        return first.gcd(second)
 
     def power(self, base: Polynomial, exponent: int) -> Polynomial:
         if len(base) <= 1:
@@ -154,12 +165,12 @@ class Ratio:
         if self.denominator.is_one() and other.denominator.is_one():
             return Ratio(self.field, self.numerator + other.numerator, self.denominator)
         multiply = self.field.multiply
-        common = self.denominator.gcd(other.denominator)
+        common = self.field.gcd(self.denominator, other.denominator)
         mine, theirs = self.denominator / common, other.denominator / common
         numerator = multiply(self.numerator, theirs) + multiply(other.numerator, mine)
         if numerator.is_zero():
             return self.field.whole(numerator)
-        shared = numerator.gcd(common)
+        shared = self.field.gcd(numerator, common)
         return Ratio(self.field, numerator / shared, multiply(mine, other.denominator / shared))
 
     def __mul__(self, other: Any) -> Ratio:
@@ -167,7 +178,8 @@ class Ratio:
         multiply = self.field.multiply
         if self.denominator.is_one() and other.denominator.is_one():
             return Ratio(self.field, multiply(self.numerator, other.numerator), self.denominator)
-        first, second = self.numerator.gcd(other.denominator), other.numerator.gcd(self.denominator)
+        first = self.field.gcd(self.numerator, other.denominator)
+        second = self.field.gcd(other.numerator, self.denominator)
         numerator = multiply(self.numerator / first, other.numerator / second)
         return Ratio(self.field, numerator, multiply(self.denominator / second, other.denominator / first))
 

@@ -79,7 +79,7 @@ def all_roots(coefficients: Sequence[sympy.Expr]) -> list[sympy.Expr]:
     return found
 
 
-def square_root(radicand: Term, real: Collection[str], any_sign: bool) -> Term:
+def square_root(radicand: Term, real: Collection[str], any_sign: bool = False) -> Term:
     """The root of `radicand` with its squares taken out: those known to be positive, or with `any_sign` all.
 
     The symbols `real` may be negative.
