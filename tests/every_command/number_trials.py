@@ -67,7 +67,8 @@ def evaluate(attempt):
         found = attempt.json("eval", MODEL, *question.options)
     else:
         found = _assignments(attempt.run("eval", MODEL, *question.options))
-    require(question.free or found.keys() == question.design.measures.keys(), "a measure is left out", list(found))
+    lacking = question.free or question.design.unspecified
+    require(lacking or found.keys() == question.design.measures.keys(), "a measure is left out", list(found))
     hold_all(partial(hold_number, question.design, name, question.point, value) for name, value in found.items())
 
 

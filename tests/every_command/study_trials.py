@@ -158,6 +158,8 @@ def sweep_best(attempt):
     options = ["-m", name, "--over", f"{parameter}={low},{high}", "--best", best.__name__, *question.options]
     for row in attempt.json("sweep", MODEL, RIVAL, *options):
         values = {design: float(row[f"{design.name}:{name}"]) for design in (question.design, attempt.rival)}
-        require(best(values, key=values.get).name in row["best"], "another design is called best than is", row)
         point = question.moved({parameter: str(row[parameter])})
+        ahead = 1 if best is max else -1
+        allowed = {"model": [ahead], "rival": [-ahead], "model = rival": [0], "model or rival": [-1, 0, 1]}
+        _require_sign(attempt, name, point, allowed[row["best"]], "another design is called best than is")
         hold_all(partial(hold_number, design, name, point, value) for design, value in values.items())

@@ -9,7 +9,7 @@ from flint import fmpq
 from sojourn.algebra.balls import Number
 from sojourn.algebra.derivative import differentiate
 from sojourn.algebra.steps import fresh_name
-from sojourn.algebra.term import ONE, ZERO, Term, symbol, symbols_in
+from sojourn.algebra.term import ONE, ZERO, Term, symbol, symbols_in, walk
 from sojourn.errors import SojournError
 from sojourn.formula.calculus import as_limit
 from sojourn.formula.formula import Formula, Recipe
@@ -23,7 +23,7 @@ from sojourn.model.measures import Measure, TimeTo
 from sojourn.model.model import Model
 from sojourn.runtime.process import Block, Expectations
 from sojourn.solve.budget import Budget, generous
-from sojourn.solve.field import Field, Ratio
+from sojourn.solve.field import Field, Ratio, is_atom
 from sojourn.solve.solution import Solution, block_expectations, goes_by_phases, is_singular
 from sojourn.solve.spectrum import expectations, in_time, signal_of, signals, until_firing
 
@@ -76,13 +76,13 @@ def inverted(transform: Formula, averaged: bool = False, t: str | None = None) -
     """The function of time with this transform, or if `averaged` its mean from time 0."""
     assert isinstance(transform, Transform)
     [s] = transform._variables
-    ratio = transform._ratio()
     subject = f"interval_{transform._subject}" if averaged else transform._subject
-    if any(atom.op != "symbol" and s in symbols_in([atom]) for atom in ratio.field.atoms):
+    if any(is_atom(node) and node.op != "symbol" and s in symbols_in([node]) for node in walk([transform._shortest()])):
         raise SojournError(
             f"{subject} has no closed form in time, because a clock's transform is not rational; use "
             "exponential or Erlang laws with numeric shapes, or get numbers from eval --time or at_time"
         )
+    ratio = transform._ratio()
     ratio = ratio / ratio.field(symbol(s)) if averaged else ratio
     t = t or fresh_name("t", transform.model.parameters)
     divisor = symbol(t) if averaged else ONE
