@@ -1,16 +1,17 @@
 """Which of two designs has the higher measure, at every admissible point."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import sympy
 from flint import fmpq, fmpq_poly
 
-from sojourn.algebra.term import Term, symbol
-from sojourn.errors import InternalError, SojournError, UndecidedError, list_of
+from sojourn.algebra.term import Term, from_sympy, symbol
+from sojourn.algebra.text import text
+from sojourn.errors import InternalError, SojournError, TooLargeError, UndecidedError, list_of
 from sojourn.formula import precise
 from sojourn.formula.formula import Formula
 from sojourn.formula.numeric import needs_of
@@ -23,6 +24,7 @@ from sojourn.solve.solution import is_singular
 from sojourn.study.audit import check_proof
 from sojourn.study.crossings import difference, infinite_order, used_atoms
 from sojourn.study.designs import designs_of, fixed, resolved, share_out, with_measure
+from sojourn.study.faces import Face, singular_faces
 from sojourn.study.finding import Finding, Line, assignments, decimal, joined
 from sojourn.study.positivity import prove
 from sojourn.study.region import Region, assuming, region_of
@@ -111,15 +113,15 @@ def _witnesses(formulas: Sequence[Formula], ratio: Ratio | None, region: Region)
     return [found[sign] for sign in (1, -1) if sign in found], len(spreads)
 
 
-def _against_on_edge(formulas: Sequence[Formula], region: Region, trial: Trial, sign: int, end: int) -> _Witness | None:
-    """A point that goes against the order `sign`, where one parameter of `trial` is moved to `end`, 0 or 1."""
+def _against_at_zero(formulas: Sequence[Formula], region: Region, trial: Trial, sign: int) -> _Witness | None:
+    """A point that goes against the order `sign`, where one parameter of `trial` is moved to 0."""
     designs, names = [formula.model for formula in formulas], [formula.name for formula in formulas]
     models = [m.with_laws(**{c: trial.laws[law.symbol] for c, law in m._general.items()}) for m in designs]
     weights = {edge.weight for model in models for edge in model._edges}
     weights |= {expr for model in models for law in model.clocks.values() for expr in law.parameters.values()}
     for name, domain in region.domains.items():
-        point = trial.point | {name: Fraction(end)}
-        if domain != "probability" and (end == 1 or domain != "nonnegative"):
+        point = trial.point | {name: Fraction(0)}
+        if domain not in ("probability", "nonnegative"):
             continue
         if all(value_at(weight, point) != 0 for weight in weights if weight.has(sympy.Symbol(name))):
             continue  # The graph is the same, so the measures are their limits from inside.
@@ -145,10 +147,12 @@ def _inhabited(models: Sequence[Model], region: Region) -> tuple[Region, Trial]:
     """
     try:
         return region, next(trials(models, [0.5], region=region))
-    except SojournError:
+    except SojournError as error:
         wider = region.with_signed(used.name for item in region.assumptions for used in item.expr.free_symbols)
         if wider == region:
-            raise
+            raise SojournError(
+                f"{error}, inside the domains; a value on an edge, such as c = 1, is one to set"
+            ) from None
         return wider, next(trials(models, [0.5], region=wider))
 
 
@@ -197,6 +201,59 @@ def _sampled(opening: str, witnesses: Sequence[_Witness], models: Sequence[Model
     return Comparison(lines, order, False, {"=><"[witness.sign]: witness.shown for witness in witnesses})
 
 
+class _Question(NamedTuple):
+    """Two designs with the values put in, and the region of what is left."""
+
+    formulas: list[Formula]
+    #: Their difference, if it is finite and not too large.
+    ratio: Ratio | None
+    region: Region
+    #: A point of the region.
+    trial: Trial
+
+
+def _question(
+    designs: Sequence[Model], names: Sequence[str], given: Sequence[Mapping[str, sympy.Expr]], texts: Sequence[Any]
+) -> _Question:
+    models = [fixed(model, own) for model, own in zip(designs, given, strict=True)]
+    region, trial = _inhabited(models, assuming(region_of(designs, given, models), texts, {**given[0], **given[1]}))
+    formulas = [derive(model)[name] for model, name in zip(models, names, strict=True)]
+    return _Question(formulas, difference(formulas[0], formulas[1], modest()), region, trial)
+
+
+def _against_on(face: Face, there: _Question, sign: int) -> _Witness | None:
+    """A point of the face that goes against the order `sign`. None if that order is proved on the face too."""
+    place = ", ".join(f"{name} = {text(from_sympy(value))}" for name, value in face.items())
+    proved = _proved(*there)
+    if proved is not None and proved[0] in (0, sign):
+        return None
+    if proved is None:
+        found = [witness for witness in _witnesses(*there[:3])[0] if witness.sign != sign]
+    else:
+        terms = [formula._trace() for formula in there.formulas]
+        seen = proved[1] or sign_at(there.trial.with_laws(terms[0] - terms[1]), there.trial.point)
+        found = [_Witness(proved[0], there.trial, terms, there.trial.shown(terms))] if seen else []
+    if not found:
+        raise UndecidedError(f"the order holds inside the region, but no proof was found at {place}")
+    point = found[0].trial.point
+    shown = {name: float(value) for name, value in point.items()} | found[0].shown
+    return replace(found[0], shown=shown | {name: float(value_at(value, point)) for name, value in face.items()})
+
+
+def _against_on_faces(inside: _Question, sign: int, ask: Callable[[Face], _Question]) -> _Witness | None:
+    """A point that goes against the order `sign`, where probabilities come to 1 and the graph is another."""
+    for face in singular_faces([formula.model for formula in inside.formulas], inside.region):
+        try:
+            there = ask(face)
+        except TooLargeError:
+            raise
+        except SojournError:  # The assumptions leave no point there.
+            continue
+        if against := _against_on(face, there, sign):
+            return against
+    return None
+
+
 def compare(
     first: Model,
     second: Model,
@@ -211,14 +268,18 @@ def compare(
     """
     designs, names = with_measure(designs_of([first, second]), measure)
     given = [resolved(m, own, defaults=False) for m, own in zip(designs, share_out(designs, values), strict=True)]
-    models = [fixed(model, own) for model, own in zip(designs, given, strict=True)]
     put, texts = given[0] | given[1], [assume] if isinstance(assume, str) else list_of("assume", assume)
-    region, trial = _inhabited(models, assuming(region_of(designs, given, models), texts, put))
-    formulas = [derive(model)[name] for model, name in zip(models, names, strict=True)]
-    ratio = difference(formulas[0], formulas[1], modest())
+    formulas, ratio, region, trial = inside = _question(designs, names, given, texts)
+    models = [formula.model for formula in formulas]
+
+    def on_face(face: Face) -> _Question:
+        ties = [resolved(design, put | face, defaults=False) for design in designs]
+        return _question(designs, names, ties, texts)
+
     depends = f"{names[0]}: the order depends on the parameters."
     try:
-        proved = _proved(formulas, ratio, region, trial)
+        proved = _proved(*inside)
+        against = None if proved is None else _against_on_faces(inside, proved[0], on_face)
     except UndecidedError as error:
         return Comparison([(f"Unknown: {error}.",)], "unknown", False, {})
     if proved is None:
@@ -230,7 +291,7 @@ def compare(
         return _sampled(opening, found, models, "unknown")
 
     sign, strict, certificate = proved
-    if against := _against_on_edge(formulas, region, trial, sign, 1):
+    if against:
         terms = [formula._trace() for formula in formulas]
         if sign and (strict or sign_at(trial.with_laws(terms[0] - terms[1]), trial.point) == sign):
             shown = {name: float(value) for name, value in trial.point.items()} | trial.shown(terms)
@@ -243,7 +304,7 @@ def compare(
         (f"{names[0]}: ", models[0], f" {relation} ", models[1], " ", *_scope(models, region, put, texts), ".")
     ]
     lines += certificate
-    if against := _against_on_edge(formulas, region, trial, sign, 0):
+    if against := _against_at_zero(formulas, region, trial, sign):
         lines += [
             ("That does not extend to the edges of the region, where the graph is another:",),
             against.line(models),

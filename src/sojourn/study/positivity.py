@@ -241,7 +241,10 @@ def _mapped(
         if kind in ("probability", "negative") and any(p.degrees()[variable] > 0 for p in orthant.polynomials):
             orthant.change(variable, *((field.one, 1 + new) if kind == "probability" else (-new, field.one)))
     for _ in equations:
-        orthant.equate(orthant.polynomials.pop(2))
+        equation = orthant.polynomials.pop(2)
+        if orthant.plain_sign(equation) and any(equation.monoms()[-1]):
+            return None  # It holds only on an edge of the orthant, of which a proof says nothing.
+        orthant.equate(equation)
     while len(orthant.polynomials) > 2:
         if not (condition := orthant.polynomials.pop(2)).is_zero():
             orthant.assume(condition)

@@ -71,20 +71,10 @@ def _variants(models: list[Model], laws: Mapping[str, Any], cases: Sequence[str 
     return variants
 
 
-def _winners(columns: Sequence[Any], sign: int) -> Any:
-    """For each design and point, whether the design is among the best there."""
-    scores = sign * np.array(columns)
-    return np.isclose(scores, scores.max(axis=0), rtol=1e-13, atol=0)
-
-
-def _untied(winners: Any, complements: Sequence[Any], sign: int) -> Any:
-    """Probabilities that round to the same number near 1 are told apart by their complements."""
-    scores = np.where(winners, -sign * np.array(complements), -np.inf)
-    return winners & np.isclose(scores, scores.max(axis=0), rtol=1e-10, atol=0)
-
-
-def _named(models: Sequence[Model], winners: Any) -> list[str]:
-    return [" = ".join(model.name for model, wins in zip(models, row, strict=True) if wins) for row in winners.T]
+def _telling(columns: Sequence[Any], complements: Sequence[Any]) -> Any:
+    """Probabilities in the order that they have. Near 1 they round alike, so there their complements stand in."""
+    rests = [np.broadcast_to(np.asarray(rest, float), len(columns[0])) for rest in complements]
+    return np.where(np.min(columns, axis=0) > 0.5, -np.array(rests), columns)
 
 
 def sweep(
@@ -141,15 +131,9 @@ def sweep(
             found.append(columns[title])
         if sign:
             if name in _COMPLEMENTS and clock not in grid:
-                winners = _winners(found, sign)
-                if winners.sum(axis=0).max(initial=0) > 1:
-                    rests = [results[_COMPLEMENTS[name]].evaluate(own) for results, _, own in members]
-                    columns_of_rests = [np.broadcast_to(np.asarray(rest, float), count) for rest in rests]
-                    winners = _untied(winners, columns_of_rests, sign)
-                leaders = _named(designs, winners)
-            else:
-                sources = None if clock in grid else [(results[own[position]], at) for results, own, at in members]
-                leaders = best_designs(designs, found, sign, sources)
+                found = _telling(found, [results[_COMPLEMENTS[name]].evaluate(own) for results, _, own in members])
+            sources = None if clock in grid else [(results[own[position]], at) for results, own, at in members]
+            leaders = best_designs(designs, found, sign, sources)
             title = fresh_name("best" + f":{name}" * (len(names) > 1) + suffix, columns)
             columns[title], series[title] = np.array(leaders), Series(name, None, variant)
     return Table(tuple(columns), list(zip(*(column.tolist() for column in columns.values()), strict=True)), series)

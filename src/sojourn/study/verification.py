@@ -27,6 +27,7 @@ from sojourn.study.checking import typed_formula
 from sojourn.study.designs import resolved, share_out, with_measures
 from sojourn.study.finding import Finding, Line
 from sojourn.study.ranges import exact
+from sojourn.study.region import region_of
 from sojourn.study.table import Table
 from sojourn.study.trials import FAMILIES, Trial, described, trials
 
@@ -103,7 +104,7 @@ def _trials(model: Model, values: Mapping[Any, Any] | None, count: int, seed: in
     given, usual = (with_implied(model, resolved(model, own, defaults=defaults)) for defaults in (False, True))
     model._require_admissible(given)
     families = [FAMILIES[i] for i in (0, 1, 4, 5, 6, 2)]
-    drawn = trials([model], [0.4] * count, families=families, seed=seed)
+    drawn = trials([model], [0.4] * count, families=families, seed=seed, region=region_of([model], [{}], [model]))
     for k, trial in enumerate(drawn, 1):
         point = pinned(trial.point, usual if k == count > 1 else given)
         model._require_admissible({name: sympy.Rational(point[name]) for name in given} if k < count else {})
@@ -188,7 +189,8 @@ def verify(
             simulator[name][estimate.note or ("DISAGREE" if wrong else "agree")] += 1
             against += [", the simulation ", estimate.low, " to ", estimate.high] * wrong
             if against:
-                place = described(trial.shown([term, results[name]._shortest()]))
+                shown = {parameter: float(x) for parameter, x in trial.point.items()}
+                place = described(shown | trial.shown([term, results[name]._shortest()]))
                 lines.append((f"{name} at ", *place, ": the formula gives ", value, *against, "."))
 
     def summary(counts: Counter[str]) -> str:
