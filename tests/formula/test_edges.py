@@ -2,6 +2,7 @@
 
 import math
 from fractions import Fraction
+from pathlib import Path
 
 import pytest
 from support import model_of, on, one_spare, unit
@@ -118,3 +119,12 @@ def test_values_beyond_the_range_of_floats_are_not_taken_for_edges():
 def test_a_time_that_is_none_is_refused(time, cause):
     with pytest.raises(SojournError, match=cause):
         derive(unit()).in_time("availability").evaluate({"lambda": 1, "mu": 1, "t": time})
+
+
+def test_a_shape_that_is_set_lets_an_erlang_clock_run_beside_another(cli):
+    # The life ends at time 1, or after two stages of rate 1. Its mean is the integral of (1 + t) exp(-t) up to 1.
+    clocks = {"limit": "deterministic(value=1)", "wear": "erlang(shape=n, rate=1)"}
+    model = model_of([0], [(0, 1, on("limit")), (0, 1, on("wear")), (1, 0, 1)], clocks)
+    Path("race.toml").write_text(sojourn.export(model, "toml"))
+    assert cli("eval", "race.toml", "-m", "mttf", "--set", "n=2").out == f"mttf = {2 - 3 / math.e:.12g}\n"
+    assert sojourn.verify(model, "mttf", values={"n": 2}, points=1, events=10_000).agrees

@@ -107,7 +107,7 @@ def evaluate(path: str, measures: list[str], time: str | None, digits: int | Non
     """Print the values of measures."""
     from sojourn.formula.results import derive
     from sojourn.model.measures import TIME_ONLY
-    from sojourn.study.designs import with_measures
+    from sojourn.study.designs import with_measures, with_phases
 
     if time is not None and digits is not None:
         raise SojournError("--digits is for long-run values; values in time have an absolute error of about 1e-9")
@@ -116,7 +116,7 @@ def evaluate(path: str, measures: list[str], time: str | None, digits: int | Non
     moment = None if time is None else options.number("--time", time)
     with located(path):
         model, names = with_measures(model, measures or [*model.measures, *TIME_ONLY * bool(time)], bool(time))
-        results = derive(model)
+        results = derive(with_phases(model, values))
 
         def value_of(name: str) -> Any:
             if moment is not None:

@@ -2,14 +2,16 @@
 
 import graphlib
 import re
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 import sympy
 
 from sojourn.algebra.parser import expression
 from sojourn.errors import SojournError, UnknownNameError, excerpt, list_of, located, table_of, unknown
-from sojourn.model.laws import General
+from sojourn.model.laws import Gamma, General
 from sojourn.model.measures import TIME_ONLY, Combination, find_measure
 from sojourn.model.model import Model, by_parameter
 
@@ -119,6 +121,18 @@ def fixed(model: Model, values: Mapping[str, sympy.Expr]) -> Model:
     """`model` with admissible `values` put in."""
     model._require_admissible(values)
     return model.fix(values) if values else model
+
+
+def with_phases(model: Model, values: Mapping[Any, Any] | None) -> Model:
+    """`model` with the whole numbers that `values` give its Erlang shapes, if it can be solved only phase by phase."""
+    aging = {clock for clock, law in model.clocks.items() if not law.phases}
+    running = Counter(source for source, _ in {(e.source, e.clock) for e in model._edges if e.clock in aging})
+    if max(running.values(), default=0) < 2:
+        return model
+    shapes = {s.name for law in model.clocks.values() if isinstance(law, Gamma) for s in law.shape.free_symbols}
+    single = {name: v for name, v in by_parameter("values", values).items() if isinstance(v, str | Real | sympy.Expr)}
+    known = resolved(model, single)
+    return fixed(model, {name: known[name] for name in shapes & known.keys() if known[name].is_Integer})
 
 
 def unspecified_laws(models: Iterable[Model]) -> dict[str, General]:

@@ -13,7 +13,7 @@ from sojourn.model.model import Model
 from sojourn.runtime.dependence import is_regular
 from sojourn.runtime.inputs import MissingParameterError, ParameterError
 from sojourn.runtime.slopes import slope
-from sojourn.study.designs import with_measures
+from sojourn.study.designs import with_measures, with_phases
 from sojourn.study.table import Table
 
 
@@ -22,7 +22,7 @@ def sensitivity(model: Model, measure: str = "availability", values: Mapping[Any
 
     On an edge of the domain a derivative is one-sided. Where there is none it is NaN, with a warning.
     """
-    model, [name] = with_measures(model, [measure])
+    model, [name] = with_measures(with_phases(model, values), [measure])
     formula, point = derive(model)[name], read_point(model, values)
     if not point.is_single:
         raise SojournError("sensitivity needs one finite value for each parameter, not arrays")

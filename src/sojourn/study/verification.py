@@ -24,7 +24,7 @@ from sojourn.model.model import Model
 from sojourn.model.sampling import value_at
 from sojourn.progress import report
 from sojourn.study.checking import typed_formula
-from sojourn.study.designs import resolved, share_out, with_measures
+from sojourn.study.designs import resolved, share_out, with_measures, with_phases
 from sojourn.study.finding import Finding, Line
 from sojourn.study.ranges import exact
 from sojourn.study.region import region_of
@@ -163,8 +163,8 @@ def verify(
     """Try each closed form at several points and laws. `formulas` are tried in place of the derived ones."""
     own = table_of("formulas", formulas or {})
     model, names = _asked(model, measures or list(own))
-    results = derive(model)
     typed = {with_measures(model, [name])[1][0]: typed_formula(model, text) for name, text in own.items()}
+    results = derive(with_phases(model, values))
     terms = {name: typed.get(name) or _printed(results[name]) for name in dict.fromkeys([*names, *typed])}
     solver, simulator = ({name: Counter[str]() for name in terms} for _ in range(2))
     lines: list[Line] = []
