@@ -8,7 +8,7 @@ rates outside. The far tail of a law is judged from the law itself.
 import warnings
 from collections.abc import Collection
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -56,6 +56,14 @@ class _Stay:
         for order in range(1, 5):
             moment = order * self.earned(rewards * moment)
         return abs(moment)
+
+
+class _Overrun(NamedTuple):
+    """The `time` that a clock should have run past the longest time that its draws show, and the chain meanwhile."""
+
+    clock: int
+    time: float
+    stay: _Stay
 
 
 class Rates:
@@ -138,7 +146,7 @@ class Doubts:
 
     def __init__(self, rates: Rates, tally: Tally, roots: Any, ends: Any = False, horizon: float = np.inf) -> None:
         self.rates, self.tables, self.tally = rates, rates.tables, tally
-        self.leak, self.ends = 1 / horizon, ends
+        self.horizon, self.leak, self.ends = horizon, 1 / horizon, ends
         tables, size = self.tables, len(rates.tables.rates)
         busy = tally.arcs >= FEWEST
         travelled = sparse.csr_array((np.ones(busy.sum()), (tables.sources[busy], tables.targets[busy])), (size, size))
@@ -164,6 +172,9 @@ class Doubts:
             # A clock of unknown age that fired n times may do so about n + 3 times in another run.
             is_new = self.rates.is_new[place[0]].all(axis=1)
             chances[timed] = np.where(is_new, expected, firings[place] + 3)
+            # No clock fires more often than it is started with a time within the horizon.
+            in_time = [t <= self.horizon if isinstance(t, float) else t.cdf(self.horizon) for t in tables.times]
+            chances[timed] = np.minimum(chances[timed], ((tally.draws + 3) * in_time)[channels[timed] - 1])
         return chances * tables.weights[self.exits]
 
     @cached_property
@@ -187,11 +198,9 @@ class Doubts:
         return self._name(shares)
 
     @cached_property
-    def _overruns(self) -> list[float]:
-        """For each clock, the time that it should have run past the longest time that this many draws show."""
+    def _overruns(self) -> list[_Overrun]:
         found = []
         for clock, (time, draws) in enumerate(zip(self.tables.times, self.tally.draws, strict=True)):
-            overrun = 0.0
             if draws and self.tables.ages[clock] and not isinstance(time, float):
                 running = self.tables.runs[:, clock] & ~np.asarray(self.ends)
                 [stay] = self.rates.stays(running, self.leak, without=clock + 1)
@@ -200,16 +209,40 @@ class Doubts:
                 shown = time.isf(1 / (draws + 1))
                 beyond = -np.expm1(-np.maximum(nodes - shown, 0) / longest) * longest * np.exp(-shown / longest)
                 overrun = draws * (weights @ beyond)
-            found.append(overrun)
+                if overrun > 0:
+                    [stay] = self.rates.stays(running, self.leak + 1 / max(overrun, shown), without=clock + 1)
+                    found.append(_Overrun(clock, overrun, stay))
         return found
+
+    def _shift(self, overrun: _Overrun, deviations: Any) -> float:
+        """What an overrun adds to a sum. Other clocks go on meanwhile, so the `deviations` may well cancel."""
+        stay = overrun.stay
+        means = stay.earned(deviations) / stay.earned(np.ones(len(deviations)))
+        mean = abs(means[stay.inside & (self.tally.time > 0)]).max(initial=0)
+        most = abs(deviations[self.tables.runs[:, overrun.clock] & self.core]).max(initial=0)
+        return float(overrun.time * np.fmin(mean, most))
 
     def about_sum(self, deviations: Any, spread: float) -> str:
         """Why a sum over the run cannot be trusted, or "". Each state adds to it at the rate of its `deviations`."""
         spread = max(spread, 1e-200)
-        for clock, overrun in enumerate(self._overruns):
-            if overrun * abs(deviations[self.tables.runs[:, clock] & self.core]).max(initial=0) > BIAS * spread:
-                return f"the tail of clock {self.tables.clocks[clock]} is too heavy for this many events"
+        for overrun in self._overruns:
+            if self._shift(overrun, deviations) > BIAS * spread:
+                return f"the tail of clock {self.tables.clocks[overrun.clock]} is too heavy for this many events"
         return self._excursions(deviations, spread)
+
+    def slow_clock(self, deviations: Any, per_arc: Any, spread: float, window: float) -> str:
+        """A clock that outlasts half a `window`, if its firings are so far off their mean rate as to shift the sum."""
+        tables, tally = self.tables, self.tally
+        is_slow = tables.ages & (tally.time @ tables.runs > window / 2 * (tally.draws + 1))
+        for clock in np.flatnonzero(is_slow):
+            arcs = np.flatnonzero(tables.channels == clock + 1)
+            missing = tally.time[tables.sources[arcs]] * self.rates.memoryless[arcs] - tally.arcs[arcs]
+            away = (self.outside | ~tables.runs[:, clock]) & ~np.asarray(self.ends)
+            for stay in self.rates.stays(away, self.leak):
+                effects = stay.earned(abs(deviations))[tables.targets[arcs]] + per_arc[arcs]
+                if abs(missing @ effects) > BIAS * spread:
+                    return tables.clocks[clock]
+        return ""
 
     def about_outcomes(self, deviations: Any, spread: float) -> str:
         """The same for a sum of the `deviations` of the states in which the paths end."""

@@ -1,8 +1,9 @@
 """A model with numbers for its parameters and scipy.stats distributions for its clocks."""
 
+import heapq
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cache
 from typing import Any, NamedTuple
@@ -50,6 +51,23 @@ class Instance:
 
     def running(self, state: int) -> list[str]:
         return list(dict.fromkeys(arc.clock for arc in self.arcs[state] if arc.clock is not None))
+
+    def until(self, horizon: float) -> "Instance":
+        """The same up to that time, without the clocks that cannot fire by then."""
+        shortest = {c: time if isinstance(time, float) else time.support()[0] for c, time in self.times.items()}
+        earliest: dict[str | None, float] = {None: 0.0}
+        queue, reached = [(0.0, self.model._start)], set()
+        while queue:
+            now, state = heapq.heappop(queue)
+            if state in reached:
+                continue
+            reached.add(state)
+            for clock in self.running(state):
+                earliest.setdefault(clock, now + shortest[clock])
+            for arc in self.arcs[state]:
+                heapq.heappush(queue, (max(now, earliest[arc.clock]), arc.target))
+        in_time = {clock for clock, time in earliest.items() if time <= horizon * (1 + 1e-9)}
+        return replace(self, arcs=[[arc for arc in arcs if arc.clock in in_time] for arcs in self.arcs])
 
     def rewards(self, measure: Reward) -> Any:
         rates = {rate: _number(rate, self.values) for rate in set(measure.rates.values())}

@@ -2,24 +2,30 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sojourn.independent.doubt import FEWEST, KURTOSIS, RARE, Doubts, Rates
+from sojourn.independent.doubt import BIAS, FEWEST, KURTOSIS, RARE, Doubts, Rates
 from sojourn.independent.instance import Instance
 from sojourn.independent.paths import GROUPS, Paths, Samples, Tables, Tally, grouped, is_lopsided
+from sojourn.independent.periodic import Periodic
 from sojourn.model.measures import Frequency, Reward
 
 _PATHS = 10 * GROUPS
 #: A path that is still in a cycle after this many times its share of the events has not regenerated.
 _PATIENCE = 4
+#: About this many steps of the pilot are searched for a point of regeneration.
+_SEARCHED = 40_000
+#: A run that is too short for some clock is made once more, this many times as long.
+_LONGER = 4
 #: A test of mixing fails at this many standard errors.
 _ERRORS = 4
 #: The most closed classes that are simulated, and the fewest events for one.
 _MOST_CLASSES, _FEWEST_EVENTS = 50, 10_000
 
 UNSETTLED = "the long run was not reached"
+TOO_SHORT = "the paths are too short"
 UNMIXED = "the paths neither regenerate often nor forget their start"
 
 
@@ -47,9 +53,20 @@ class _Run:
     tally: Tally
     #: For each measure, whether the paths are seen to have forgotten their start.
     mixed: Any
+    #: The length of a window. Whole cycles have none.
+    window: float = np.inf
+    #: What the windows leave of the beats of periodic clocks.
+    unevenness: float = 0.0
 
 
-def _cycles(paths: Paths, earnings: _Earnings, home: int, steps: int) -> _Run | None:
+class _Home(NamedTuple):
+    """A point of regeneration: a state, with the periodic clocks at these phases and all others new."""
+
+    state: int
+    phases: Any
+
+
+def _cycles(paths: Paths, earnings: _Earnings, periodic: Periodic, home: _Home, steps: int) -> _Run | None:
     """Each path from one regeneration in `home` to the first one after `steps`. None if some path does not get there.
 
     Whole cycles are independent, and by Wald's identity it does no harm that their number is not fixed.
@@ -58,9 +75,9 @@ def _cycles(paths: Paths, earnings: _Earnings, home: int, steps: int) -> _Run | 
     run = _Run(np.zeros((count, width)), np.zeros(count), Tally(paths.tables), np.ones(width, bool))
     started = np.zeros(count, bool)
     for k in range(_PATIENCE * steps + 200):
-        regenerates = paths.state == home
+        regenerates = periodic.align(paths, paths.state == home.state, home.phases)
         if k >= steps or not started.all():
-            regenerates &= paths.are_new()
+            regenerates = regenerates & periodic.may_regenerate(paths)
             ending = regenerates & started[paths.which] & (k >= steps)
             started[paths.which[regenerates]] = True
             paths.keep(~ending)
@@ -86,13 +103,15 @@ def _forgets(early: Any, late: Any) -> Any:
     return is_centred(early - late) & is_centred(both[::2] - both[1::2]) & uncorrelated
 
 
-def _windows(paths: Paths, earnings: _Earnings, length: float, steps: int) -> _Run | None:
+def _windows(paths: Paths, earnings: _Earnings, periodic: Periodic, length: float, steps: int) -> _Run | None:
     """Two windows of each path, each of that `length`, after a warm-up. None if the events run out.
 
-    Every other path starts with clocks of random age. The warm-up is random too, so that no period fits the windows.
+    Every other path starts with clocks of random age. The model may never get there, so those paths serve only the
+    test of mixing. The warm-up is random too, so that no period fits the windows.
     """
     count, width = len(paths.which), earnings.per_time.shape[1]
-    paths.scatter(np.arange(count) % 2 == 1)
+    scattered = np.arange(count) % 2 == 1
+    periodic.scatter(paths, scattered)
     paths.now = -length * paths.tables.rng.uniform(0.25, 0.75, count)
     earned, tally = np.zeros((2, count, width)), Tally(paths.tables)
     for _ in range(20 * steps):
@@ -101,25 +120,36 @@ def _windows(paths: Paths, earnings: _Earnings, length: float, steps: int) -> _R
             span = np.clip(step.end, low, high) - np.clip(step.start, low, high)
             counted = earnings.per_arc[step.arc] * ((low < step.end) & (step.end <= high))[:, None]
             earned[k, step.which] += span[:, None] * earnings.per_time[step.state] + counted
-        tally.add(step.only(step.end > 0))
+        tally.add(step.only((step.end > 0) & ~scattered[step.which]))
         paths.keep(paths.now < 2 * length)
         if not len(paths.which):
-            return _Run(earned.sum(axis=0), np.full(count, 2 * length), tally, _forgets(*earned / length))
+            kept = earned.sum(axis=0)[~scattered]
+            unevenness = periodic.unevenness(2 * length, length / 2)
+            return _Run(kept, np.full(len(kept), 2 * length), tally, _forgets(*earned / length), length, unevenness)
     return None
 
 
-def _run(paths: Paths, earnings: _Earnings, events: int) -> _Run | None:
-    """A pilot finds the state in which the paths most often regenerate, and how long their events take."""
-    steps = events // _PATHS
-    pilot, returns, elapsed = max(steps // 10, 20), np.zeros(len(earnings.per_time)), np.zeros(_PATHS)
+def _run(paths: Paths, members: Any, earnings: _Earnings, events: int) -> _Run | None:
+    """A pilot finds the point at which the paths most often regenerate, and how long their events take."""
+    steps, periodic = events // _PATHS, Periodic(paths, members)
+    pilot, elapsed = max(steps // 10, 20), np.zeros(_PATHS)
+    watched = np.arange(_PATHS) < max(_SEARCHED // pilot, 4)
+    visits = []
     for _ in range(pilot):
         elapsed += paths.step().wait
-        np.add.at(returns, paths.state[paths.are_new()], 1)
-    if returns.max() * steps >= 5 * _PATHS * pilot:
-        run = _cycles(paths.sample(np.arange(_PATHS)), earnings, int(returns.argmax()), steps)
+        visits.append(np.column_stack([paths.state, periodic.phases(paths)])[watched & periodic.may_regenerate(paths)])
+    points = np.vstack(visits)
+    _, firsts, returns = np.unique(points.round(9), axis=0, return_index=True, return_counts=True)
+    duration = float(np.median(elapsed)) * steps / pilot
+    if returns.max(initial=0) * steps >= 5 * watched.sum() * pilot and 5 * periodic.common <= duration:
+        point = points[firsts[returns.argmax()]]
+        run = _cycles(paths.sample(np.arange(_PATHS)), earnings, periodic, _Home(int(point[0]), point[1:]), steps)
         if run is not None:
             return run
-    return _windows(paths, earnings, float(np.median(elapsed)) * steps / pilot / 2.5, steps)
+    length = duration / 2.5
+    if 0 < periodic.common < 2 * length:
+        length = round(length / periodic.common) * periodic.common
+    return _windows(paths, earnings, periodic, length, steps)
 
 
 def _in_class(paths: Paths, members: Any, earnings: _Earnings, rates: Rates, events: int) -> list[Samples]:
@@ -129,7 +159,7 @@ def _in_class(paths: Paths, members: Any, earnings: _Earnings, rates: Rates, eve
     found: list[Samples] = [np.full(GROUPS, rate) for rate in earnings.per_time[paths.state[0]]]
     if not moves.any():
         return found
-    run = _run(paths.sample(np.arange(_PATHS) % len(paths.which)), earnings, events)
+    run = _run(paths.sample(np.arange(_PATHS) % len(paths.which)), members, earnings, events)
     if run is None:
         return [UNSETTLED if varies else sample for varies, sample in zip(moves.any(axis=0), found, strict=True)]
     busiest = tables.sources[run.tally.arcs.argmax()]
@@ -148,6 +178,10 @@ def _in_class(paths: Paths, members: Any, earnings: _Earnings, rates: Rates, eve
             )
         if note := doubts.about_sum(deviations, spread):
             return note
+        if clock := doubts.slow_clock(deviations, earnings.per_arc[:, k], spread, run.window):
+            return f"{TOO_SHORT}: clock {clock} is too slow for this many events"
+        if run.unevenness * (run.tally.time @ abs(deviations)) > BIAS * spread:
+            return f"{TOO_SHORT}: periodic clocks drift too slowly against each other for this many events"
         if not run.mixed[k]:
             return UNMIXED
         if spread > 1e-12 * abs(run.earned[:, k]).sum() and is_lopsided(residuals, KURTOSIS):
@@ -155,6 +189,16 @@ def _in_class(paths: Paths, members: Any, earnings: _Earnings, rates: Rates, eve
         return value + grouped(residuals) / run.time.mean()
 
     return [judged(k) if varies else found[k] for k, varies in enumerate(moves.any(axis=0))]
+
+
+def _patiently(paths: Paths, members: Any, earnings: _Earnings, rates: Rates, events: int) -> list[Samples]:
+    """As `_in_class`, with a longer run for the measures that need one."""
+    found = _in_class(paths, members, earnings, rates, events)
+    short = [isinstance(sample, str) and sample.startswith(TOO_SHORT) for sample in found]
+    if not any(short):
+        return found
+    longer = _in_class(paths, members, earnings, rates, _LONGER * events)
+    return [second if is_short else first for first, second, is_short in zip(found, longer, short, strict=True)]
 
 
 def _settled(tables: Tables, count: int, steps: int, lasting: Any) -> Paths | None:
@@ -214,7 +258,7 @@ def long_run(instance: Instance, rates: Rates, names: Sequence[str], events: int
         return dict.fromkeys(names, f"the paths enter more than {_MOST_CLASSES} closed classes")
     share = max(events // max(len(varying), 1), _FEWEST_EVENTS)
     parts = {
-        int(label): _in_class(paths.sample(np.flatnonzero(entered == label)), labels == label, earnings, rates, share)
+        int(label): _patiently(paths.sample(np.flatnonzero(entered == label)), labels == label, earnings, rates, share)
         for label in np.unique(entered)
     }
     found = {}

@@ -13,6 +13,8 @@ _BATCH = 50_000
 GROUPS = 40
 #: The mean of each group of paths, or why there is none.
 Samples = Any | str
+#: Clocks of fixed time fire together if they differ by this share of the longer time, which is put down to rounding.
+SAME_INSTANT = 1e-12
 
 
 def grouped(values: Any) -> Any:
@@ -44,6 +46,8 @@ class Tables:
         self.clocks, self.times = list(instance.times), list(instance.times.values())
         #: Whether the age of each clock matters.
         self.ages = np.array([_has_memory(time) for time in self.times], bool)
+        #: The time of each channel if that is fixed, and otherwise 0.
+        self.fixed = np.array([0.0, *(time if isinstance(time, float) else 0.0 for time in self.times)])
         #: The events of all paths so far.
         self.steps = 0
         self._stock = [np.empty(0) for _ in self.times]
@@ -58,6 +62,7 @@ class Tables:
         totals = np.bincount(groups, weights, size * len(channels))
         self.rates = totals[:: len(channels)]
         self.runs = totals.reshape(size, -1)[:, 1:] > 0
+        self.may_tie = bool((self.runs[:, self.fixed[1:] > 0].sum(axis=1) > 1).any())
         # The arcs of group g share the interval from g to g + 1, so that one search picks an arc for every path.
         shares = np.cumsum(weights / totals[groups])
         self.bounds = groups + shares - np.searchsorted(np.unique(groups), groups)
@@ -147,11 +152,14 @@ class Paths:
         paths.state, paths.left = self.state[rows], self.left[rows]
         return paths
 
-    def are_new(self) -> Any:
-        """Whether each path regenerates now: no clock whose age matters has been running."""
-        return ~(self.tables.runs[self.state] & self.tables.ages & (self.left[:, 1:] < np.inf)).any(axis=1)
+    def aged(self) -> Any:
+        """For each path and channel, whether it is a clock whose age matters and that has been running."""
+        aged = self.left < np.inf
+        aged[:, 0] = False
+        aged[:, 1:] &= self.tables.runs[self.state] & self.tables.ages
+        return aged
 
-    def _start_clocks(self) -> Any:
+    def start_clocks(self) -> Any:
         runs = self.tables.runs[self.state]
         self.left[:, 1:][~runs] = np.inf
         drawn = runs & (self.left[:, 1:] == np.inf)
@@ -160,16 +168,20 @@ class Paths:
             self.left[fresh, clock + 1] = self.tables.draw(clock, len(fresh))
         return drawn
 
-    def scatter(self, chosen: Any) -> None:
-        """Take a random share off the time that each clock of the `chosen` paths has left."""
-        self._start_clocks()
-        self.left[chosen] *= 1 - self.tables.rng.random(self.left[chosen].shape)
+    def _restore_ties(self) -> None:
+        """Where fixed clocks are next and only rounding parts them, give them the same time left."""
+        fixed, first = self.tables.fixed, self.left.argmin(axis=1)
+        wait, time = self.left[np.arange(len(first)), first, None], fixed[first, None]
+        tied = (fixed > 0) & (time > 0) & (self.left - wait <= SAME_INSTANT * np.maximum(fixed, time))
+        np.copyto(self.left, wait, where=tied)
 
     def step(self) -> Step:
         tables, rows = self.tables, np.arange(len(self.which))
         tables.steps += len(rows)
-        drawn = self._start_clocks()
+        drawn = self.start_clocks()
         self.left[:, 0] = tables.rng.standard_exponential(len(rows)) / tables.rates[self.state]
+        if tables.may_tie:
+            self._restore_ties()
         channel = self.left.argmin(axis=1)
         wait = self.left[rows, channel]
         group = self.state * self.left.shape[1] + channel

@@ -164,5 +164,6 @@ def estimates(
         if rewards and time is None:
             samples |= long_run(instance, rates, rewards, events)
         elif rewards and time is not None:
-            samples |= _at_time(instance, rates, rewards, time, events)
+            early = Rates(Tables(instance.until(time), rates.tables.rng))
+            samples |= _at_time(instance, early, rewards, time, events)
         return {name: _estimate(instance, name, samples) for name in names}
