@@ -329,7 +329,7 @@ def at_time(design, name, point, time, digits):
         total, sums = arb(0), []
         for k in range(digits // 2 + averaged_terms):
             s = (acb(damping, 2 * k * arb.pi()) / (2 * t)).mid()
-            term = transform(design, name, point, s, LEVELS[0]) / (s * t if averaged else 1)
+            term = transform(design, name, point, s, digits) / (s * t if averaged else 1)
             total += term.real * (-1) ** k / (1 if k else 2)
             sums.append(total)
         weighted = sum(math.comb(averaged_terms, k) * sums[-1 - k] for k in range(averaged_terms + 1))

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import pytest
 from harness import shipped
-from support import model_of, same
+from support import model_of, on, same
 
 import sojourn
 from sojourn import derive
@@ -95,3 +95,9 @@ def test_complex_poles_parse_back():
 
 def test_the_leading_term_of_a_long_chain():
     assert same(derive(chain(300))["unavailability"].leading_term("a"), f"{math.factorial(300)}*a^300/b^300")
+
+
+def test_a_steep_exponential_parses_back():
+    model = model_of([0], [(0, 1, "1e8"), (0, 0, on("test")), (1, 0, on("test"))], {"test": "deterministic(value=2)"})
+    # The unit is up for (1 - exp(-2e8))/1e8 of each 2.
+    assert float(printed_value(derive(model)["availability"], {})) == pytest.approx(5e-9, rel=1e-14)

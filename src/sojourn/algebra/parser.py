@@ -62,7 +62,8 @@ def _power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
         raise SojournError(f"a power passes the limit of {MAX_DIGITS} digits")
     result = _finite(base**exponent)
     for factor in sympy.Mul.make_args(result):
-        _exponent_size(factor.as_base_exp()[1])
+        if not isinstance(factor, sympy.exp):
+            _exponent_size(factor.as_base_exp()[1])
     return result
 
 
@@ -334,7 +335,8 @@ class Parser:
         if name == "sqrt":
             return self.radical(name)
         [argument] = self.bracket()
-        if name == "exp":
+        # SymPy multiplies exp(n*log(x)) out. Any other exponential in a formula may be as steep as its rates make it.
+        if name == "exp" and (self.known is None or argument.has(sympy.log)):
             _exponent_size(argument)
         return _finite(FUNCTIONS[name](argument))
 

@@ -31,7 +31,7 @@ from sojourn.study.crossings import (
     difference,
     missing_from,
 )
-from sojourn.study.designs import designs_of, with_measure
+from sojourn.study.designs import designs_of, needed_shapes, with_measure
 from sojourn.study.finding import Definition, Finding, Line, assignments, joined
 from sojourn.study.positivity import prove
 from sojourn.study.ranges import read_interval
@@ -72,12 +72,12 @@ def _live_parts(model: Model) -> tuple[int, int]:
 
 
 def _needed_values(pinned: Pinned) -> list[dict[str, sympy.Expr]]:
-    """The values that a closed form cannot keep as symbols: ties, those that the designs differ on, and edges."""
+    """The values that a closed form cannot keep as symbols: ties, phases, edges, and what the designs differ on."""
     if list(map(_live_parts, pinned.designs)) != list(map(_live_parts, pinned.models)):
         return pinned.values
     shared = {name for name, value in pinned.given().items() if not value.has(sympy.Symbol(pinned.free))}
     for design, own in zip(pinned.designs, pinned.values, strict=True):
-        shared -= set(design.parameters) - own.keys()
+        shared -= (set(design.parameters) - own.keys()) | needed_shapes(design, own).keys()
     return [{name: value for name, value in own.items() if name not in shared} for own in pinned.values]
 
 

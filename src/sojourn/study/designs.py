@@ -123,16 +123,20 @@ def fixed(model: Model, values: Mapping[str, sympy.Expr]) -> Model:
     return model.fix(values) if values else model
 
 
-def with_phases(model: Model, values: Mapping[Any, Any] | None) -> Model:
-    """`model` with the whole numbers that `values` give its Erlang shapes, if it can be solved only phase by phase."""
+def needed_shapes(model: Model, values: Mapping[Any, Any] | None) -> dict[str, sympy.Expr]:
+    """The whole numbers that `values` give the Erlang shapes of `model`, if it can be solved only phase by phase."""
     aging = {clock for clock, law in model.clocks.items() if not law.phases}
     running = Counter(source for source, _ in {(e.source, e.clock) for e in model._edges if e.clock in aging})
     if max(running.values(), default=0) < 2:
-        return model
+        return {}
     shapes = {s.name for law in model.clocks.values() if isinstance(law, Gamma) for s in law.shape.free_symbols}
     single = {name: v for name, v in by_parameter("values", values).items() if isinstance(v, str | Real | sympy.Expr)}
     known = resolved(model, single)
-    return fixed(model, {name: known[name] for name in shapes & known.keys() if known[name].is_Integer})
+    return {name: known[name] for name in shapes & known.keys() if known[name].is_Integer}
+
+
+def with_phases(model: Model, values: Mapping[Any, Any] | None) -> Model:
+    return fixed(model, needed_shapes(model, values))
 
 
 def unspecified_laws(models: Iterable[Model]) -> dict[str, General]:
