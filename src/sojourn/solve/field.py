@@ -92,6 +92,8 @@ class Field:
                     values[node] = self.whole(self._generators[self._texts.get(node) or text(node)])
                 elif node.op == "pow":
                     values[node] = values[node.args[0]] ** int(_integer(node.args[1]) or 0)
+                elif node.op == "add" and len(node.args) > 16:
+                    values[node] = _sum_in_pairs([values[arg] for arg in node.args])
                 else:
                     values[node] = ARITHMETIC[node.op](*(values[arg] for arg in node.args))
         return values[term]
@@ -116,6 +118,14 @@ class Field:
             return number(content) * product(self.term(factor) ** power for factor, power in ordered)
 
         return side(ratio.numerator) / side(ratio.denominator)
+
+
+def _sum_in_pairs(parts: list[Ratio]) -> Ratio:
+    """Added one by one, n terms would be copied n times."""
+    while len(parts) > 1:
+        odd = parts[-1:] if len(parts) % 2 else []
+        parts = [first + second for first, second in zip(parts[::2], parts[1::2], strict=False)] + odd
+    return parts[0]
 
 
 def factors(polynomial: Polynomial) -> tuple[int, list[tuple[Polynomial, int]]]:

@@ -15,7 +15,7 @@ from flint import fmpq_poly
 
 from sojourn.algebra.functions import split_primes
 from sojourn.algebra.steps import fresh_name, fresh_names
-from sojourn.algebra.term import ONE, Term, call, from_sympy, symbol, to_sympy
+from sojourn.algebra.term import ONE, Term, call, from_sympy, symbol, to_sympy, walk
 from sojourn.algebra.text import text
 from sojourn.errors import TooLargeError
 from sojourn.model.model import Model
@@ -28,6 +28,8 @@ from sojourn.study.region import Inequality, Region
 from sojourn.study.roots import rational_roots
 
 _MOST_MULTIPLIERS = 60
+#: The operations of a function value whose range SymPy is asked for. On a long sum over roots it takes minutes.
+_LARGEST_ATOM = 40
 _MOST_FACTORED, _MOST_PRINTED = 5000, 600
 #: With more weak inequalities than this, their boundaries are not examined, and a proof is not strict.
 _MOST_WEAK = 4
@@ -71,6 +73,8 @@ def _range_of(atom: Term, models: Sequence[Model], region: Region) -> str | None
     if name in ("weibull_transform", "lognormal_transform") and all(arg.equals(0) for arg in atom.args[4:]):
         order = int(atom.args[3].value)
     elif name not in unspecified_laws(models):
+        if len(walk([atom])) > _LARGEST_ATOM:
+            return None
         expr = _with_signs(to_sympy(atom), region)
         base, exponent = expr.as_base_exp()
         if base.is_positive and (sympy.factor(base - 1) * sympy.factor(exponent)).is_negative:

@@ -31,7 +31,7 @@ def enclosure(term: Term, point: Mapping[str, Any], bits: int, exact: bool = Fal
 
 def is_disguised_zero(term: Term) -> bool:
     """Whether a short term is 0 by the laws of powers, as exp(x)^2 - exp(2*x) is."""
-    if len(walk([term])) > _MOST_EXPANDED:
+    if len(walk([term])) > _MOST_EXPANDED or not calls_in([term]).isdisjoint(["", "root"]):  # Sums over roots swell.
         return False
     return bool(sympy.expand(to_sympy(term).as_numer_denom()[0]) == 0)
 
