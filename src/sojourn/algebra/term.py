@@ -8,7 +8,7 @@ Terms compare by identity, and nothing here recurses on their depth.
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import lru_cache, reduce
 from typing import Any, TypeVar
@@ -134,16 +134,20 @@ def walk(roots: Iterable[Term], opaque: Callable[[Term], bool] | None = None) ->
     """Every node once, each after its arguments. The arguments of an `opaque` node are left out."""
     seen: set[Term] = set()
     order = []
-    stack = [(root, False) for root in reversed(list(roots))]
+    # Each entry is a node, and those of its arguments that are still to be visited.
+    stack: list[tuple[Term | None, Iterator[Term]]] = [(None, iter(roots))]
     while stack:
-        node, finished = stack.pop()
-        if finished:
-            order.append(node)
-        elif node not in seen:
-            seen.add(node)
-            stack.append((node, True))
-            if node.args and not (opaque and opaque(node)):
-                stack += [(arg, False) for arg in reversed(node.args)]
+        for node in stack[-1][1]:
+            if node not in seen:
+                seen.add(node)
+                if node.args and not (opaque and opaque(node)):
+                    stack.append((node, iter(node.args)))
+                    break
+                order.append(node)
+        else:
+            finished = stack.pop()[0]
+            if finished is not None:
+                order.append(finished)
     return order
 
 

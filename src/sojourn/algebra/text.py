@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from fractions import Fraction
+from functools import lru_cache
 
 from flint import fmpq
 
@@ -37,6 +38,7 @@ def signed_parts(term: Term) -> list[tuple[str, Term]]:
     return [("-" if parts[0][0] == " - " else "", parts[0][1]), *parts[1:]]
 
 
+@lru_cache(maxsize=4096)
 def quote(name: str) -> str:
     """A parameter's name, in backquotes if it would not be read as one name."""
     return name if is_plain_name(name) else "`" + name.replace("`", "``") + "`"

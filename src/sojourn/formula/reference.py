@@ -39,23 +39,25 @@ def solve_exactly(solution: Solution, name: str, probe: Probe) -> fmpq | None:
     moves = [move for move in process.moves if move[0] in index]
     rewards = process.rewards.get(name, {})
     terms = [*(move[2] for move in moves), *rewards.values(), *filter(None, [solution.discount])]
-    values = dict(zip(terms, probe.all(terms, exact=True), strict=True))
+    values = dict(zip(terms, probe.exactly(terms), strict=True))
     if not all(type(value) is fmpq for value in values.values()):
         return None
 
     # (sI - Q) x = r. In the long run, g - Q h = r with h = 0 in the initial state, whose column then holds g.
     long_run = name in process.rewards and solution.discount is None
     matrix, earned = fmpq_mat(len(index), len(index)), fmpq_mat(len(index), 1)
+    discount = 0 if solution.discount is None else values[solution.discount]
+    entries = {(i, i): discount for i in index.values()}
     for source, target, rate, _ in moves:
-        i = index[source]
-        matrix[i, i] += values[rate]
-        if target in index:
-            matrix[i, index[target]] -= values[rate]
+        i, j = index[source], index.get(target)
+        entries[i, i] += values[rate]
+        if j is not None:
+            entries[i, j] = entries.get((i, j), 0) - values[rate]
+    if long_run:
+        entries |= {(i, 0): 1 for i in index.values()}
+    for position, entry in entries.items():
+        matrix[position] = entry
     for state, i in index.items():
-        if long_run:
-            matrix[i, 0] = 1
-        elif solution.discount is not None:
-            matrix[i, i] += values[solution.discount]
         if name in process.targets or state in rewards:
             earned[i, 0] = values[rewards[state]] if rewards else 1
     try:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import random
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -44,6 +44,8 @@ class Probe:
 
     point: Mapping[str, Number]
     examples: Mapping[str, Example]
+    #: The terms that `exactly` has found to be rational here.
+    _rationals: dict[Term, fmpq] = field(default_factory=dict, repr=False, compare=False)
 
     def _transform(self, name: str, s: Number) -> Number:
         symbol, order = split_primes(name)
@@ -53,6 +55,14 @@ class Probe:
 
     def all(self, terms: Sequence[Term], exact: bool = False) -> list[Number]:
         return balls(terms, self.point, exact, transform=self._transform, longest=2 * ctx.prec)
+
+    def exactly(self, terms: Sequence[Term]) -> list[Number]:
+        """As `all`, with rationals of any length. Those are remembered, as a model's rates are asked for repeatedly."""
+        found = {term: self.point[term.value] for term in terms if term.op == "symbol"}
+        new = [term for term in terms if term not in self._rationals and term not in found]
+        found |= zip(new, self.all(new, exact=True) if new else (), strict=True)
+        self._rationals.update((term, value) for term, value in found.items() if type(value) is fmpq)
+        return [found[term] if term in found else self._rationals[term] for term in terms]
 
     def __call__(self, term: Term) -> Number:
         return self.all([term])[0]
@@ -64,11 +74,11 @@ class Probe:
             point[name] = probe(term)
         return probe(steps.results[0])
 
-    def polynomials(self, field: Field, polynomials: Sequence[Polynomial]) -> list[Number]:
+    def polynomials(self, ring: Field, polynomials: Sequence[Polynomial]) -> list[Number]:
         """An atom that none of them holds is not evaluated, so it needs no value."""
         degrees = zip(*(polynomial.degrees() for polynomial in polynomials), strict=True)
-        terms = [atom if max(own) > 0 else ONE for atom, own in zip(field.atoms or [ONE], degrees, strict=True)]
-        atoms = self.all(terms, exact=True)
+        terms = [atom if max(own) > 0 else ONE for atom, own in zip(ring.atoms or [ONE], degrees, strict=True)]
+        atoms = self.exactly(terms)
         if not all(type(atom) is fmpq for atom in atoms):
             return [_in_balls(polynomial, atoms) for polynomial in polynomials]
         if all(atom.q == 1 for atom in atoms):
@@ -133,11 +143,13 @@ class Region:
         return [term for term in dict.fromkeys(terms) if term.op != "number" and (self.paths or term.op != "symbol")]
 
     def _violated(self, probe: Probe) -> list[Term]:
+        if not self._positive:
+            return []
         with working_precision(128):
             try:
                 for depth, path in enumerate(reversed(self.paths), 1):
                     probe = probe.along(path, fmpq(1, 2) ** (300 * depth * depth))
-                values = probe.all(self._positive, exact=True)
+                values = probe.exactly(self._positive)
             except ZeroDivisionError:
                 return self._positive
             return [term for term, value in zip(self._positive, values, strict=True) if _is_not_positive(value)]

@@ -49,8 +49,8 @@ def _refine(blocks: list[int], signature: Callable[[int, list[int]], Hashable]) 
     while True:
         sizes = Counter(blocks)
         refined = _numbered((b, signature(i, blocks) if sizes[b] > 1 else None) for i, b in enumerate(blocks))
-        if refined == blocks:
-            return blocks
+        if refined == blocks or max(refined) + 1 == len(blocks):
+            return refined
         blocks = refined
 
 

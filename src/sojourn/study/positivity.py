@@ -28,7 +28,7 @@ from sojourn.study.region import Inequality, Region
 from sojourn.study.roots import rational_roots
 
 _MOST_MULTIPLIERS = 60
-#: The operations of a function value whose range SymPy is asked for. On a long sum over roots it takes minutes.
+#: The size of a value whose range SymPy is asked for. On more, or on a sum over roots, it takes minutes.
 _LARGEST_ATOM = 40
 _MOST_FACTORED, _MOST_PRINTED = 5000, 600
 #: With more weak inequalities than this, their boundaries are not examined, and a proof is not strict.
@@ -73,7 +73,7 @@ def _range_of(atom: Term, models: Sequence[Model], region: Region) -> str | None
     if name in ("weibull_transform", "lognormal_transform") and all(arg.equals(0) for arg in atom.args[4:]):
         order = int(atom.args[3].value)
     elif name not in unspecified_laws(models):
-        if len(walk([atom])) > _LARGEST_ATOM:
+        if atom.value == "" or len(walk([atom])) > _LARGEST_ATOM:
             return None
         expr = _with_signs(to_sympy(atom), region)
         base, exponent = expr.as_base_exp()
