@@ -14,6 +14,7 @@ import sympy
 from flint import fmpq_poly
 
 from sojourn.algebra.functions import split_primes
+from sojourn.algebra.special import INTEGRALS
 from sojourn.algebra.steps import fresh_name, fresh_names
 from sojourn.algebra.term import ONE, Term, call, from_sympy, symbol, to_sympy, walk
 from sojourn.algebra.text import text
@@ -70,7 +71,7 @@ def _range_of(atom: Term, models: Sequence[Model], region: Region) -> str | None
             return "real"
         return "probability" if region.domains.get(atom.value) == "probability" else "positive"
     name, order = split_primes(atom.value or "")
-    if name in ("weibull_transform", "lognormal_transform") and all(arg.equals(0) for arg in atom.args[4:]):
+    if name in INTEGRALS and all(arg.equals(0) for arg in atom.args[4:]):
         order = int(atom.args[3].value)
     elif name not in unspecified_laws(models):
         if atom.value == "" or len(walk([atom])) > _LARGEST_ATOM:

@@ -10,6 +10,7 @@ from typing import Any
 
 import sympy
 
+from sojourn.algebra.special import INTEGRALS
 from sojourn.algebra.term import Term, calls_in, symbols_in
 from sojourn.formula import precise
 from sojourn.model.laws import Deterministic, Exponential, Gamma, Law, Lognormal, Uniform, Weibull
@@ -67,7 +68,7 @@ def described(shown: dict[str, Any]) -> list[Any]:
 
 
 def has_integrals(terms: Sequence[Term]) -> bool:
-    return not calls_in(terms).isdisjoint({"weibull_transform", "lognormal_transform"})
+    return not calls_in(terms).isdisjoint(INTEGRALS)
 
 
 def trials(
