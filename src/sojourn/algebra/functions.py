@@ -60,6 +60,28 @@ class root(SpecialFunction):
         return sorted(roots, key=lambda z: (float(z.real), float(z.imag)))[int(index.real.unique_fmpz()) - 1]
 
 
+class step(sympy.Function):
+    """step(x) is 1 for x >= 0, and otherwise 0."""
+
+    nargs = 1
+
+    @classmethod
+    def eval(cls, x: sympy.Expr) -> sympy.Expr | None:
+        if x.is_extended_nonnegative:
+            return sympy.S.One
+        return sympy.S.Zero if x.is_extended_negative else None
+
+    def fdiff(self, argindex: int = 1) -> sympy.Expr:
+        """Away from the jump."""
+        return sympy.S.Zero
+
+    @staticmethod
+    def in_balls(x: acb) -> acb:
+        if x.real >= 0:
+            return acb(1)
+        return acb(0) if x.real < 0 else acb(arb(0.5, 0.5))
+
+
 class KnownFunction(NamedTuple):
     in_sympy: Callable[..., sympy.Expr]
     #: At FLINT's current precision.
@@ -79,6 +101,9 @@ FUNCTIONS = {
     "Gamma": KnownFunction(sympy.gamma, acb.gamma, (0,), r"\Gamma", "Gamma"),
     "polygamma": KnownFunction(sympy.polygamma, lambda order, x: x.polygamma(order), (1,), r"\psi", "polygamma"),
     "root": KnownFunction(root, root.in_balls),
+    "step": KnownFunction(step, step.in_balls, (0,)),
+    "erfc": KnownFunction(sympy.erfc, acb.erfc),
+    "uppergamma": KnownFunction(sympy.uppergamma, lambda a, x: x.gamma_upper(a), (1,), r"\Gamma", "Gamma"),
 }
 #: Those of them that take a quadrature.
 INTEGRALS: dict[str, type[TransformIntegral]] = {}

@@ -133,6 +133,8 @@ def as_term(value: Term | int) -> Term:
 
 ZERO, ONE = number(0), number(1)
 INFINITY, UNDEFINED = call("inf"), call("undefined")
+#: A parameter may be named pi, so the constant has no name in text.
+ROOT_OF_PI = call("Gamma", number(Fraction(1, 2)))
 _CONSTANTS = {"inf": sympy.oo, "undefined": sympy.nan}
 
 
@@ -254,11 +256,13 @@ def from_sympy(expr: sympy.Expr) -> Term:
                 above.append(from_sympy(factor))
         quotient = product(above) / product(below)
         return -quotient if coefficient < 0 else quotient
+    if expr.is_Pow and expr.base == sympy.pi and (2 * expr.exp).is_Integer:
+        return ROOT_OF_PI ** int(2 * expr.exp)
     if expr.is_Pow:
         base = from_sympy(expr.base)
         return call("sqrt", base) if expr.exp == sympy.S.Half else base ** from_sympy(expr.exp)
     if expr.is_Atom:
-        constants = {sympy.E: call("exp", ONE), sympy.pi: call("Gamma", number(Fraction(1, 2))) ** 2}
+        constants = {sympy.E: call("exp", ONE), sympy.pi: ROOT_OF_PI**2}
         constants |= {sympy.oo: INFINITY, sympy.zoo: INFINITY, -sympy.oo: -INFINITY, sympy.nan: UNDEFINED}
         constants |= {sympy.I: call("sqrt", number(-1)), sympy.EulerGamma: -call("polygamma", ZERO, ONE)}
         return constants[expr]

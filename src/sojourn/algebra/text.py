@@ -6,6 +6,7 @@ from functools import lru_cache
 
 from flint import fmpq
 
+from sojourn.algebra.integrals import is_integral, public_name, spelled
 from sojourn.algebra.steps import Steps
 from sojourn.algebra.term import Term
 from sojourn.algebra.tokens import is_plain_name
@@ -63,6 +64,8 @@ def infix(term: Term, leaf: Callable[[Term], str], power: str = "^", times: str 
                 return [(node.args[0], PRODUCT), over, (node.args[1], POWER)]
             case "pow":
                 return _apart(power, node.args, ATOM)
+        if is_integral(node):
+            [node] = spelled([node])
         return [leaf(node), "(", *_apart(", ", node.args, SUM), ")"]
 
     written = []
@@ -94,7 +97,7 @@ def digits(value: int | Fraction) -> str:
 def _leaf(node: Term) -> str:
     if node.op == "number":
         return digits(node.value)
-    return quote(node.value) if node.op == "symbol" else node.value
+    return quote(node.value) if node.op == "symbol" else public_name(node.value)
 
 
 def text(term: Term) -> str:

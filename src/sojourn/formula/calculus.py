@@ -8,7 +8,7 @@ from flint import acb, fmpq
 
 from sojourn.algebra.balls import Enclosure
 from sojourn.algebra.derivative import differentiate
-from sojourn.algebra.functions import split_primes
+from sojourn.algebra.integrals import laws_in
 from sojourn.algebra.precision import working_precision
 from sojourn.algebra.steps import fresh_name
 from sojourn.algebra.term import INFINITY, ONE, UNDEFINED, ZERO, Term, calls_in, from_sympy, symbol, symbols_in, walk
@@ -37,7 +37,7 @@ class Derived(NamedTuple):
 
 def require_free_of_laws(model: ModelSpec, term: Term, name: str) -> None:
     """A parameter in the mean of an unspecified law also moves its transform, in a way that nobody has stated."""
-    transforms = {split_primes(function)[0] for function in calls_in([term])}
+    transforms = laws_in([term])
     for clock, law in model.unspecified.items():
         if law.symbol in transforms and sympy.Symbol(name) in law.moment(1).free_symbols:
             raise SojournError(

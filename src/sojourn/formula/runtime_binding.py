@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sojourn.algebra.functions import split_primes
-from sojourn.algebra.term import ARITHMETIC, Term, calls_in, fold, from_sympy, names_in, symbols_in
+from sojourn.algebra.integrals import laws_in
+from sojourn.algebra.term import ARITHMETIC, Term, fold, from_sympy, names_in, symbols_in
 from sojourn.errors import MissingValueError, SojournError
 from sojourn.runtime import laws
 from sojourn.runtime.evaluator import Evaluator, Unspecified
@@ -90,7 +90,7 @@ def unspecified_means(model: ModelSpec) -> dict[str, StatedMean]:
 
 def needs_of(model: ModelSpec, terms: Sequence[Term]) -> set[str]:
     """The parameters and law inputs that `terms` depend on."""
-    functions = {split_primes(name)[0] for name in calls_in(terms)}
+    functions = laws_in(terms)
     inputs = {name for clock, name in law_inputs(model).items() if model.unspecified[clock].symbol in functions}
     return symbols_in(terms) | inputs
 

@@ -7,8 +7,8 @@ from functools import lru_cache
 
 import sympy
 
-from sojourn.algebra.functions import split_primes
-from sojourn.algebra.term import Term, calls_in, names_in, symbols_in
+from sojourn.algebra.integrals import laws_in
+from sojourn.algebra.term import Term, names_in, symbols_in
 from sojourn.algebra.text import decimal
 from sojourn.formula import high_precision
 from sojourn.laws.law import Law
@@ -47,7 +47,7 @@ class Trial:
 
     def shown(self, terms: Sequence[Term]) -> dict[str, float | str]:
         """The values that `terms` depend on, and the laws as text."""
-        called = {split_primes(name)[0] for name in calls_in(terms)}
+        called = laws_in(terms)
         laws = {name: law for name, law in self.laws.items() if name in called}
         used = symbols_in(terms) | names_in(law.moment(1) for law in laws.values())
         numbers = {name: float(value) for name, value in self.point.items() if name in used}
