@@ -15,7 +15,7 @@ from sojourn.spec.record import ModelSpec
 
 def running_clocks(model: ModelSpec) -> dict[str, set[int]]:
     """The reachable states in which each clock runs."""
-    reached = {state for state, _ in expand(model, {}).origins}
+    reached = {origin.state for origin in expand(model, {}).origins}
     found: dict[str, set[int]] = {}
     for edge in model.edges:
         if (

@@ -24,7 +24,7 @@ from sojourn.spec.record import ModelSpec
 
 def phased_clocks(expansion: Expansion) -> list[str]:
     """The clocks that are followed phase by phase."""
-    return sorted({clock for _, phases in expansion.origins for clock, phase in phases if phase})
+    return sorted({clock for origin in expansion.origins for clock, phase in origin.phases if phase})
 
 
 def weight_of(state: int) -> ExtraColumn:
@@ -56,7 +56,7 @@ class SolvedProcess:
         phased = phased_clocks(expansion)
         self.names = {
             i: ".".join([names[state], *(str(phase + 1) for clock, phase in phases if clock in phased)])
-            for i, (state, phases) in enumerate(expansion.origins)
+            for i, (state, phases, *_) in enumerate(expansion.origins)
         }
         self.expectations = {block.states[0]: self._expect(block) for block in self.layout.blocks}
         self.fired = {i: row for pair in self.expectations.values() for i, row in pair.fired.items()}

@@ -79,7 +79,7 @@ def to_prism(model: ModelSpec) -> str:
 
     lines = [f"// {json.dumps(model.name)}", "ctmc", "", *(f"const double {name};" for name in names.values())]
     lines += ["", f"module {module}", f"  {variable} : [0..{max(size - 1, 1)}] init 0;"]
-    for i, (state, _) in enumerate(expansion.origins):
+    for i, (state, *_) in enumerate(expansion.origins):
         label = json.dumps(model.states[state].label)
         lines.append(f"  [] {variable}={i} -> {' + '.join(flows.get(i, ['1 : true']))}; // {label}")
     lines += ["endmodule", ""]
@@ -90,7 +90,7 @@ def to_prism(model: ModelSpec) -> str:
         items = [f"  {variable}={i} : {_expression(rate, names)};" for i, rate in rates.items()]
         lines += ["", f'rewards "{titles[name]}"', *(items or ["  true : 0;"]), "endrewards"]
 
-    reached = {state for state, _ in expansion.origins}
+    reached = {origin.state for origin in expansion.origins}
     own = {name: measure for name, measure in model.measures.items() if name not in BUILT_IN}
     losses = {
         "the measures": [name for name, measure in own.items() if isinstance(measure, Combination)],

@@ -18,7 +18,8 @@ from sojourn.text_files import read_text
 FORMAT = 1
 _EXPRESSION_KEYS = ("rate", "prob", "clocks", "cases", "laws", "measure", "measures", "values")
 _WITH_EXPRESSIONS = ("clocks", "measures", "values", "cases")
-_OPTIONS = ("name", "title", "method", *_WITH_EXPRESSIONS, "domains", "notation", "meanings", "fractions")
+_STATE_KEYS = ("label", "description", "pos", "paused")
+_OPTIONS = ("name", "title", "method", *_WITH_EXPRESSIONS, "domains", "notation", "meanings", "fractions", "restart")
 
 
 def _expressions(data: Mapping[str, object]) -> Iterator[str]:
@@ -119,7 +120,7 @@ def _graph(data: dict[str, Any]) -> nx.MultiDiGraph:
     working = set(up)
     for state in sorted(states, key=int) if numbered and len(details) < len(states) else states:
         with located(f"states: {state}"):
-            extra = table_of("it", _lowered(table_of("it", details.get(state, {}))), ("label", "description", "pos"))
+            extra = table_of("it", _lowered(table_of("it", details.get(state, {}))), _STATE_KEYS)
         graph.add_node(state, up=state in working, **extra)
     graph.add_edges_from(edges)
     return graph

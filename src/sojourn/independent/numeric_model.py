@@ -150,6 +150,6 @@ def instantiate(
     for k, edge in enumerate(model.edges):
         weight = weight_of(edge.weight)
         if weight > 0 and (edge.clock is None or times[edge.clock] is not None):
-            arcs[edge.source].append(Arc(k, edge.target, weight, edge.clock, edge.restart))
+            arcs[edge.source].append(Arc(k, edge.target, weight, edge.clock, bool(edge.restart)))
     floats = {name: float(value) for name, value in values.items()}
     return NumericModel(model, floats, arcs, {clock: time for clock, time in times.items() if time is not None})

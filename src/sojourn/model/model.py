@@ -32,8 +32,9 @@ class Model:
 
     `clocks` gives each clock's law, `measures` adds to the built-in ones, and `values` are defaults for evaluation.
     `cases` names special cases, each a table of laws that replace the model's. `domains` overrides the values that a
-    parameter may take. The rest shapes the appendix: `title`, `method`, the LaTeX of symbols and measures
-    (`notation`), their descriptions (`meanings`), and names for a measure's numerator and denominator (`fractions`).
+    parameter may take. With `restart`, all clocks start afresh on every edge that does not say otherwise. The rest
+    shapes the appendix: `title`, `method`, the LaTeX of symbols and measures (`notation`), their descriptions
+    (`meanings`), and names for a measure's numerator and denominator (`fractions`).
     """
 
     graph: nx.DiGraph
@@ -63,10 +64,10 @@ class Model:
         notation: Mapping[str, str] | None = None,
         meanings: Mapping[str, str] | None = None,
         fractions: Mapping[str, tuple[str, str]] | None = None,
+        restart: bool = False,
     ) -> None:
-        given = Declaration(
-            graph, initial, clocks, name, measures, values, cases, domains, title, method, notation, meanings, fractions
-        )
+        looks = title, method, notation, meanings, fractions
+        given = Declaration(graph, initial, clocks, name, measures, values, cases, domains, *looks, restart)
         self._show(read_model(given))
         _warn_of_slips(self._model_spec)
 

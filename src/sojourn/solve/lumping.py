@@ -68,6 +68,8 @@ def _refine(lumps: list[int], signature: Callable[[int, list[int]], Hashable]) -
 
 def lump(process: Process[Term], size: int, field: Field) -> tuple[Process[Term], int]:
     """The coarsest process with the same measures, and its number of states."""
+    if process.has_events:  # States with clocks of their own are seldom alike.
+        return process, size
     # States that can be merged are equally far from a failure, and that alone splits a long chain in one pass.
     distances = _distances(process, process.rewards[DOWN])
     stops = list(process.targets.values())

@@ -89,9 +89,9 @@ def infer_domains(
     """Each parameter's domain, and the conditions that remain. A `stated` domain is taken as it is."""
     demands: dict[tuple[sympy.Expr, Domain], str] = {}
     for edge in edges:
-        kind = "rate" if edge.clock is None else "probability"
+        kind = "rate" if edge.is_rate else "probability"
         place = f"the {kind} of edge {states[edge.source].label} -> {states[edge.target].label}"
-        demands.setdefault((edge.weight, "nonnegative" if edge.clock is None else "probability"), place)
+        demands.setdefault((edge.weight, "nonnegative" if edge.is_rate else "probability"), place)
     for condition in inherited.conditions:
         if all(symbol.name in parameters for symbol in condition.expr.free_symbols):
             demands.setdefault((condition.expr, condition.domain), condition.what)

@@ -3,7 +3,7 @@
 import difflib
 import math
 from collections import Counter, defaultdict
-from collections.abc import Collection, Hashable, Mapping
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -15,7 +15,7 @@ from sojourn.algebra.constants import sign_of
 from sojourn.algebra.functions import canonical
 from sojourn.algebra.parser import expression
 from sojourn.algebra.term import Term, from_sympy
-from sojourn.errors import SojournError, excerpt, located, unknown
+from sojourn.errors import SojournError, excerpt, list_of, located, unknown
 from sojourn.laws.law import surely_negative
 
 MAX_STATES = 100_000
@@ -29,18 +29,27 @@ class State:
     up: bool
     description: str = ""
     position: tuple[float, float] | None = None
+    #: The clocks that keep their age here and do not advance.
+    paused: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True)
 class Edge:
-    """A transition between states given by index. `weight` is the rate, or the probability if there is a `clock`."""
+    """A transition between states given by index. `weight` is its rate if it `is_rate`, and else its probability."""
 
     source: int
     target: int
     weight: sympy.Expr
     term: Term
     clock: str | None = None
-    restart: bool = False
+    #: The clocks that lose their age on it, whether the edge or the whole model says so.
+    restart: frozenset[str] = frozenset()
+    #: Whether it is taken at once. Clocks pass through its source with their ages.
+    immediate: bool = False
+
+    @property
+    def is_rate(self) -> bool:
+        return self.clock is None and not self.immediate
 
 
 def _label(key: Hashable) -> str:
@@ -52,7 +61,7 @@ def _label(key: Hashable) -> str:
     return type(key).__name__ if " at 0x" in str(key) else str(key)
 
 
-def _flag(name: str, value: object) -> bool:
+def flag(name: str, value: object) -> bool:
     if isinstance(value, Collection) or value not in (True, False):
         raise SojournError(f"{name} must be true or false, not {excerpt(value)}")
     return bool(value)
@@ -70,7 +79,22 @@ def _position(value: Any) -> tuple[float, float] | None:
     raise SojournError(f"pos must be a pair of numbers, not {excerpt(value)}")
 
 
-def read_states(graph: nx.DiGraph) -> tuple[State, ...]:
+def _clock_names(key: str, value: object, clocks: Collection[str]) -> frozenset[str]:
+    names = [value] if isinstance(value, str) else list_of(key, value)
+    with located(key):
+        for name in names:
+            if not isinstance(name, str) or name not in clocks:
+                raise unknown("clock", name, clocks)
+    return frozenset(names)
+
+
+def _paused(data: Mapping[str, object], clocks: Collection[str]) -> frozenset[str]:
+    if "paused" in data:
+        return _clock_names("paused", data["paused"], clocks)
+    return frozenset()
+
+
+def read_states(graph: nx.DiGraph, clocks: Collection[str]) -> tuple[State, ...]:
     if not isinstance(graph, nx.DiGraph):
         raise SojournError(f"a model needs a networkx DiGraph or MultiDiGraph, not a {type(graph).__name__}")
     if not 0 < len(graph) <= MAX_STATES:
@@ -89,7 +113,8 @@ def read_states(graph: nx.DiGraph) -> tuple[State, ...]:
             if seen[label] > 1:
                 label += f" ({seen[label]})"
             description = str(data.get("description", ""))
-            states.append(State(key, label, _flag("up", data["up"]), description, _position(data.get("pos"))))
+            up, position = flag("up", data["up"]), _position(data.get("pos"))
+            states.append(State(key, label, up, description, position, _paused(data, clocks)))
     return tuple(states)
 
 
@@ -123,45 +148,85 @@ def _checked_weight(weight: sympy.Expr, is_probability: bool) -> sympy.Expr:
     return sympy.S.Zero if suspect and canonical(weight) == 0 else weight
 
 
-def _read_edge(source: int, target: int, data: Mapping[str, object], clocks: Collection[str]) -> Edge:
+def _restarted(value: object, clocks: Collection[str]) -> frozenset[str]:
+    if isinstance(value, Collection):
+        return _clock_names("restart", value, clocks)
+    if value not in (True, False):
+        raise SojournError(f"restart must be true, false or a list of clocks, not {excerpt(value)}")
+    return frozenset(clocks if value else ())
+
+
+def _read_edge(source: int, target: int, data: Mapping[str, object], clocks: Collection[str], restart: bool) -> Edge:
     for key in data:  # A graph may carry attributes of its own, so only a near miss is an error.
         if key in EDGE_KEYS:
             continue
         if key == "probability" or difflib.get_close_matches(str(key).lower(), EDGE_KEYS, cutoff=0.75):
             raise unknown("key", key, EDGE_KEYS)
-    if ("rate" in data) == ("clock" in data):
-        raise SojournError("give it either a rate or a clock" + (", not both" if "rate" in data else ""))
-    restart = _flag("restart", data.get("restart", False))
+    if "rate" in data and "clock" in data:
+        raise SojournError("give it either a rate or a clock, not both")
+    restarted = _restarted(data.get("restart", restart), clocks)
     if "rate" in data:
         if "prob" in data:
-            raise SojournError("prob belongs on a clock edge; on a rate edge, multiply the rate by it")
+            raise SojournError("prob belongs on a clock edge, or stands alone; on a rate edge, multiply the rate by it")
         weight = _checked_weight(expression(data["rate"]), is_probability=False)
-        return Edge(source, target, weight, from_sympy(weight), None, restart)
+        return Edge(source, target, weight, from_sympy(weight), None, restarted)
+    if "clock" not in data and "prob" not in data:
+        raise SojournError("give it either a rate or a clock, or prob alone if it is taken at once")
+    weight = _checked_weight(expression(data.get("prob", 1)), is_probability=True)
+    if "clock" not in data:
+        return Edge(source, target, weight, from_sympy(weight), None, restarted, immediate=True)
     clock = data["clock"]
     if not isinstance(clock, str) or clock not in clocks:
         raise unknown("clock", clock, clocks)
-    if restart:
-        raise SojournError("restart belongs on a rate edge; a clock always starts afresh after it fires")
-    weight = _checked_weight(expression(data.get("prob", 1)), is_probability=True)
-    return Edge(source, target, weight, from_sympy(weight), clock)
+    return Edge(source, target, weight, from_sympy(weight), clock, restarted)
 
 
-def read_edges(graph: nx.DiGraph, states: tuple[State, ...], clocks: Collection[str]) -> tuple[Edge, ...]:
+def _check_branches(states: tuple[State, ...], edges: Sequence[Edge]) -> None:
+    branches = defaultdict(list)
+    for edge in edges:
+        if not edge.is_rate:
+            branches[edge.source, edge.clock].append(edge.weight)
+    for (i, clock), probabilities in branches.items():
+        if clock in states[i].paused:
+            raise SojournError(
+                f"state {states[i].label!r}: clock {clock!r} is paused there, so it cannot fire an edge out of it"
+            )
+        total = sympy.Add(*probabilities)
+        if total != 1 and canonical(total - 1) != 0:
+            whose = "its immediate edges" if clock is None else f"clock {clock!r}"
+            raise SojournError(
+                f"state {states[i].label!r}: the probabilities of {whose} add up to {total}, not 1; "
+                "write the last one as 1 minus the others"
+            )
+
+
+def _check_immediate_edges(states: tuple[State, ...], edges: Sequence[Edge]) -> None:
+    graph = nx.DiGraph((edge.source, edge.target) for edge in edges if edge.immediate)
+    for edge in edges:
+        if not edge.immediate and edge.source in graph and graph.out_degree(edge.source):
+            raise SojournError(
+                f"state {states[edge.source].label!r}: an edge with prob alone is taken at once, so the state can have "
+                "no rate or clock edge; give that edge its clock, or a state of its own"
+            )
+    if not nx.is_directed_acyclic_graph(graph):
+        cycle = [states[source].label for source, _ in nx.find_cycle(graph)]
+        raise SojournError(
+            f"the edges {' -> '.join([*cycle, cycle[0]])} are all taken at once, so no time would pass; "
+            "give one of them a rate or a clock"
+        )
+
+
+def read_edges(
+    graph: nx.DiGraph, states: tuple[State, ...], clocks: Collection[str], restart: bool = False
+) -> tuple[Edge, ...]:
+    """`restart` holds for each edge that does not say otherwise."""
     index = {state.key: i for i, state in enumerate(states)}
     edges = []
-    branches = defaultdict(list)
     for source, target, data in graph.edges(data=True):
         i, j = index[source], index[target]
         with located(f"edge {states[i].label} -> {states[j].label}"):
-            edge = _read_edge(i, j, data, clocks)
-        edges.append(edge)
-        if edge.clock is not None:
-            branches[i, edge.clock].append(edge.weight)
-    for (i, clock), probabilities in branches.items():
-        total = sympy.Add(*probabilities)
-        if total != 1 and canonical(total - 1) != 0:
-            raise SojournError(
-                f"state {states[i].label!r}: the probabilities of clock {clock!r} add up to {total}, not 1; "
-                "write the last one as 1 minus the others"
-            )
+            edges.append(_read_edge(i, j, data, clocks, restart))
+    if any(edge.immediate for edge in edges):
+        _check_immediate_edges(states, edges)
+    _check_branches(states, edges)
     return tuple(edges)

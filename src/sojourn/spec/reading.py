@@ -15,7 +15,7 @@ from sojourn.errors import SojournError, list_of, located, name_of, table_of, un
 from sojourn.laws.law import General, Law
 from sojourn.laws.reading import as_law
 from sojourn.spec.domains import DOMAINS, Inheritance
-from sojourn.spec.graph import StateIndex, read_edges, read_states
+from sojourn.spec.graph import StateIndex, flag, read_edges, read_states
 from sojourn.spec.measures import find_measure, parameters_of, read_measures
 from sojourn.spec.record import ModelSpec
 
@@ -39,6 +39,7 @@ class Declaration:
     notation: object
     meanings: object
     fractions: object
+    restart: object = False
 
 
 def find_method(name: object) -> str:
@@ -156,10 +157,11 @@ def read_model(given: Declaration, origin: ModelSpec | None = None) -> ModelSpec
     name = name_of("model", given.name)
     method = None if given.method is None else find_method(given.method)
     clocks = read_laws(given.clocks)
-    states = read_states(given.graph)
+    states = read_states(given.graph, clocks)
     with located("initial"):
         start = StateIndex(states)(given.initial)
-    edges = read_edges(given.graph, states, clocks)
+    restart = flag("restart", given.restart)
+    edges = read_edges(given.graph, states, clocks, restart)
 
     weights = {edge.weight for edge in edges}
     in_graph = names_in(weights) | _parameters_of_laws(clocks)
@@ -179,6 +181,7 @@ def read_model(given: Declaration, origin: ModelSpec | None = None) -> ModelSpec
         states=states,
         start=start,
         edges=edges,
+        restart=restart,
         clocks=clocks,
         measures=measures,
         parameters=parameters,

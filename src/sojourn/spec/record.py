@@ -28,6 +28,8 @@ class ModelSpec:
     #: The index of the initial state.
     start: int
     edges: tuple[Edge, ...]
+    #: Whether the model as a whole asked for `restart`. The edges already say so.
+    restart: bool
     clocks: Mapping[str, Law]
     #: The built-in measures, and then the declared ones.
     measures: Mapping[str, Measure]

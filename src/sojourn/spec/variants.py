@@ -44,6 +44,7 @@ def redeclared(model: ModelSpec, **changes: Any) -> ModelSpec:
         notation=model.notation,
         meanings=model.meanings,
         fractions=model.fractions,
+        restart=model.restart,
     )
     return read_model(replace(same, **changes), origin=model)
 
@@ -78,8 +79,9 @@ def _fixed_graph(model: ModelSpec, replacements: Replacements) -> nx.MultiDiGrap
     graph.add_nodes_from(model.graph.nodes(data=True))
     weights = {weight: weight.xreplace(replacements) for weight in {edge.weight for edge in model.edges}}
     for edge in model.edges:
-        weight = weights[edge.weight]
-        data = {"clock": edge.clock, "prob": weight} if edge.clock else {"rate": weight, "restart": edge.restart}
+        data: dict[str, object] = {} if edge.clock is None else {"clock": edge.clock}
+        data["rate" if edge.is_rate else "prob"] = weights[edge.weight]
+        data["restart"] = bool(edge.restart) if len(edge.restart) in (0, len(model.clocks)) else sorted(edge.restart)
         graph.add_edge(model.states[edge.source].key, model.states[edge.target].key, **data)
     return graph
 
