@@ -22,6 +22,15 @@ class Twin(NamedTuple):
     arguments: Sequence[Term]
 
 
+class Phases(NamedTuple):
+    """A time as a walk among exponential phases, counted from 0. Only entries that are not zero are listed."""
+
+    initial: Mapping[int, sympy.Expr]
+    rates: Mapping[tuple[int, int], sympy.Expr]
+    exits: Mapping[int, sympy.Expr]
+    count: int  # type: ignore[assignment]
+
+
 class Law:
     """The distribution of a clock's time. Its parameters are given by name, and any of them may be symbolic."""
 
@@ -108,6 +117,10 @@ class Law:
         """The number of exponential phases that make up the time, if it is known."""
         return None
 
+    def phase_type(self) -> Phases | None:
+        """The phases, if the time is made of a known number of them."""
+        return None
+
     @property
     def never_fires(self) -> bool:
         return bool(self.parameters.get("rate") == 0)
@@ -161,6 +174,12 @@ class Gamma(Law):
     @property
     def phases(self) -> int | None:
         return int(self.shape) if self.shape.is_Integer else None
+
+    def phase_type(self) -> Phases | None:
+        if not self.phases:
+            return None
+        last = self.phases - 1
+        return Phases({0: sympy.S.One}, {(k, k + 1): self.rate for k in range(last)}, {last: self.rate}, self.phases)
 
     def density(self, x: sympy.Expr) -> sympy.Expr:
         return self.rate**self.shape * x ** (self.shape - 1) * sympy.exp(-self.rate * x) / sympy.gamma(self.shape)

@@ -91,6 +91,10 @@ class _Explorer:
         self.running = {i: tuple(clock for clock in running[i] if clock not in self.phased) for i in running}
         self.paused = {i: tuple(clock for clock in paused[i] if clock not in self.phased) for i in running}
         self._plain = {i: [(Origin(i), ONE)] for i in running if not self.in_phases[i] and not self.paused[i]}
+        self._onward: dict[tuple[str, int], list[tuple[int, Term]]] = defaultdict(list)
+        for clock, phases in self.phased.items():
+            for (phase, following), rate in phases.rates.items():
+                self._onward[clock, phase].append((following, from_sympy(rate)))
 
     def _expanded(
         self, running: Mapping[int, list[str]], paused: Mapping[int, list[str]], always: bool
@@ -127,10 +131,9 @@ class _Explorer:
         state, phases = origin.state, dict(origin.phases)
         aged = tuple(sorted(self.running[state] + origin.waiting))
         for clock in self.advancing[state]:
-            for (phase, following), rate in self.phased[clock].rates.items():
-                if phase == phases[clock]:
-                    [(target, _)] = self._entering(Landing(state), phases | {clock: following}, aged)
-                    yield _Step(origin, target, from_sympy(rate), None, aged, ())
+            for following, rate in self._onward[clock, phases[clock]]:
+                [(target, _)] = self._entering(Landing(state), phases | {clock: following}, aged)
+                yield _Step(origin, target, rate, None, aged, ())
         for k in self.outgoing[state]:
             fired, factor = self.model.edges[k].clock, ONE
             if fired in self.phased:

@@ -1,0 +1,155 @@
+"""The long run of a process whose clocks overlap for ever, where only the means of their laws matter.
+
+Let no clock be cancelled or restarted, and let no event start two. With exponential laws of the same means, let the
+flow that starts a clock in a state equal the flow by which it fires there, for each clock and state. Then every law
+gives the same long run (the theorem of Matthes; Schassberger, "Insensitivity of steady-state distributions of
+generalized semi-Markov processes").
+"""
+
+from collections.abc import Callable, Collection, Iterator, Mapping
+from typing import Generic, NamedTuple
+
+from .arithmetic import Number, add_to, total
+from .elimination import Censor, censor, cycles
+from .graphs import closed_classes, reachable
+from .regenerative import Process, lay_out, regenerate
+from .rows import ExtraColumn, Row, Rows
+
+
+class Breach(NamedTuple):
+    """Why the theorem does not apply. `what` has a {} for each of the `states`."""
+
+    what: str
+    states: tuple[int, ...] = ()
+
+
+class Balance(NamedTuple, Generic[Number]):
+    """Two flows that must be equal, in a common unit."""
+
+    state: int
+    clock: str
+    starting: Number | int
+    firing: Number | int
+
+
+def _present(process: Process[Number], state: int) -> set[str]:
+    return {*process.clocks_in(state), *process.paused.get(state, ())}
+
+
+def _graph(process: Process[Number]) -> dict[int, list[int]]:
+    successors = process.successors()
+    return {state: successors.get(state, []) for state in reachable(successors, [0])}
+
+
+def breach(process: Process[Number], fixed: Collection[str] = ()) -> Breach | None:
+    """The first condition that the graph alone breaks. The clocks `fixed` take a fixed time with some probability."""
+    graph = _graph(process)
+    [lasting, *others] = closed_classes(graph)
+    if others:
+        return Breach(
+            "it can settle in more than one set of states, such as those of {} and {}", (lasting[0], others[0][0])
+        )
+    for source, target, _, fired, kept, _ in process.events:
+        if source not in graph:
+            continue
+        lost = sorted(_present(process, source) - {fired, *kept})
+        if lost:
+            return Breach(f"the edge {{}} -> {{}} cancels or restarts {_quoted(lost)}", (source, target))
+        started = sorted(_present(process, target).difference(kept))
+        if len(started) > 1 and source in lasting:
+            return Breach(f"the edge {{}} -> {{}} starts {_quoted(started)} together", (source, target))
+    locked = _in_lockstep(process, fixed)
+    if locked:
+        return Breach(f"the fixed times of {_quoted(locked)} keep in step, so the long run depends on their phases")
+    return None
+
+
+def _quoted(clocks: Collection[str]) -> str:
+    return " and ".join(map(repr, clocks)).replace("{", "{{").replace("}", "}}")
+
+
+#: A state, and the sets of its fixed clocks whose remaining times differ by no random amount. The set that holds
+#: `_NOW` has remaining times that are not random at all.
+_Locks = tuple[int, frozenset[frozenset[str]]]
+_NOW = ""
+
+
+def _in_lockstep(process: Process[Number], fixed: Collection[str]) -> list[str]:
+    """Two or more of the clocks `fixed`, if the process can come to where chance never separates them."""
+    if len(fixed) < 2:
+        return []
+    outgoing: dict[int, list[tuple[int, str | None, tuple[str, ...]]]] = {}
+    for source, target, _, fired, kept, _ in process.events:
+        outgoing.setdefault(source, []).append((target, fired, kept))
+
+    def following(state: int, sets: frozenset[frozenset[str]]) -> Iterator[_Locks]:
+        running = set(process.clocks_in(state))
+        for target, fired, kept in outgoing.get(state, ()):
+            own = next((members for members in sets if fired in members), frozenset())
+            parts = list(sets)
+            if _NOW not in own and not (state == 0 and process.instant_start):  # A random time has passed.
+                parts = [members - running for members in sets]
+                parts += [members & running for members in sets if members != own]
+                parts = [part | (own & running) if _NOW in part else part for part in parts]
+            new = _present(process, target).difference(kept).intersection(fixed)
+            parts = [part.intersection([_NOW, *kept]).union(new if _NOW in part else ()) for part in parts]
+            yield target, frozenset(filter(None, parts))
+
+    nodes: list[_Locks] = [(0, frozenset([frozenset([_NOW, *_present(process, 0).intersection(fixed)])]))]
+    index = {nodes[0]: 0}
+    graph: dict[int, list[int]] = {}
+    for k, node in enumerate(nodes):
+        graph[k] = []
+        for other in following(*node):
+            if other not in index:
+                index[other] = len(nodes)
+                nodes.append(other)
+            graph[k].append(index[other])
+    for members in closed_classes(graph):
+        largest = [
+            max((sorted(part - {_NOW}) for part in nodes[k][1]), key=lambda part: (len(part), part)) for k in members
+        ]
+        if all(len(part) > 1 for part in largest):
+            return largest[0]
+    return []
+
+
+def with_means(process: Process[Number], mean: Callable[[str], Number]) -> Process[Number]:
+    """The Markov chain in which each clock is exponential, with its own mean. Its moves are the events, in order."""
+    means = {clock: mean(clock) for clock in process.clock_names()}
+    rewards = {name: dict(table) for name, table in process.rewards.items()}
+    moves = []
+    for source, target, weight, clock, _, counted in process.events:
+        rate = weight if clock is None else weight / means[clock]
+        moves.append((source, target, rate, False))
+        for name in counted:
+            add_to(rewards[name], source, rate)
+    return Process(moves, rewards=rewards, targets=process.targets)
+
+
+def chain_rows(chain: Process[Number], rewards: Collection[str]) -> Rows[Number]:
+    """`regenerate` for a process without clocks."""
+
+    def no_clock(_: object) -> None:
+        raise AssertionError("a chain has no blocks")
+
+    return regenerate(chain, lay_out(chain), no_clock, rewards)  # type: ignore[arg-type]
+
+
+def balances(
+    process: Process[Number], chain: Process[Number], one: Number, reduce: Censor[Number] = censor
+) -> Iterator[Balance[Number]]:
+    """For a process with no `breach`, and its chain `with_means`."""
+    rows = {i: Row(row.transitions, {ExtraColumn("time", i): one}) for i, row in chain_rows(chain, []).items()}
+    [(_, earned)] = cycles(rows, reduce)
+    shares: Mapping[int, Number] = {i: earned[ExtraColumn("time", i)] for i in rows if ExtraColumn("time", i) in earned}
+    starting: dict[tuple[int, str], list[Number]] = {}
+    firing: dict[tuple[int, str], list[Number]] = {}
+    for (source, target, _, fired, kept, _), (_, _, rate, _) in zip(process.events, chain.moves, strict=True):
+        if source in shares:
+            if fired is not None:
+                firing.setdefault((source, fired), []).append(shares[source] * rate)
+            for clock in _present(process, target).difference(kept):
+                starting.setdefault((target, clock), []).append(shares[source] * rate)
+    for key in sorted({*starting, *firing}):
+        yield Balance(*key, total(starting.get(key, ())), total(firing.get(key, ())))
