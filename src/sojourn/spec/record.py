@@ -65,6 +65,20 @@ class ModelSpec:
         return StateIndex(self.states)
 
     @cached_property
+    def running(self) -> tuple[frozenset[str], ...]:
+        """For each state, the clocks that have an edge out of it."""
+        found: list[set[str]] = [set() for _ in self.states]
+        for edge in self.edges:
+            if edge.clock is not None:
+                found[edge.source].add(edge.clock)
+        return tuple(map(frozenset, found))
+
+    @cached_property
+    def instant_states(self) -> frozenset[int]:
+        """The states that are left at once."""
+        return frozenset(edge.source for edge in self.edges if edge.immediate)
+
+    @cached_property
     def _inferred(self) -> tuple[dict[str, Domain], tuple[Condition, ...]]:
         return infer_domains(self.parameters, self.states, self.edges, self.clocks, self.stated_domains, self.inherited)
 

@@ -8,7 +8,12 @@ from sojourn.backends.python.names import Names
 from sojourn.backends.python.source import lambda_of, packed, string, table
 from sojourn.formula.runtime_binding import combinations_of, needs_in_time, unspecified_means
 from sojourn.formula.solved_model import SolvedModel
+from sojourn.runtime.regenerative import Event
 from sojourn.solve.solution import Solution
+
+
+def _name_tuple(names: Sequence[str]) -> str:
+    return f"({', '.join(map(string, names))}{',' if len(names) == 1 else ''})"
 
 
 def system_arguments(solution: Solution, names: Names) -> dict[str, str]:
@@ -23,14 +28,25 @@ def system_arguments(solution: Solution, names: Names) -> dict[str, str]:
         function = lambda_of(local.values(), write(term, local))
         return packed([packed(map(string, uses), "[", "]", 16), function], "(", ")", 12, 30)
 
+    def event(fields: Event[Term]) -> str:
+        source, target, weight, clock, kept, counted = fields
+        fired = "None" if clock is None else string(clock)
+        return f"({source}, {target}, {write(weight)}, {fired}, {_name_tuple(kept)}, {_name_tuple(counted)})"
+
     moves = [f"({i}, {j}, {write(rate)}, {keeps})" for i, j, rate, keeps in process.moves]
     firings = [f"({i}, {j}, {write(probability)})" for i, j, probability in process.firings]
     arguments = {"moves": packed(moves, "[", "]", 8, 10)}
     if firings:
         arguments["firings"] = packed(firings, "[", "]", 8, 10)
+    if process.events:
+        arguments["events"] = packed(map(event, process.events), "[", "]", 8, 10)
+    if process.instant_start:
+        arguments["instant_start"] = "True"
     tables: dict[str, Mapping[int, str] | Mapping[str, str]] = {
         "clocks": {i: string(clock) for i, clock in process.clocks.items()},
-        "laws": {clock: names.law(clock) for clock in sorted(set(process.clocks.values()))},
+        "running": {i: _name_tuple(clocks) for i, clocks in process.running.items()},
+        "paused": {i: _name_tuple(clocks) for i, clocks in process.paused.items()},
+        "laws": {clock: names.law(clock) for clock in process.clock_names()},
         "rewards": amounts(process.rewards),
         "counts": amounts(process.counts),
         "targets": {

@@ -5,9 +5,11 @@ from typing import TypedDict
 
 from sojourn.backends.python.names import Names
 from sojourn.backends.python.source import paragraph
+from sojourn.display.clocks import restart_notes
 from sojourn.display.meanings import measure_meaning, parameter_meaning
 from sojourn.formula.closed_form import ClosedForm
 from sojourn.formula.runtime_binding import law_inputs
+from sojourn.formula.solved_model import SolvedModel
 from sojourn.spec.graph import Edge
 from sojourn.spec.record import ModelSpec
 
@@ -21,25 +23,39 @@ class ModuleDocstring(TypedDict):
     parameters: Sequence[str]
 
 
-def _transition(model: ModelSpec, edge: Edge) -> str:
-    cause = f"clock {edge.clock}" if edge.clock else f"rate {edge.weight}"
-    if edge.clock and edge.weight != 1:
-        cause += f", probability {edge.weight}"
-    if edge.restart:
-        cause += ", restarting the clocks"
+def _transition(model: ModelSpec, edge: Edge, restarted: str | None) -> str:
+    if edge.is_rate:
+        cause = f"rate {edge.weight}"
+    else:
+        cause = "at once" if edge.immediate else f"clock {edge.clock}"
+        if edge.weight != 1:
+            cause += f", probability {edge.weight}"
+    if restarted is not None:
+        cause += f", restarting {restarted or 'the clocks'}"
     return f"{model.states[edge.source].label} -> {model.states[edge.target].label}: {cause}"
 
 
-def module_docstring(model: ModelSpec, names: Names) -> ModuleDocstring:
+def _graph_lines(model: ModelSpec) -> list[str]:
+    if len(model.edges) > _MOST_TRANSITIONS:
+        return []
+    lines = [_transition(model, edge, note) for edge, note in zip(model.edges, restart_notes(model), strict=True)]
+    return lines + [f"paused in {s.label}: {', '.join(sorted(s.paused))}" for s in model.states if s.paused]
+
+
+def module_docstring(results: SolvedModel, names: Names) -> ModuleDocstring:
+    model = results.model
     down = [state.label for state in model.states if not state.up]
     if len(down) > _MOST_DOWN_STATES:
         down[_MOST_DOWN_STATES:] = ["..."]
     start = model.states[model.start].label
-    transitions = [_transition(model, edge) for edge in model.edges] if len(model.edges) <= _MOST_TRANSITIONS else []
-    transitions += [f"clock {clock}: {law}" for clock, law in model.clocks.items()]
+    transitions = _graph_lines(model) + [f"clock {clock}: {law}" for clock, law in model.clocks.items()]
     meanings = [(name, parameter_meaning(model, name)) for name in model.parameters]
     for name, clock in {name: clock for clock, name in law_inputs(model).items()}.items():
-        meanings.append((name, f"the law {model.unspecified[clock].symbol}, as a frozen scipy.stats distribution"))
+        symbol = model.unspecified[clock].symbol
+        meaning = f"the law {symbol}, as a frozen scipy.stats distribution"
+        if results.solution.process.has_events:
+            meaning += f"; {symbol}_pdf is its density, and {symbol}_sf its survival function"
+        meanings.append((name, meaning))
     entries = [f"{names.parameters[name]}: {meaning}" for name, meaning in meanings]
     summary = f"{len(model.states)} states, starting in {start}; down: {', '.join(down) or 'none'}."
     title = f"{model.title} ({model.name})." if model.title else f"The model {model.name}."

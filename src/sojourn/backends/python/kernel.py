@@ -5,6 +5,7 @@ What the runtime computes is a call whose value is a GivenLaw, a Mean, a Request
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from sojourn.algebra.term import Term, calls_in, fold, rebuild, share, symbol, symbols_in, walk
 from sojourn.formula.closed_form import ClosedForm
@@ -72,7 +73,10 @@ class KernelTerms:
         self.model = results.model
         self.inputs = law_inputs(self.model)
         self.cheapest: dict[str, Term] = {}
-        self.solution = Solution(self.model, expect=self._expect)
+
+    @cached_property
+    def solution(self) -> Solution:
+        return Solution(self.model, expect=self._expect)
 
     def _expect(self, block: Block[Term]) -> Expectations[Term]:
         law = self.model.clocks[block.clock]
@@ -110,8 +114,12 @@ class KernelTerms:
         return [self.cheapest[name] for name in names]
 
     def roots(self, names: Sequence[str]) -> list[Term] | None:
-        """A term for each of these measures. None if one is infinite or undefined, or if they are too long."""
-        if len(self.solution.process.moves) > MAX_OPERATIONS:
+        """A term for each of these measures.
+
+        None if one is infinite or undefined, if they are too long, or if several clocks have an age at once.
+        """
+        process = self.results.solution.process
+        if process.has_events or len(process.moves) > MAX_OPERATIONS:
             return None
         traces = [self.solution.trace(name) for name in names]
         if any(map(is_singular, traces)) or len(walk(traces)) > 2 * MAX_OPERATIONS:

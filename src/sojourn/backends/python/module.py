@@ -71,7 +71,7 @@ def module_source(results: SolvedModel, templates: Path | None = None) -> str:
     code = render(
         "module.py.jinja",
         templates,
-        doc=module_docstring(results.model, names),
+        doc=module_docstring(results, names),
         names=names.imports,
         imports=names.import_clauses(),
         system=system,

@@ -1,0 +1,22 @@
+"""Words for what the states and edges of a model do to its clocks."""
+
+from sojourn.spec.record import ModelSpec
+
+
+def restart_notes(model: ModelSpec) -> list[str | None]:
+    """For each edge: None if it needs no note, else the clocks that it restarts, which is empty text for all of them.
+
+    A restart that the whole model asks for is noted only where a clock would otherwise keep its age.
+    """
+    present = [running | state.paused for running, state in zip(model.running, model.states, strict=True)]
+    for state in model.instant_states:
+        present[state] = frozenset(model.clocks)
+    notes: list[str | None] = []
+    for edge in model.edges:
+        is_total = len(edge.restart) == len(model.clocks)
+        kept = (present[edge.source] & present[edge.target]) - {edge.clock}
+        if not edge.restart or (model.restart and is_total and not kept):
+            notes.append(None)
+        else:
+            notes.append("" if is_total else ", ".join(sorted(edge.restart)))
+    return notes
