@@ -100,7 +100,7 @@ def test_the_transform_is_read_back_and_typeset(law):
 
 
 def test_the_twin_is_the_same_law(law):
-    name, arguments = law.twin()
+    name, arguments, *_ = law.twin()
     assert hasattr(runtime, name), f"the {law.name} law needs a class {name} in src/sojourn/runtime/laws.py"
     twin = getattr(runtime, name)(*(np.float64(to_sympy(term)) for term in arguments))
     assert twin.mean() == pytest.approx(float(MEAN), rel=1e-12)
@@ -127,7 +127,7 @@ def test_the_twin_is_the_same_law_far_from_the_example(law):
 
 @pytest.mark.parametrize("shift", [0, 0.5])
 def test_a_distribution_of_scipy_is_recognised_as_itself(law, shift):
-    name, arguments = law.twin()
+    name, arguments, *_ = law.twin()
     twin = getattr(runtime, name)(*(np.float64(to_sympy(term)) for term in arguments))
     if twin.is_fixed:
         return

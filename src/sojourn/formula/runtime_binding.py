@@ -149,9 +149,9 @@ def evaluator(solution: Solution, needs: Mapping[str, Collection[str]]) -> Evalu
             return {name: {i: number[term] for i, term in amounts.items()} for name, amounts in rewards.items()}
 
         def law(clock: str) -> laws.Law:
-            name, arguments = model.clocks[clock].twin()
+            twin = model.clocks[clock].twin()
             given = [values[inputs[clock]]] if clock in inputs else []
-            return getattr(laws, name)(*given, *run(arguments, values))
+            return twin.assemble(lambda name, args: getattr(laws, name)(*args), [*given, *run(twin.arguments, values)])
 
         return System(
             moves=[(i, j, number[rate], keeps) for i, j, rate, keeps in process.moves],

@@ -21,6 +21,13 @@ class Deterministic(Law):
     def density(self, x: sympy.Expr) -> sympy.Expr:
         return sympy.DiracDelta(x - self.parameters["value"])
 
+    def survival(self, x: sympy.Expr) -> sympy.Expr:
+        return sympy.Heaviside(self.parameters["value"] - x, 0)
+
+    @property
+    def has_atoms(self) -> bool:
+        return True
+
     def moment(self, order: int) -> sympy.Expr:
         return self.parameters["value"] ** order
 

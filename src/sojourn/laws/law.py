@@ -1,8 +1,8 @@
 """What a law says about itself, and the laws that the solver tells apart: the gamma family and the unspecified law."""
 
 import re
-from collections.abc import Mapping, Sequence
-from typing import ClassVar, NamedTuple
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import sympy
 
@@ -13,22 +13,36 @@ from sojourn.algebra.special import TransformIntegral
 from sojourn.algebra.term import Term, from_sympy
 from sojourn.algebra.text import text
 from sojourn.errors import SojournError, excerpt, located
+from sojourn.laws.phases import Phases
+
+Built = TypeVar("Built")
 
 
 class Twin(NamedTuple):
     """What builds a law with numbers in `runtime/laws.py`, and its arguments in order."""
 
     name: str
+    #: All its numbers in a row: its own, and then those of each part.
     arguments: Sequence[Term]
+    parts: Sequence["Twin"] = ()
+    #: Plain data that comes before the numbers.
+    constants: tuple[object, ...] = ()
+
+    def assemble(self, call: Callable[[str, list[Any]], Built], values: Sequence[object]) -> Built:
+        """Nested calls, each of a name on its arguments, with `values` in place of `arguments`."""
+        end = len(values) - sum(len(part.arguments) for part in self.parts)
+        given = [*self.constants, *values[:end]]
+        for part in self.parts:
+            start, end = end, end + len(part.arguments)
+            given.append(part.assemble(call, values[start:end]))
+        return call(self.name, given)
 
 
-class Phases(NamedTuple):
-    """A time as a walk among exponential phases, counted from 0. Only entries that are not zero are listed."""
+class Branch(NamedTuple):
+    """With that probability, a time is the sum of independent times, none of which is a mixture or a sum."""
 
-    initial: Mapping[int, sympy.Expr]
-    rates: Mapping[tuple[int, int], sympy.Expr]
-    exits: Mapping[int, sympy.Expr]
-    count: int  # type: ignore[assignment]
+    probability: sympy.Expr
+    summands: tuple["Law", ...]
 
 
 class Law:
@@ -37,8 +51,8 @@ class Law:
     #: Its name in model files, and within a sentence, which is the same unless it is stated.
     name: ClassVar[str]
     prose_name: ClassVar[str]
-    #: The domain of each parameter.
-    domains: ClassVar[dict[str, Domain]]
+    #: The domain of each parameter. A law with parts or phases has its own table, and any other that of its class.
+    domains: dict[str, Domain]
     #: The function that stands for its transform, if that has no closed form.
     integral: ClassVar[type[TransformIntegral] | None] = None
 
@@ -57,6 +71,8 @@ class Law:
                 if domain == "count" and expr.is_number and not (expr.is_Integer and expr > 0):
                     raise SojournError(f"must be a positive whole number, not {expr}; gamma takes any shape")
                 is_zero = domain == "positive" and expr.is_number and sign_of("it", expr) == 0
+                if domain == "probability" and (surely_negative(expr) or surely_negative(1 - expr)):
+                    raise SojournError(f"is a probability and must be in [0, 1], not {expr}")
                 if domain != "real" and (is_zero or surely_negative(expr)):
                     raise SojournError(f"must be {domain}, not {expr}")
         self.require_conditions()
@@ -77,8 +93,24 @@ class Law:
                 raise SojournError(f"{self.name}: the {noun} must not be negative, but is {expr}")
 
     def density(self, x: sympy.Expr) -> sympy.Expr:
-        """The density at a positive time."""
+        """The density at a positive time. An atom is a DiracDelta, and a jump a Heaviside."""
         raise NotImplementedError
+
+    def survival(self, x: sympy.Expr) -> sympy.Expr:
+        """P(X > x) at a positive time."""
+        raise NotImplementedError
+
+    def phase_type(self) -> Phases | None:
+        """The chain of exponential phases whose time to leave this is, if it is known to be one."""
+        return None
+
+    def branches(self) -> list[Branch]:
+        """The law as a mixture of sums."""
+        return [Branch(sympy.S.One, (self,))]
+
+    def plain_parts(self) -> Iterator["Law"]:
+        """The laws within it that have no parts."""
+        yield self
 
     def moment(self, order: int) -> sympy.Expr:
         """E[X^order]. It must be finite for all orders and all admissible parameters."""
@@ -117,9 +149,10 @@ class Law:
         """The number of exponential phases that make up the time, if it is known."""
         return None
 
-    def phase_type(self) -> Phases | None:
-        """The phases, if the time is made of a known number of them."""
-        return None
+    @property
+    def has_atoms(self) -> bool:
+        """Whether some fixed time has a positive probability."""
+        return False
 
     @property
     def never_fires(self) -> bool:
@@ -183,6 +216,12 @@ class Gamma(Law):
 
     def density(self, x: sympy.Expr) -> sympy.Expr:
         return self.rate**self.shape * x ** (self.shape - 1) * sympy.exp(-self.rate * x) / sympy.gamma(self.shape)
+
+    def survival(self, x: sympy.Expr) -> sympy.Expr:
+        load = self.rate * x
+        if self.phases:
+            return sympy.Add(*(load**i / sympy.factorial(i) for i in range(self.phases))) * sympy.exp(-load)
+        return sympy.uppergamma(self.shape, load) / sympy.gamma(self.shape)
 
     def moment(self, order: int) -> sympy.Expr:
         return sympy.Mul(*(self.shape + i for i in range(order))) / self.rate**order

@@ -64,6 +64,10 @@ class Lognormal(Law):
         mu, sigma = self.parameters.values()
         return sympy.exp(-(((sympy.log(x) - mu) / sigma) ** 2) / 2) / (x * sigma * sympy.sqrt(2 * sympy.pi))
 
+    def survival(self, x: sympy.Expr) -> sympy.Expr:
+        mu, sigma = self.parameters.values()
+        return sympy.erfc((sympy.log(x) - mu) / (sigma * sympy.sqrt(2))) / 2
+
     def moment(self, order: int) -> sympy.Expr:
         mu, sigma = self.parameters.values()
         return sympy.exp(order * mu + order**2 * sigma**2 / 2)

@@ -5,9 +5,13 @@ import re
 from collections.abc import Mapping
 
 from sojourn.algebra.parser import parameter_name
-from sojourn.errors import SojournError, excerpt, unknown
+from sojourn.errors import SojournError, excerpt, located, unknown
+from sojourn.laws.composite import MOST_PARTS, Composite
 from sojourn.laws.law import General, Law
+from sojourn.laws.phase_type import PhaseType
 from sojourn.laws.table import LAWS
+
+_BY_LETTERS = {name.replace("_", ""): law for name, law in LAWS.items()}
 
 
 def _unquoted(source: str) -> str:
@@ -15,12 +19,29 @@ def _unquoted(source: str) -> str:
     return quoted[2] if quoted else source.strip(" ")
 
 
+def _split(source: str, separator: str) -> list[str]:
+    """As `re.split`, but only outside brackets. `separator` has one group."""
+    pieces, start = [], 0
+    for match in re.finditer(separator, source):
+        before = source[: match.start()]
+        if sum(map(before.count, "([{")) <= sum(map(before.count, ")]}")):
+            pieces += [source[start : match.start()], match[1]]
+            start = match.end()
+    return [*pieces, source[start:]]
+
+
+def _listed(value: object, depth: int) -> object:
+    """Text like [[-a, a], [0, -b]] as lists, down to that depth."""
+    match = re.fullmatch(r"\[(.*)\]", value.strip(), re.DOTALL) if isinstance(value, str) and depth else None
+    return [_listed(_unquoted(item), depth - 1) for item in _split(match[1], "(,)")[::2]] if match else value
+
+
 def _split_call(source: str) -> dict[str, str]:
     """gamma(shape=2, rate=mu) as a table."""
     match = re.fullmatch(r"([\w-]+)\s*(?:\((.*)\)|\[(.*)\])?", source.strip(), re.DOTALL)
     if not match:
         raise SojournError(f"cannot read the law {excerpt(source)}; write it like gamma(shape=2, rate=mu)")
-    first, *rest = re.split(r"(?:^|[,;])\s*(\w+)\s*=", match[2] or match[3] or "")
+    first, *rest = _split(match[2] or match[3] or "", r"(?:^|[,;])\s*(\w+)\s*=")
     table = {"law": match[1]}
     if first.strip():
         if match[1].lower() != General.name:
@@ -33,10 +54,12 @@ def _split_call(source: str) -> dict[str, str]:
     return table
 
 
-def as_law(value: object) -> Law:
+def as_law(value: object, depth: int = 0) -> Law:
     """A Law from itself, from text like `gamma(shape=2, rate=mu)`, or from a table with the key `law`."""
     if isinstance(value, Law):
         return value
+    if depth > MOST_PARTS:
+        raise SojournError(f"a law may be made of at most {MOST_PARTS} others")
     if isinstance(value, str):
         value = _split_call(value)
     if not isinstance(value, Mapping):
@@ -47,7 +70,7 @@ def as_law(value: object) -> Law:
     if "law" not in table:
         raise SojournError(f"the key 'law' is missing; it is one of {', '.join(LAWS)}")
     name = str(table.pop("law")).strip()
-    law = LAWS.get(name.lower().replace("-", ""))
+    law = _BY_LETTERS.get(re.sub("[-_]", "", name.lower()))
     if law is None:
         raise unknown("law", name, LAWS)
     keys = inspect.signature(law).parameters
@@ -57,4 +80,10 @@ def as_law(value: object) -> Law:
     missing = [key for key in keys if key not in table and keys[key].default is inspect.Parameter.empty]
     if missing:
         raise SojournError(f"the {law.name} law needs {' and '.join(missing)}")
+    if issubclass(law, Composite):
+        for place in ("first", "second"):
+            with located(f"{law.name} {place}"):
+                table[place] = as_law(table[place], depth + 1)
+    elif law is PhaseType:
+        table = {"initial": _listed(table["initial"], 1), "matrix": _listed(table["matrix"], 2)}
     return law(**table)

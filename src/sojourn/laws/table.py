@@ -5,15 +5,35 @@ from collections.abc import Callable, Mapping
 import sympy
 
 from sojourn.algebra.functions import declare
+from sojourn.laws.composite import Mixture, Sum
 from sojourn.laws.deterministic import Deterministic
+from sojourn.laws.inverse_gaussian import InverseGaussian
 from sojourn.laws.law import Erlang, Exponential, Gamma, General, Law
 from sojourn.laws.lognormal import Lognormal
+from sojourn.laws.phase_type import Lindley, PhaseType
+from sojourn.laws.rayleigh import Rayleigh
 from sojourn.laws.uniform import Uniform
 from sojourn.laws.weibull import Weibull
 
 #: By name, in the order in which messages list them.
 LAWS: dict[str, type[Law]] = {
-    law.name: law for law in (Exponential, Erlang, Gamma, Weibull, Lognormal, Deterministic, Uniform, General)
+    law.name: law
+    for law in (
+        Exponential,
+        Erlang,
+        Gamma,
+        Weibull,
+        Lognormal,
+        Deterministic,
+        Uniform,
+        Rayleigh,
+        InverseGaussian,
+        Lindley,
+        Mixture,
+        Sum,
+        PhaseType,
+        General,
+    )
 }
 for _law in LAWS.values():
     if _law.integral is not None:

@@ -30,7 +30,20 @@ class Uniform(Law):
 
     def density(self, x: sympy.Expr) -> sympy.Expr:
         low, high = self.parameters.values()
+        if self.has_atoms:
+            return Deterministic(value=high).density(x)
         return (sympy.Heaviside(x - low) - sympy.Heaviside(x - high)) / (high - low)
+
+    def survival(self, x: sympy.Expr) -> sympy.Expr:
+        low, high = self.parameters.values()
+        if self.has_atoms:
+            return Deterministic(value=high).survival(x)
+        return ((high - x) * sympy.Heaviside(high - x) - (low - x) * sympy.Heaviside(low - x)) / (high - low)
+
+    @property
+    def has_atoms(self) -> bool:
+        low, high = self.parameters.values()
+        return bool(sympy.expand(high - low) == 0)
 
     def moment(self, order: int) -> sympy.Expr:
         low, high = self.parameters.values()
@@ -38,7 +51,7 @@ class Uniform(Law):
 
     def transform_off_zero(self, s: sympy.Expr, order: int) -> sympy.Expr:
         low, high = self.parameters.values()
-        if sympy.expand(high - low) == 0:
+        if self.has_atoms:
             return Deterministic(value=high).transform(s, order)
 
         def tail(x: sympy.Expr) -> sympy.Expr:  # The integral of t^order exp(-s t) from x upwards.

@@ -69,6 +69,10 @@ class Weibull(Law):
         shape, scale = self.parameters.values()
         return shape / scale * (x / scale) ** (shape - 1) * sympy.exp(-((x / scale) ** shape))
 
+    def survival(self, x: sympy.Expr) -> sympy.Expr:
+        shape, scale = self.parameters.values()
+        return sympy.exp(-((x / scale) ** shape))
+
     def moment(self, order: int) -> sympy.Expr:
         shape, scale = self.parameters.values()
         return scale**order * sympy.gamma(1 + order / shape)

@@ -53,11 +53,12 @@ class Names:
 
     def law(self, clock: str, arguments: Sequence[str] = ()) -> str:
         """The runtime's law for `clock`. Its `arguments` are written out unless they are given."""
-        name, terms = self._clocks[clock].twin()
+        twin = self._clocks[clock].twin()
         if not arguments:
             given = [self.parameters[self._inputs[clock]]] if clock in self._inputs else []
-            arguments = [*given, *map(self.expression, terms)]
-        return f"{self.imported('laws')}.{name}({', '.join(arguments)})"
+            arguments = [*given, *map(self.expression, twin.arguments)]
+        module = self.imported("laws")
+        return twin.assemble(lambda name, given: f"{module}.{name}({', '.join(map(str, given))})", arguments)
 
     def public_signature(self, function: str, first: Iterable[str] = (), returns: str = "") -> str:
         """After the `first` parameters come all of the model's, each optional."""
