@@ -1,10 +1,11 @@
 """A model's state diagram, in no particular language."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from sojourn.algebra.term import Term
+from sojourn.display.clocks import pause_notes, restart_notes
 from sojourn.display.layout import Arrow, Pair, place_states, route
 from sojourn.display.notation import state_names
 from sojourn.spec.graph import Edge
@@ -37,18 +38,33 @@ class Diagram:
     arrows: Sequence[LabelledArrow]
     #: Labels that are too long for the picture, by the short name that stands for them.
     legend: Mapping[str, str]
+    #: The positions among `arrows` of those that are taken at once.
+    immediate: Collection[int] = ()
+    #: Sentences of plain text, which say where clocks are paused.
+    pauses: Sequence[str] = ()
 
 
-def edge_label(edge: Edge, formula: Callable[[Term], str], word: Callable[[str], str]) -> str:
-    if edge.clock is None:
-        return formula(edge.term) + word(" (restart)") if edge.restart else formula(edge.term)
-    return word(edge.clock) if edge.weight == 1 else word(f"{edge.clock}: ") + formula(edge.term)
+def _cause(edge: Edge, formula: Callable[[Term], str], word: Callable[[str], str]) -> str:
+    if edge.is_rate:
+        return formula(edge.term)
+    name = "at once" if edge.clock is None else edge.clock
+    return word(name) if edge.weight == 1 else word(f"{name}: ") + formula(edge.term)
+
+
+def label_of_each_edge(model: ModelSpec, formula: Callable[[Term], str], word: Callable[[str], str]) -> list[str]:
+    labels = []
+    for edge, restarted in zip(model.edges, restart_notes(model), strict=True):
+        label = _cause(edge, formula, word)
+        if restarted is not None:
+            label += word(f" (restart {restarted})" if restarted else " (restart)")
+        labels.append(label)
+    return labels
 
 
 def edge_labels(model: ModelSpec, formula: Callable[[Term], str], word: Callable[[str], str]) -> dict[Pair, list[str]]:
     labels: dict[Pair, list[str]] = {}
-    for edge in model.edges:
-        labels.setdefault((edge.source, edge.target), []).append(edge_label(edge, formula, word))
+    for edge, label in zip(model.edges, label_of_each_edge(model, formula, word), strict=True):
+        labels.setdefault((edge.source, edge.target), []).append(label)
     return labels
 
 
@@ -56,11 +72,14 @@ def lay_out(model: ModelSpec, labels: dict[Pair, str], legend: dict[str, str], e
     widths = {pair: min(EM * em(label), 2 * WIDEST) for pair, label in labels.items()}
     places = place_states([state.position for state in model.states], model.start, widths)
     clocked = {(edge.source, edge.target) for edge in model.edges if edge.clock}
+    names, arrows = state_names(model), route(places, widths)
     return Diagram(
-        [PlacedState(name, model.states[i].up, places[i]) for i, name in enumerate(state_names(model))],
+        [PlacedState(name, model.states[i].up, places[i]) for i, name in enumerate(names)],
         model.start,
-        [LabelledArrow(arrow, labels[pair], pair in clocked) for pair, arrow in route(places, widths).items()],
+        [LabelledArrow(arrow, labels[pair], pair in clocked) for pair, arrow in arrows.items()],
         legend,
+        [k for k, (source, _) in enumerate(arrows) if source in model.instant_states],
+        pause_notes(model, names),
     )
 
 

@@ -40,9 +40,11 @@ def svg(model: ModelSpec) -> str | None:
     radius = _SCALE * RADIUS
     shapes = []
     points = [state.centre for state in diagram.states]
-    for arrow, label, clocked in diagram.arrows:
+    for k, (arrow, label, clocked) in enumerate(diagram.arrows):
         start, *controls = ("{},{}".format(*_pixels(point)) for point in arrow.curve)
         dashes = ' stroke-dasharray="5 3"' if clocked else ""
+        if k in diagram.immediate:
+            dashes = ' stroke-dasharray="1 3"'
         shapes += [f'<path d="M{start} C{" ".join(controls)}" marker-end="url(#tip)"{dashes}/>']
         shapes += [_written(label, arrow.label)]
         points += [arrow.label + 0.08 * len(label), arrow.label - 0.08 * len(label)]
@@ -53,6 +55,12 @@ def svg(model: ModelSpec) -> str | None:
         look = f'rx="{rounding:.1f}" fill="{fill}" stroke-width="{2 if i == diagram.start else 1}"'
         shapes += [f"<rect {box} {look}><title>{_printable(model.states[i].label)}</title></rect>"]
         shapes += [_written(name, centre)]
+    middle = (min(point.real for point in points) + max(point.real for point in points)) / 2
+    bottom = min(point.imag for point in points)
+    for line, note in enumerate(diagram.pauses):
+        place = complex(middle, bottom - 0.9 - 0.4 * line)
+        shapes += [_written(note, place)]
+        points += [place + 0.08 * len(note), place - 0.08 * len(note)]
     xs, ys = zip(*map(_pixels, points), strict=True)
     left, top, wide, high = min(xs) - 30, min(ys) - 30, max(xs) - min(xs) + 60, max(ys) - min(ys) + 60
     return (

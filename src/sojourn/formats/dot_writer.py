@@ -3,7 +3,7 @@
 import json
 
 from sojourn.algebra.text import text
-from sojourn.display.diagram import edge_label
+from sojourn.display.diagram import label_of_each_edge
 from sojourn.formats.losses import annotations_of, warn_of
 from sojourn.spec.measures import BUILT_IN
 from sojourn.spec.record import ModelSpec
@@ -19,10 +19,12 @@ def to_dot(model: ModelSpec) -> str:
         look = "shape=ellipse" if state.up else "shape=box, style=filled"
         if i == model.start:
             look += ", penwidth=2"
+        if state.paused:
+            look += f", xlabel={_quoted('paused: ' + ', '.join(sorted(state.paused)))}"
         lines.append(f"  {i} [label={_quoted(state.label)}, {look}];")
-    for edge in model.edges:
-        look = ", style=dashed" if edge.clock else ""
-        lines.append(f"  {edge.source} -> {edge.target} [label={_quoted(edge_label(edge, text, str))}{look}];")
+    for edge, label in zip(model.edges, label_of_each_edge(model, text, str), strict=True):
+        look = "" if edge.is_rate else f", style={'dotted' if edge.immediate else 'dashed'}"
+        lines.append(f"  {edge.source} -> {edge.target} [label={_quoted(label)}{look}];")
     losses = {
         "the laws of the clocks": list(model.clocks),
         "the measures": [name for name in model.measures if name not in BUILT_IN],

@@ -6,7 +6,7 @@ from sojourn.spec.record import ModelSpec
 
 #: What a format leaves out: for each kind of thing, the names of the things.
 Losses = dict[str, list[str]]
-_STATE_KEYS = {"up", "label", "description", "pos"}
+_STATE_KEYS = {"up", "label", "description", "pos", "paused"}
 
 
 def _foreign_attributes(model: ModelSpec) -> Losses:

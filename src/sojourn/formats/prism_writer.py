@@ -12,6 +12,8 @@ from sojourn.errors import SojournError, warn
 from sojourn.formats.losses import annotations_of, warn_of
 from sojourn.formats.prism_reader import DOWN_LABELS, UP_LABELS
 from sojourn.runtime.elimination import UP
+from sojourn.runtime.regenerative import Process
+from sojourn.solve.immediate import Landings
 from sojourn.solve.phase_expansion import expand
 from sojourn.spec.measures import BUILT_IN, Combination
 from sojourn.spec.record import ModelSpec
@@ -54,16 +56,36 @@ def _expression(term: Term, names: Mapping[str, str]) -> str:
     return written[1:-1] if term.op in ("add", "mul", "div") else written
 
 
-def to_prism(model: ModelSpec) -> str:
-    """Erlang clocks become phases, and a first-passage time becomes a label of its target."""
-    expansion = expand(model, model.measures, all_phases=True)
-    process, size = expansion.process, len(expansion.origins)
-    if process.clocks:
-        clock = next(iter(process.clocks.values()))
+def _require_chain(model: ModelSpec, process: Process[Term]) -> None:
+    if clocks := process.clock_names():
         raise SojournError(
-            f"PRISM takes Markov chains only, and clock {clock!r} is {model.clocks[clock]}; "
+            f"PRISM takes Markov chains only, and clock {clocks[0]!r} is {model.clocks[clocks[0]]}; "
             "give it an exponential law, or an Erlang law with a numeric shape (--law, --set)"
         )
+    if process.instant_start:
+        raise SojournError(
+            f"a PRISM chain starts in one state, but the initial state {model.states[model.start].label!r} draws among "
+            "several, by its immediate edges or the first phase of a clock; start in a state that makes no such draw"
+        )
+
+
+def _has_hidden_failures(model: ModelSpec) -> bool:
+    """Whether states that take no time hold a failure that is no step from an up state of the chain to a down one."""
+    if not model.instant_states:
+        return False
+    landings = Landings(model, {name: model.measures[name] for name in ("mttf", "failure_frequency")})
+    for k, edge in enumerate(model.edges):
+        for landing in () if edge.immediate else landings.of_edge(k):
+            if len(landing.counted) > (model.states[edge.source].up and not model.states[landing.state].up):
+                return True
+    return any(landing.passed for landing in landings.of_entry(model.start))
+
+
+def to_prism(model: ModelSpec) -> str:
+    """Erlang clocks become phases, immediate edges are folded, and a first passage becomes a label of its target."""
+    expansion = expand(model, model.measures, all_phases=True)
+    process, size = expansion.process, len(expansion.origins)
+    _require_chain(model, process)
     names = _identifiers(model.parameters, _KEYWORDS.split())
     variable, module = (fresh_name(word, names.values()) for word in ("state", "chain"))
     flows: dict[int, list[str]] = {}
@@ -73,9 +95,13 @@ def to_prism(model: ModelSpec) -> str:
         name: rates for name, rates in process.rewards.items() if name == "failure_frequency" or name not in BUILT_IN
     }
     sets = {name: states for name, states in process.targets.items() if name != "mttf"}
+    up = set(process.rewards[UP])
+    down = set(range(size)) - up
+    if process.targets["mttf"] != down:
+        sets["mttf"] = process.targets["mttf"]
     telling = [name for name in sets if name.lower() in UP_LABELS + DOWN_LABELS]
     titles = _identifiers([*rewards, *sets], ["up", "down", "time", "deadlock", *telling, *_KEYWORDS.split()])
-    labels = {"up": set(process.rewards[UP]), "down": process.targets["mttf"]} | {titles[n]: s for n, s in sets.items()}
+    labels = {"up": up, "down": down} | {titles[name]: states for name, states in sets.items()}
 
     lines = [f"// {json.dumps(model.name)}", "ctmc", "", *(f"const double {name};" for name in names.values())]
     lines += ["", f"module {module}", f"  {variable} : [0..{max(size - 1, 1)}] init 0;"]
@@ -90,14 +116,20 @@ def to_prism(model: ModelSpec) -> str:
         items = [f"  {variable}={i} : {_expression(rate, names)};" for i, rate in rates.items()]
         lines += ["", f'rewards "{titles[name]}"', *(items or ["  true : 0;"]), "endrewards"]
 
-    reached = {origin.state for origin in expansion.origins}
+    reached = {origin.state for origin in expansion.origins} | model.instant_states
     own = {name: measure for name, measure in model.measures.items() if name not in BUILT_IN}
     losses = {
         "the measures": [name for name, measure in own.items() if isinstance(measure, Combination)],
         "the first-passage times": [f'{name} (its target is the label "{titles[name]}")' for name in sets],
         "the unreachable states": [state.label for i, state in enumerate(model.states) if i not in reached],
+        "the instantaneous states": [model.states[i].label for i in sorted(model.instant_states)],
     }
     warn_of(losses | annotations_of(model), "PRISM", model)
+    if _has_hidden_failures(model):
+        warn(
+            f'{model.name}: the labels "up" and "down" of the PRISM export miss the failures within states that take '
+            'no time; the reward "failure_frequency" counts them, but Sojourn does not when it reads the file back'
+        )
     renamed = [f"{old} as {new}" for old, new in [*names.items(), *titles.items()] if old != new]
     if renamed:
         warn(f"{model.name}: PRISM does not take every name, so the export writes {', '.join(renamed)}")

@@ -18,6 +18,7 @@ from sojourn.formats.toml_reader import FORMAT, model_from_toml
 from sojourn.laws.law import Law
 from sojourn.model.model import spec_of
 from sojourn.spec import variants
+from sojourn.spec.graph import Edge, State
 from sojourn.spec.record import ModelSpec
 
 _LONG_ESCAPES = {r"\b": r"\u0008", r"\f": r"\u000c", r"\n": r"\u000a", r"\r": r"\u000d", r"\t": r"\u0009"}
@@ -41,27 +42,32 @@ def _pair(key: str, value: object) -> str:
     return f"{key if re.fullmatch('[A-Za-z0-9_-]+', key) else _written(key)} = {_written(value)}"
 
 
+def _transition(model: ModelSpec, edge: Edge) -> dict[str, object]:
+    data: dict[str, object] = {"from": model.states[edge.source].label, "to": model.states[edge.target].label}
+    if edge.clock is not None:
+        data["clock"] = edge.clock
+    if edge.clock is None or edge.weight != 1:
+        data["rate" if edge.is_rate else "prob"] = edge.weight
+    if len(edge.restart) != (len(model.clocks) if model.restart else 0):
+        data["restart"] = sorted(edge.restart) if 0 < len(edge.restart) < len(model.clocks) else bool(edge.restart)
+    return data
+
+
+def _details(state: State) -> dict[str, object]:
+    given = {"description": state.description, "pos": state.position, "paused": sorted(state.paused)}
+    return {key: value for key, value in given.items() if value}
+
+
 def _document(model: ModelSpec) -> str:
     labels = [state.label for state in model.states]
     head = {"format": FORMAT, "name": model.name, "title": model.title, "method": model.method}
     head |= {"initial": labels[model.start], "up": [state.label for state in model.states if state.up]}
     head["down"] = [state.label for state in model.states if not state.up]
+    head["restart"] = model.restart or None
     lines = [_pair(key, value) for key, value in head.items() if value is not None] + ["transitions = ["]
-    for edge in model.edges:
-        data: dict[str, object] = {"from": labels[edge.source], "to": labels[edge.target]}
-        if edge.clock is None:
-            data["rate"] = edge.weight
-            if edge.restart:
-                data["restart"] = True
-        else:
-            data["clock"] = edge.clock
-            if edge.weight != 1:
-                data["prob"] = edge.weight
-        lines.append(f"  {_written(data)},")
+    lines += [f"  {_written(_transition(model, edge))}," for edge in model.edges]
     lines.append("]")
-    details = {
-        s.label: {k: v for k, v in (("description", s.description), ("pos", s.position)) if v} for s in model.states
-    }
+    details = {state.label: _details(state) for state in model.states}
     tables: dict[str, Mapping[str, object]] = {
         "states": details if any(details.values()) else {},
         "clocks": model.clocks,
@@ -83,9 +89,11 @@ def _meaning(model: ModelSpec) -> dict[str, object]:
         if isinstance(measure, dict):
             [(kind, items)] = measure.items()
             measures[name] = kind, items if kind == "reward" else sorted(map(str, items))
+    edges = [(labels[e.source], labels[e.target], e.weight, e.clock, e.restart, e.immediate) for e in model.edges]
     return {
         "states": (labels[model.start], sorted(zip(labels, (state.up for state in model.states), strict=True))),
-        "transitions": Counter((labels[e.source], labels[e.target], e.weight, e.clock, e.restart) for e in model.edges),
+        "transitions": Counter(edges),
+        "paused clocks": {label: state.paused for label, state in zip(labels, model.states, strict=True)},
         "clocks": model.clocks,
         "measures": measures,
         "values": model.values,

@@ -1,6 +1,6 @@
 """Build a model from a rule for its transitions."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from typing import Any, TypeVar
 
 import networkx as nx
@@ -59,11 +59,21 @@ def explore(
     clocks: Mapping[str, Any] | None = None,
     *,
     limit: int = 10_000,
+    paused: Callable[[Any], Iterable[str] | None] | None = None,
     **options: Any,
 ) -> Model:
     """The model of all states that `initial` leads to, of which there may be `limit`.
 
-    `transitions(state)` yields (target, rate), or (target, edge attributes) as in {"clock": "repair"}. `up(state)` says
-    whether the system works. The `options` are those of Model.
+    `transitions(state)` yields (target, rate), or (target, edge attributes) as in {"clock": "repair"}; these may hold
+    "restart", and "prob" alone makes an edge that is taken at once. `up(state)` says whether the system works, and
+    `paused(state)` names the clocks that keep their age there without advancing. The `options` are those of Model.
     """
-    return Model(explore_graph(initial, transitions, up, limit), initial, clocks, **options)
+    if paused is not None and not callable(paused):
+        raise SojournError(f"paused must be a function from a state to its paused clocks, not {excerpt(paused)}")
+    graph = explore_graph(initial, transitions, up, limit)
+    if paused is not None:
+        for state, data in graph.nodes(data=True):
+            names = paused(state)
+            if names:
+                data["paused"] = list(names) if isinstance(names, Iterator) else names
+    return Model(graph, initial, clocks, **options)

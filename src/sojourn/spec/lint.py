@@ -11,6 +11,7 @@ from sojourn.algebra.term import names_in
 from sojourn.algebra.tokens import factors_of
 from sojourn.errors import located, unknown
 from sojourn.runtime.graphs import reachable
+from sojourn.spec.clock_lint import clock_slips
 from sojourn.spec.graph import Edge, State
 from sojourn.spec.measures import TIME_ONLY, Combination
 from sojourn.spec.record import ModelSpec
@@ -80,7 +81,7 @@ def _label_slips(key: str, labelled: Collection[str], names: Collection[str]) ->
     """An entry of `notation` or `meanings` for nothing in the model may be meant for a sister model, or be a slip."""
     wanting = [name for name in names if name not in labelled]
     for stray in [name for name in labelled if name not in names]:
-        if stray in _MODEL_KEYS:
+        if stray in (*_MODEL_KEYS, "restart"):
             yield f"{key}: {stray!r} names nothing here; in TOML, a key of the model goes above the first [table]"
         elif difflib.get_close_matches(stray.lower(), [name.lower() for name in wanting], cutoff=0.75):
             yield f"{key}: {unknown('name', stray, wanting)}"
@@ -101,6 +102,7 @@ def slips(model: ModelSpec) -> list[str]:
     found = [*_state_slips(model.states, model.edges, model.start), *_parameter_slips(model.parameters)]
     running = {edge.clock for edge in model.edges}
     found += [f"clock {clock!r} is on no edge" for clock in model.clocks if clock not in running]
+    found += clock_slips(model)
 
     tied = names_in(model.values.values())
     strays = [name for name in model.values if name not in model.accepted and name not in tied]

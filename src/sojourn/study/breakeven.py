@@ -128,7 +128,7 @@ def _searched(pinned: Pinned) -> Span:
             return ends
     defaults = (model.values.get(pinned.free) for model in pinned.designs)
     usual = next((abs(float(value)) for value in defaults if value and value.is_number), 1.0)
-    exprs = {edge.weight for model in pinned.models for edge in model.edges if edge.clock is None}
+    exprs = {edge.weight for model in pinned.models for edge in model.edges if edge.is_rate}
     exprs |= {expr for law in laws for expr in law.parameters.values()}
     scales = [abs(float(expr)) ** power for expr in exprs if expr.is_number and expr != 0 for power in (1, -1)]
     low, high = min(1e-6 * usual, min(scales, default=1) / 1e3), max(1e6 * usual, max(scales, default=1) * 1e3)

@@ -1,7 +1,6 @@
 """Prepare several models for one question, in which each takes the laws and values that concern it."""
 
 import re
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 
@@ -135,14 +134,19 @@ def fixed(model: ModelSpec, values: Mapping[str, sympy.Expr]) -> ModelSpec:
 
 
 def needed_shapes(model: ModelSpec, values: object) -> dict[str, sympy.Expr]:
-    """The whole numbers that `values` give the Erlang shapes of `model`, if it can be solved only phase by phase."""
+    """The whole numbers that `values` give the Erlang shapes of `model`, if several of its clocks have an age at once.
+
+    Phases make such a model solvable in full, whatever its graph.
+    """
     aging = {clock for clock, law in model.clocks.items() if not law.phases}
-    running = Counter(source for source, _ in {(e.source, e.clock) for e in model.edges if e.clock in aging})
-    if max(running.values(), default=0) < 2:
-        return {}
     shapes = names_in(law.shape for law in model.clocks.values() if isinstance(law, Gamma))
-    single = {name: v for name, v in by_parameter("values", values).items() if isinstance(v, str | Real | sympy.Expr)}
-    known = resolved(model, single)
+    present = (running | state.paused for running, state in zip(model.running, model.states, strict=True))
+    if not shapes or all(len(clocks & aging) < 2 for clocks in present):
+        return {}
+    given = by_parameter("values", values)
+    single = {name: value for name, value in given.items() if isinstance(value, str | Real | sympy.Expr)}
+    defaults = {name: value for name, value in model.values.items() if name not in given}
+    known = resolved(model, defaults | single, defaults=False)
     return {name: known[name] for name in shapes & known.keys() if known[name].is_Integer}
 
 

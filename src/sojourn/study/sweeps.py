@@ -18,7 +18,7 @@ from sojourn.runtime.elimination import DOWN, UP
 from sojourn.spec.reading import by_parameter
 from sojourn.spec.record import ModelSpec
 from sojourn.study.deciding.best_design import best_designs
-from sojourn.study.designs import designs_of, share_out, with_laws, with_measures
+from sojourn.study.designs import designs_of, share_out, with_laws, with_measures, with_phases
 from sojourn.study.ranges import MAX_POINTS, read_range
 from sojourn.tables.csv_reader import numbers_in, read_sheet
 from sojourn.tables.record import SweepColumn
@@ -96,7 +96,7 @@ def _members(
     shares = share_out([model for _, model, _ in prepared], given)
     members: dict[str, list[_Member]] = {words: [] for words in variants}
     for (words, model, names), values in zip(prepared, shares, strict=True):
-        members[words].append(_Member(SolvedModel(model), names, values))
+        members[words].append(_Member(SolvedModel(with_phases(model, values)), names, values))
     return members
 
 

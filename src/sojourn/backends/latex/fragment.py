@@ -80,16 +80,15 @@ def _cell(latex: str) -> str:
 
 
 def _states(model: ModelSpec) -> list[StateRow]:
-    running: dict[int, set[str]] = {}
-    for edge in model.edges:
-        if edge.clock:
-            running.setdefault(edge.source, set()).add(edge.clock)
     rows = []
     for i, (name, state) in enumerate(zip(state_names(model), model.states, strict=True)):
         notes = [state.description] if state.label == name else [state.label, state.description]
         if i == model.start:
             notes.append("initial")
-        notes += [f"{clock} runs" for clock in sorted(running.get(i, ()))]
+        notes += [f"{clock} runs" for clock in sorted(model.running[i])]
+        notes += [f"{clock} is paused" for clock in sorted(state.paused)]
+        if i in model.instant_states:
+            notes.append("left at once")
         rows.append(StateRow(name, "up" if state.up else "down", breakable("; ".join(filter(None, notes)))))
     return rows
 
