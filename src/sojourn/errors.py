@@ -29,6 +29,10 @@ class UndecidedError(SojournError):
     """A zero, a sign or a domain that the answer rests on could be decided neither exactly nor in ball arithmetic."""
 
 
+class TieError(SojournError):
+    """Two clocks would fire at the same instant with positive probability."""
+
+
 class InternalError(RuntimeError):
     """A fault in Sojourn, such as a result that failed its own check. The input is not to blame."""
 
