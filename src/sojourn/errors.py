@@ -25,6 +25,12 @@ class UnknownNameError(SojournError, KeyError):
     __str__ = SojournError.__str__
 
 
+class NoClosedFormError(SojournError, KeyError):
+    """A measure has no closed form, so that it is not among a model's results."""
+
+    __str__ = SojournError.__str__
+
+
 class UndecidedError(SojournError):
     """A zero, a sign or a domain that the answer rests on could be decided neither exactly nor in ball arithmetic."""
 

@@ -169,7 +169,9 @@ def familiar_sums(solution: Solution, field: Field) -> list[Polynomial]:
     """The factors of the model's own rates and exit rates, which a reader will recognise in a formula."""
     rates = []
     exits: dict[int, Term] = {}
-    for source, _, rate, _ in solution.process.moves[:200]:
+    process = solution.process
+    events = [(source, weight) for source, _, weight, clock, _, _ in process.events[:200] if clock is None]
+    for source, rate in [*((source, rate) for source, _, rate, _ in process.moves[:200]), *events]:
         rates.append(rate)
         exits[source] = exits[source] + rate if source in exits else rate
     held = [rate for rate in [*rates, *exits.values()] if field.holds(rate)]

@@ -93,4 +93,4 @@ def _spellings(others: Mapping[str, Forms] | None, formula: Forms) -> list[Term]
     # With transform values in it, a formula reads better collected by them than as a trace.
     trace = formula.trace()
     collected = calls_in([trace]) - {"exp", "Gamma"} or any(node.op == "pow" for node in walk([trace]))
-    return [] if collected and formula.solution.process.clocks else [trace]
+    return [] if collected and formula.solution.process.clock_names() else [trace]

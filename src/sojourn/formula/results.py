@@ -9,7 +9,10 @@ from sojourn.model.model import Model, spec_of
 
 
 class Results(Mapping[str, Formula]):
-    """A model's measures by name. Each is derived when it is first asked for."""
+    """A model's measures by name. Each is derived when it is first asked for.
+
+    One that has no closed form is not listed, and asking for it raises a SojournError that says why.
+    """
 
     def __init__(self, model: Model) -> None:
         self.model = model

@@ -1,5 +1,6 @@
 """The solution of a model: each measure as a trace of the elimination, or as one ratio in lowest terms."""
 
+import contextlib
 import graphlib
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cached_property, partial
@@ -23,20 +24,26 @@ from sojourn.algebra.term import (
     walk,
 )
 from sojourn.algebra.text import text
-from sojourn.errors import SojournError, TooLargeError, warn
+from sojourn.errors import NoClosedFormError, SojournError, TooLargeError, warn
 from sojourn.laws.law import Gamma, Law
 from sojourn.runtime.arithmetic import Number
 from sojourn.runtime.elimination import DOWN, UP, Censor, always_stops, censor, cycles, long_run, until_stop
-from sojourn.runtime.graphs import closed_classes
+from sojourn.runtime.excursions import embed
+from sojourn.runtime.graphs import closed_classes, reachable
+from sojourn.runtime.insensitive import chain_rows
 from sojourn.runtime.phases import erlang_expectations
-from sojourn.runtime.regenerative import Block, Expect, Expectations, lay_out, regenerate, standing
-from sojourn.runtime.rows import Row, Rows, pattern
+from sojourn.runtime.regenerative import Block, Expect, Expectations, standing
+from sojourn.runtime.rows import STOP, Row, Rows, pattern
 from sojourn.solve import fraction_free
 from sojourn.solve.budget import Budget
+from sojourn.solve.by_parts import Integrals
+from sojourn.solve.cuts import doubtful_region
 from sojourn.solve.field import Field, Ratio, is_atom
 from sojourn.solve.infinities import is_singular, with_extremes
 from sojourn.solve.lumping import lump, terms_of
+from sojourn.solve.overlaps import Overlaps
 from sojourn.solve.phase_expansion import expand
+from sojourn.solve.race_paths import outcomes
 from sojourn.solve.spectrum import expectations, signals
 from sojourn.spec.measures import Combination, Measure, Reward
 from sojourn.spec.record import ModelSpec
@@ -84,6 +91,8 @@ class Solution:
         self._rates = Field(terms_of(expansion.process))
         self.process, self.size = lump(*self.unlumped, self._rates)
         self._expect = expect or (lambda block: block_expectations(model.clocks[block.clock], block))
+        self.overlaps = Overlaps(model, expansion)
+        self._contest = partial(outcomes, Integrals(model.clocks))
         self._rows: dict[frozenset[int], Rows[Term]] = {}
         self._refusals: dict[frozenset[int], str] = {}
         self._traces: dict[str, Term] = {}
@@ -92,18 +101,63 @@ class Solution:
         """The embedded chain up to the first of the states `stop`."""
         key = frozenset(stop)
         if key not in self._rows and key not in self._refusals:
-            process = self.process
-            rewards = [UP, DOWN] if key else process.rewards
             try:
-                self._rows[key] = regenerate(process, lay_out(process, key, self.discount), self._expect, rewards)
+                self._rows[key] = self._embed(key)
             except TooLargeError as error:
                 self._refusals[key] = str(error)
         if key in self._refusals:
+            what = "the roots of a cycle of rates under a clock"
+            if self.process.has_events:
+                what = "the integrals of the races between its clocks"
             raise TooLargeError(
-                f"the roots of a cycle of rates under a clock are too large to write down: {self._refusals[key]}; fix "
-                "some of its rates to numbers (--set, or Model.fix), or give the clock an Erlang law"
+                f"{what} are too large to write down: {self._refusals[key]}; fix some of its rates to numbers "
+                "(--set, or Model.fix), or give the clock an Erlang law"
             )
         return self._rows[key]
+
+    def _embed(self, stop: frozenset[int]) -> Rows[Term]:
+        rewards = [UP, DOWN] if stop else list(self.process.rewards)
+        if reason := self._obstacle(stop):
+            raise NoClosedFormError(f"there is no closed form: {reason}")
+        if self.overlaps.endless(stop):
+            return chain_rows(self.overlaps.with_means(), rewards)
+        rows = embed(self.process, stop, self.discount, self._expect, self._contest, rewards)
+        if self.process.has_events and self.discount is None and (region := doubtful_region(rows, bool(stop))):
+            warn(
+                f"the formulas for {'a first passage' if stop else 'the long run'} of {self.model.name} need not hold "
+                f"where {region}, as some states are then cut off; fix those times to numbers to get the formula there"
+            )
+        return rows
+
+    def _obstacle(self, stop: Collection[int]) -> str | None:
+        return self.overlaps.obstacle(stop, long_run=not stop and self.discount is None)
+
+    def _is_out_of_reach(self, stop: Collection[int]) -> bool:
+        """Whether a passage is infinite whatever the clocks do, so that it needs no embedded chain."""
+        if not self.process.has_events or self.discount is not None or 0 in stop:
+            return False
+        return STOP not in reachable(self.process.successors(stop), [0])
+
+    def _ends(self, stop: Collection[int]) -> bool:
+        return not self._is_out_of_reach(stop) and always_stops(self.rows(stop))
+
+    def obstacle(self, name: str) -> str | None:
+        """Why the measure has no closed form, if it has none."""
+        for base in self.bases(name) if self.process.has_events else ():
+            stop = self.process.targets.get(base)
+            if (stop is None or not self._is_out_of_reach(stop)) and (reason := self._obstacle(stop or ())):
+                return reason
+        return None
+
+    def refuse_ties(self) -> None:
+        """Raise TieError if two clocks would fire at the same instant. It shows as their race is worked out."""
+        if sum(self.model.clocks[clock].has_atoms for clock in self.process.clock_names()) > 1 and self.process.events:
+            for stop in [(), *self.process.targets.values()]:
+                if 0 not in stop and not self._obstacle(stop):
+                    with contextlib.suppress(TooLargeError):
+                        self.rows(stop)
+                        if not self.overlaps.endless(stop) and not stop:
+                            return
 
     def used_by(self, name: str) -> list[str]:
         """The measures that `name` rests on, each after those that it uses, and last `name` itself."""
@@ -169,7 +223,7 @@ class Solution:
         for name in names:
             if name in targets and 0 in targets[name]:
                 values[name] = 0
-            elif name in targets and always_stops(self.rows(targets[name])):
+            elif name in targets and self._ends(targets[name]):
                 values[name] = until_stop(self._columns(targets[name], (UP, DOWN), convert), [UP, DOWN], reduce)
         return values
 
@@ -230,7 +284,7 @@ class Solution:
         stop = self.process.targets[base]
         if 0 in stop:
             return ZERO
-        return None if always_stops(self.rows(stop)) else INFINITY
+        return None if self._ends(stop) else INFINITY
 
     @cached_property
     def _lasting_rows(self) -> list[Row[Term]]:
@@ -240,10 +294,12 @@ class Solution:
         return [rows[state] for members in closed_classes(pattern(rows)) for state in members]
 
     def _field(self, names: Sequence[str], extra: Sequence[Term], budget: Budget) -> Field:
-        if not (self.process.clocks or self.discount or extra):
+        if not (self.process.clocks or self.process.has_events or self.discount or extra):
             self._rates.budget = budget
             return self._rates
-        stops = {frozenset(self.process.targets.get(name, ())) for name in names}
+        targets = self.process.targets
+        names = [name for name in names if not (name in targets and self._is_out_of_reach(targets[name]))]
+        stops = {frozenset(targets.get(name, ())) for name in names}
         rows = [row for stop in stops if 0 not in stop for row in self.rows(stop).values()]
         return Field([*extra, *(entry for row in rows for entry in row.entries())], budget)
 

@@ -44,7 +44,7 @@ def exit_rates(block: Block[Term]) -> dict[int, sympy.Expr]:
 
 
 @cache
-def _gap(first: sympy.Expr, second: sympy.Expr) -> Term:
+def pole_gap(first: sympy.Expr, second: sympy.Expr) -> Term:
     return from_sympy(sympy.factor_terms(canonical(first - second)))
 
 
@@ -52,7 +52,7 @@ def _decay(inflow: Signal, pole: sympy.Expr) -> Signal:
     """The convolution of `inflow` with exp(-pole t)."""
     result: Signal = {}
     for mode, coefficient in inflow.items():
-        gap = _gap(pole, mode.pole)
+        gap = pole_gap(pole, mode.pole)
         if gap.equals(0):
             add_to(result, Mode(pole, mode.order + 1), coefficient)
             continue
