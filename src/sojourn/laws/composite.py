@@ -55,6 +55,10 @@ class Composite(Law):
         for part in self.parts.values():
             yield from part.plain_parts()
 
+    @property
+    def takes_any_time(self) -> bool:
+        return self.first.takes_any_time and self.second.takes_any_time
+
     def conditions(self) -> dict[str, sympy.Expr]:
         parts = self.parts.items()
         return {f"{noun} of the {place} part": x for place, part in parts for noun, x in part.conditions().items()}

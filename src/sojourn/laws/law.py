@@ -155,6 +155,11 @@ class Law:
         return False
 
     @property
+    def takes_any_time(self) -> bool:
+        """Whether its density is sure to be positive at all times, and it has no atoms."""
+        return not self.has_atoms
+
+    @property
     def never_fires(self) -> bool:
         return bool(self.parameters.get("rate") == 0)
 

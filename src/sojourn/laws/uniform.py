@@ -20,6 +20,10 @@ class Uniform(Law):
     def with_mean(cls, mean: sympy.Expr) -> Law:
         return cls(low=mean / 2, high=3 * mean / 2)
 
+    @property
+    def takes_any_time(self) -> bool:
+        return False
+
     def conditions(self) -> dict[str, sympy.Expr]:
         return {"range": self.parameters["high"] - self.parameters["low"]}
 
