@@ -90,4 +90,6 @@ class SolvedModel(Mapping[str, ClosedForm]):
         point = read_point(self.model, values)
         bound = replace(evaluator(self.solution, {}), needs_in_time=needs_in_time(self.solution))
         with parameter_errors():
-            return in_time(bound, find_measure(measure, [*self.model.measures, *TIME_ONLY]), time, point.numbers | point.laws)
+            return in_time(
+                bound, find_measure(measure, [*self.model.measures, *TIME_ONLY]), time, point.numbers | point.laws
+            )

@@ -131,7 +131,8 @@ class Integrals:
         if not runs:
             order = path.gaps[event].order + path.gaps[event + 1].order + 1
             return self(path.with_order(event, order).without(event + 1))
-        if firing == [max(runs)]:
+        # One of the clocks that compete to end here fires, so the last of them can be written through the others.
+        if firing == [max(runs)] and (len(runs) == 1 or all(run.slope(event) > 0 for run in runs)):
             return self._solved_for(path, _relation(path.with_run(firing[0], fires=False), event))
         return None
 

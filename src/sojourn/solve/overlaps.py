@@ -105,7 +105,9 @@ class Overlaps:
             "always has an age on it"
         )
         if long_run and (found := self.sensitivity()):
-            reason += f", and the means of the laws do not suffice: {found.what.format(*map(self._label, found.states))}"
+            reason += (
+                f", and the means of the laws do not suffice: {found.what.format(*map(self._label, found.states))}"
+            )
         return (
             f"{reason}; make all but one of those clocks exponential or Erlang with a numeric shape, restart them on "
             "an edge of the cycle if that is what happens, or use simulate"

@@ -73,6 +73,8 @@ def outcomes(integrals: Integrals, race: Race[Term]) -> list[Outcome[Term]]:
             for link in stage.links:
                 if link.source == state and state in tables[link.clock]:
                     for history, weight in histories.items():
-                        add_to(entries[link.stage], history.after(integrals, link.clock, link.kept), weight * link.weight)
+                        add_to(
+                            entries[link.stage], history.after(integrals, link.clock, link.kept), weight * link.weight
+                        )
         found.append(Outcome({clock: tables[clock] for clock in stage.running}, tables[None]))
     return found
