@@ -1,321 +1,60 @@
-"""Clock laws with numbers or arrays for parameters. Each is one class, which answers for itself."""
+"""Clock laws with numbers or arrays for parameters: all the named ones, and those that a caller gives."""
 
-import math
 import warnings
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
-from typing import Any, ClassVar, Protocol
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
 
 import numpy as np
 
+from .bounded_laws import Deterministic, Uniform
+from .composite_laws import Mixture, Sum
+from .continuous_laws import (
+    Gamma,
+    InverseGaussian,
+    Lognormal,
+    Weibull,
+    ends_in_infinity,
+)
+from .law import BY_FAMILY, ByQuantile, Discounted, Law
 from .numeric_types import Family, Frozen, Numbers
+from .phase_laws import Lindley, PhaseType, phase_type
 from .phases import erlang_expectations
+from .quadrature import TINY, AccuracyWarning, Grid
+from .regenerative import Block, Expectations
+from .special import difference, gamma_function
 
-# Programs filter AccuracyWarning by its name in this module.
-from .quadrature import TINY, AccuracyWarning, Grid, trapezoid  # noqa: F401
-from .regenerative import Block, Expectations, Matrix, standing
-from .uniformization import WORKSPACE, Uniformized, start_rows
+#: Generated modules, and programs that filter AccuracyWarning, find these here.
+__all__ = [
+    "TINY",
+    "AccuracyWarning",
+    "ByQuantile",
+    "Deterministic",
+    "Discounted",
+    "Distribution",
+    "Gamma",
+    "Grid",
+    "InverseGaussian",
+    "Law",
+    "Lindley",
+    "Lognormal",
+    "Mixture",
+    "PhaseType",
+    "Sum",
+    "Uniform",
+    "Weibull",
+    "from_scipy",
+    "gamma_function",
+    "phase_type",
+    "unspecified",
+]
 
-#: Up to this shape, an Erlang clock is followed phase by phase.
-_MOST_PHASES = 200
 #: Families that SciPy cannot evaluate with an infinite upper bound, and what they then are.
 _UNTRUNCATED = {"truncexpon": "expon", "truncpareto": "pareto"}
-#: The class of each family of scipy.stats that has one.
-_BY_FAMILY: dict[str, type["Law"]] = {}
-
-
-def gamma_function(x: Numbers) -> Numbers:
-    from scipy.special import gamma
-
-    return gamma(x)
-
-
-class Discounted(Protocol):
-    """A block with rate matrix Q, at several arguments s of a Laplace transform."""
-
-    def at(self, time: Numbers) -> np.ndarray:
-        """The start rows of exp((Q - sI) time)."""
-
-    def through(self, rows: np.ndarray) -> np.ndarray:
-        """`rows` times the inverse of sI - Q."""
-
-
-@dataclass(frozen=True)
-class Law:
-    """A new law is a frozen dataclass whose fields are its parameters, in the order of its symbolic twin.
-
-    A field needs another name where a method has its own, as `mean` has.
-
-    It must write `mean`, `frozen`, `grid` and `nodes`; a subclass of `ByQuantile` writes `quantile` for the last two.
-    To be recognised in a caller's distribution, it names its `families` and writes `from_family`. All else has a
-    default that is right, and is overridden for speed or accuracy. Parameters may be complex, so only their real parts
-    may be compared.
-    """
-
-    #: The names in scipy.stats of the families that `from_family` takes.
-    families: ClassVar[Sequence[str]] = ()
-    #: Whether the time is always the mean. Such a law has no `frozen`, and writes `integrate` in place of the grid.
-    is_fixed: ClassVar[bool] = False
-    #: Whether `mean` uses only + - * /, so that a parameter can be seen to cancel from it.
-    has_rational_mean: ClassVar[bool] = False
-    #: Whether the law writes `discounted_firing`.
-    has_discounted_firing: ClassVar[bool] = False
-    #: The points that are integrated at a time.
-    batch: ClassVar[int] = 256
-    #: The trapezoid rule squares its error when the step is halved, so this much change leaves twelve digits.
-    tolerance: ClassVar[float] = 1e-6
-
-    def __init_subclass__(cls) -> None:
-        _BY_FAMILY.update(dict.fromkeys(vars(cls).get("families", ()), cls))
-
-    @classmethod
-    def from_family(cls, shapes: Sequence[Numbers], shift: Numbers, scale: Numbers) -> "Law | None":
-        """The law with SciPy's shape parameters, `loc` and `scale`, or None to leave it a `Distribution`."""
-        raise NotImplementedError
-
-    def mean(self) -> Numbers:
-        raise NotImplementedError
-
-    def frozen(self) -> Frozen:
-        """The same law from scipy.stats."""
-        raise NotImplementedError
-
-    def grid(self) -> Grid:
-        """The range of a variable t in which the density is smooth, and has vanished at both ends."""
-        raise NotImplementedError
-
-    def nodes(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The time at each `t`, and the logarithm of the density in `t`, up to a constant."""
-        raise NotImplementedError
-
-    def simplest(self) -> "Law":
-        """At one point: a simpler law that equals this one there, or else itself."""
-        return self
-
-    def as_erlang(self) -> tuple[int, Numbers] | None:
-        """At one point: the number of phases and their rate, if the law is an Erlang law with few enough."""
-        return None
-
-    def discounted_firing(self, block: Discounted) -> np.ndarray:
-        """At one point: the start rows of E[exp((Q - sI)X)], in closed form."""
-        raise NotImplementedError
-
-    def kind(self) -> str:
-        """What tells this law from another that has the same parameters."""
-        return type(self).__name__
-
-    def parameters(self) -> Mapping[str, Numbers]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
-
-    def transformed(self, function: Callable[[Any], Any]) -> "Law":
-        """The law with `function` applied to each parameter."""
-        return replace(self, **{name: function(value) for name, value in self.parameters().items()})
-
-    def integrate(self, chain: Uniformized) -> np.ndarray:
-        """`chain.mix` over this law."""
-        return trapezoid(chain, self.grid(), self.nodes, self.tolerance)
-
-    def expect(self, block: Block[Numbers], strict: bool = True) -> Any:
-        """The block's Expectations. If `strict`, an entry that has underflowed raises FloatingPointError.
-
-        They are untyped because a generated kernel reuses their variable for numbers, and must pass a user's mypy.
-        """
-        if block.is_still:
-            return standing(block, self.mean())
-        shape = np.broadcast_shapes(*{np.shape(value) for value in [*block.all_rates(), *self.parameters().values()]})
-        points = math.prod(shape)
-        batch = max(1, min(self.batch, WORKSPACE // (len(block.states) + 1) ** 2))
-        parts = []
-        with np.errstate(all="ignore"):
-            for first in range(0, points, batch):
-                law, part = _select(self, block, slice(first, first + batch))
-                parts.append(law.integrate(Uniformized(part, min(batch, points - first))))
-        stacked = np.concatenate(parts, axis=-1)
-        fired, held = (start_rows(block, part) for part in stacked.reshape(*stacked.shape[:-1], *shape))
-        rows = [*fired.values(), *held.values()]
-        if strict and any(entry.real.min() < TINY for row in rows for entry in row.values()):
-            raise FloatingPointError
-        return Expectations(fired, held)
-
-
-def _select(law: Law, block: Block[Numbers], points: slice) -> tuple[Law, Block[Numbers]]:
-    def pick(value: Numbers) -> Numbers:
-        return value[points] if isinstance(value, np.ndarray) and value.ndim else value
-
-    rates = {i: {j: pick(rate) for j, rate in row.items()} for i, row in block.rates.items()}
-    return law.transformed(pick), replace(block, rates=rates, leaks={i: pick(r) for i, r in block.leaks.items()})
-
-
-@dataclass(frozen=True)
-class Gamma(Law):
-    shape: Numbers
-    rate: Numbers
-    families = ("expon", "erlang", "gamma")
-    has_rational_mean = True
-
-    @classmethod
-    def from_family(cls, shapes: Sequence[Numbers], shift: Numbers, scale: Numbers) -> Law | None:
-        return None if np.any(shift) else cls(shapes[0] if shapes else np.float64(1), 1 / scale)
-
-    def mean(self) -> Numbers:
-        return self.shape / self.rate
-
-    def frozen(self) -> Frozen:
-        from scipy import stats
-
-        return stats.gamma(self.shape, scale=1 / self.rate)
-
-    def as_erlang(self) -> tuple[int, Numbers] | None:
-        return (int(self.shape), self.rate) if self.shape % 1 == 0 and self.shape < _MOST_PHASES else None
-
-    def expect(self, block: Block[Numbers], strict: bool = True) -> Any:
-        if block.is_still or np.iscomplexobj(self.shape):
-            return super().expect(block, strict)
-        low, high = (
-            (self.shape.min(), self.shape.max()) if isinstance(self.shape, np.ndarray) else (self.shape, self.shape)
-        )
-        if not high <= _MOST_PHASES or np.any(low % 1 if low == high else self.shape % 1):
-            return super().expect(block, strict)
-        if low == high:
-            return erlang_expectations(block, int(low), self.rate)
-        fired: Matrix[Numbers] = {i: {} for i in block.starts}
-        held: Matrix[Numbers] = {i: {} for i in block.starts}
-        for shape in np.unique(self.shape):
-            chosen = self.shape == shape
-            for whole, part in zip((fired, held), erlang_expectations(block, int(shape), self.rate), strict=True):
-                for i, row in part.items():
-                    whole[i] = {j: np.where(chosen, value, whole[i].get(j, 0)) for j, value in row.items()}
-        return Expectations(fired, held)
-
-    def _width(self) -> Numbers:
-        return 1 / np.sqrt(np.maximum(self.shape.real, 1))
-
-    def grid(self) -> Grid:
-        shape, width = self.shape.real, self._width()
-        return Grid(-np.max(40 + 740 / (shape * width)), 40, np.min(np.minimum(0.5, 0.2 / width)))
-
-    def nodes(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        logarithm = t * self._width()
-        return self.mean() * np.exp(logarithm), -self.shape * (np.expm1(logarithm) - logarithm)
-
-
-@dataclass(frozen=True)
-class Weibull(Law):
-    shape: Numbers
-    scale: Numbers
-    families = ("weibull_min",)
-
-    @classmethod
-    def from_family(cls, shapes: Sequence[Numbers], shift: Numbers, scale: Numbers) -> Law | None:
-        if _ends_in_infinity(shapes):
-            return Deterministic(shift + scale)
-        return None if np.any(shift) else cls(shapes[0], scale)
-
-    def mean(self) -> Numbers:
-        return self.scale * gamma_function(1 + 1 / self.shape)
-
-    def frozen(self) -> Frozen:
-        from scipy import stats
-
-        return stats.weibull_min(self.shape, scale=self.scale)
-
-    def grid(self) -> Grid:
-        return Grid(-740, 6.7, 0.2 * min(np.min(self.shape.real), 1))
-
-    def nodes(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return self.scale * np.exp(t / self.shape), t - np.exp(t)
-
-
-@dataclass(frozen=True)
-class Lognormal(Law):
-    mu: Numbers
-    sigma: Numbers
-    families = ("lognorm",)
-
-    @classmethod
-    def from_family(cls, shapes: Sequence[Numbers], shift: Numbers, scale: Numbers) -> Law | None:
-        return None if np.any(shift) else cls(np.log(scale), shapes[0])
-
-    def mean(self) -> Numbers:
-        return np.exp(self.mu + self.sigma**2 / 2)
-
-    def frozen(self) -> Frozen:
-        from scipy import stats
-
-        return stats.lognorm(self.sigma, scale=np.exp(self.mu))
-
-    def grid(self) -> Grid:
-        return Grid(-38.5, 38.5, min(0.4, 0.2 / np.max(self.sigma.real)))
-
-    def nodes(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return np.exp(self.mu + self.sigma * t), -(t**2) / 2
-
-
-@dataclass(frozen=True)
-class Deterministic(Law):
-    value: Numbers
-    is_fixed = has_rational_mean = has_discounted_firing = True
-    batch = 2048
-
-    def mean(self) -> Numbers:
-        return self.value
-
-    def discounted_firing(self, block: Discounted) -> np.ndarray:
-        return block.at(self.value)
-
-    def integrate(self, chain: Uniformized) -> np.ndarray:
-        return chain.mix(np.reshape(self.value, (1, -1)), 1.0)
-
-
-@dataclass(frozen=True)
-class ByQuantile(Law):
-    """Integrated over the probability, with nodes that crowd towards 0 and 1 (the tanh-sinh rule).
-
-    That copes with a density that is singular at its ends (Takahasi and Mori, "Double exponential formulas for
-    numerical integration").
-    """
-
-    tolerance = 1e-8
-
-    def quantile(self, below: np.ndarray, above: np.ndarray) -> np.ndarray:
-        """The time with probability `below` before it and `above` after it. Only the smaller has all its digits."""
-        raise NotImplementedError
-
-    def grid(self) -> Grid:
-        return Grid(-6, 6, 1 / 8)
-
-    def nodes(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        below, above = 1 / (1 + np.exp(-np.pi * np.sinh(t))), 1 / (1 + np.exp(np.pi * np.sinh(t)))
-        return self.quantile(below, above), np.log(below * above * np.cosh(t))
-
-
-@dataclass(frozen=True)
-class Uniform(ByQuantile):
-    low: Numbers
-    high: Numbers
-    families = ("uniform",)
-    has_rational_mean = has_discounted_firing = True
-
-    @classmethod
-    def from_family(cls, shapes: Sequence[Numbers], shift: Numbers, scale: Numbers) -> Law | None:
-        return cls(shift, shift + scale)
-
-    def mean(self) -> Numbers:
-        return (self.low + self.high) / 2
-
-    def frozen(self) -> Frozen:
-        from scipy import stats
-
-        return stats.uniform(self.low, self.high - self.low)
-
-    def quantile(self, below: np.ndarray, above: np.ndarray) -> np.ndarray:
-        return self.low * above + self.high * below
-
-    def simplest(self) -> Law:
-        return Deterministic(self.low) if self.low == self.high else self
-
-    def discounted_firing(self, block: Discounted) -> np.ndarray:
-        return block.through(block.at(self.low) - block.at(self.high)) / (self.high - self.low)
+#: Families whose density bends within the support: at some of their shape parameters, or at the standard time 1.
+_BENDS = {"triang": ("c",), "trapezoid": ("c", "d")}
+_BENT_AT_ONE = ("loglaplace",)
 
 
 @dataclass(frozen=True)
@@ -342,15 +81,43 @@ class Distribution(ByQuantile):
     def frozen(self) -> Frozen:
         return self.family(**self.arguments)
 
+    def _call(self, method: str, t: Numbers) -> np.ndarray:
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore", RuntimeWarning)
+            return np.asarray(getattr(self.family, method)(t, **self.arguments))
+
+    def pdf(self, t: Numbers) -> np.ndarray:
+        time = np.real(t)
+        density = self._call("pdf", time)
+        if not np.any(np.imag(t)):
+            return density
+        marks = self.landmarks()
+        room = reduce(np.minimum, [abs(time - corner) for corner in self.corners()], marks[5] - marks[3])
+        with np.errstate(all="ignore"):
+            slope = difference(lambda x: self._call("pdf", x), time, room / 200)
+            return density + 1j * np.imag(t) * np.where(np.isfinite(slope), slope, 0)
+
+    def tails(self, t: Numbers) -> tuple[np.ndarray, np.ndarray]:
+        below, above = self._call("cdf", np.real(t)), self._call("sf", np.real(t))
+        if not np.any(np.imag(t)):
+            return below, above
+        change = 1j * np.imag(t) * np.nan_to_num(self._call("pdf", np.real(t)), posinf=0)
+        return below + change, above - change
+
+    def corners(self) -> list[Numbers]:
+        low, high = self.family.support(**self.arguments)
+        shift, scale = self.arguments["loc"], self.arguments["scale"]
+        within = [shift + scale * self.arguments[name] for name in _BENDS.get(self.family.name, ())]
+        if self.family.name in _BENT_AT_ONE:
+            within.append(shift + scale)
+        ends = [np.where(np.isfinite(high), high, low)] if np.isfinite(high).any() else []
+        return [np.maximum(corner, 0) for corner in (low, *within, *ends)]
+
     def quantile(self, below: np.ndarray, above: np.ndarray) -> np.ndarray:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)  # Far tails may fail; such nodes are dropped.
             early, late = self.family.ppf(below, **self.arguments), self.family.isf(above, **self.arguments)
         return np.maximum(np.where(below < above, early, late), 0)
-
-
-def _ends_in_infinity(shapes: Sequence[Numbers]) -> bool:
-    return bool(shapes and not np.ndim(shapes[-1]) and shapes[-1] == np.inf)
 
 
 def from_scipy(frozen: Any) -> Law:
@@ -365,12 +132,12 @@ def from_scipy(frozen: Any) -> Law:
     if not np.all(frozen.support()[0] >= -1e-15 * abs(arguments["loc"])):
         raise ValueError("must have valid parameters and give no negative times")
     *shapes, shift, scale = arguments.values()
-    if family.name in _UNTRUNCATED and _ends_in_infinity(shapes):
+    if family.name in _UNTRUNCATED and ends_in_infinity(shapes):
         from scipy import stats
 
         return from_scipy(getattr(stats, _UNTRUNCATED[family.name])(*shapes[:-1], loc=shift, scale=scale))
     general = Distribution(family, arguments)
-    named = _BY_FAMILY[family.name].from_family(shapes, shift, scale) if family.name in _BY_FAMILY else None
+    named = BY_FAMILY[family.name].from_family(shapes, shift, scale) if family.name in BY_FAMILY else None
     if named and named.is_fixed:
         return named
     mean = general.mean()
@@ -387,6 +154,15 @@ class _StandIn(Law):
 
     def mean(self) -> Numbers:
         return self.average
+
+    def pdf(self, t: Numbers) -> np.ndarray:
+        return Gamma(1.0, 1 / self.average).pdf(t)
+
+    def tails(self, t: Numbers) -> tuple[np.ndarray, np.ndarray]:
+        return Gamma(1.0, 1 / self.average).tails(t)
+
+    def landmarks(self) -> list[Numbers]:
+        return Gamma(1.0, 1 / self.average).landmarks()
 
     def expect(self, block: Block[Numbers], strict: bool = True) -> Expectations[Numbers]:
         return super().expect(block) if block.is_still else erlang_expectations(block, 1, 1 / self.average)
