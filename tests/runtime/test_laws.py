@@ -9,13 +9,14 @@ from scipy import stats
 from sojourn.runtime import laws
 from sojourn.runtime.complex_step import slope
 from sojourn.runtime.evaluator import Evaluator, Unspecified
+from sojourn.runtime.law import BY_FAMILY
 from sojourn.runtime.numeric_process import System
 from sojourn.runtime.transient import in_time
 
 
 @pytest.fixture
 def rayleigh(monkeypatch):
-    monkeypatch.setattr(laws, "_BY_FAMILY", dict(laws._BY_FAMILY))
+    monkeypatch.setitem(BY_FAMILY, "rayleigh", BY_FAMILY["rayleigh"])
 
     @dataclass(frozen=True)
     class Rayleigh(laws.ByQuantile):

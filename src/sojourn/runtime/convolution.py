@@ -14,13 +14,18 @@ from .special import positive, quietly
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 #: A panel is done once halving it changes the integral by so little. The halves are then far better than that.
 _TOLERANCE = 1e-10
-#: A time that is this small beside another leaves it unchanged in their sum.
-_NEGLIGIBLE = 1e-18
+#: Where the range is cut in two: near the middle, and at no round number that may be a corner.
+_SPLIT = np.sqrt(0.24)
 _MOST_HALVINGS = 14
 #: The times that are integrated at once.
 _BATCH = 1024
 
 _Function = Callable[[Law, np.ndarray], np.ndarray]
+
+
+def _negligible(t: np.ndarray) -> np.ndarray:
+    """A time that leaves t unchanged in their sum."""
+    return np.maximum(1e-18 * t.real, 1e-307)
 
 
 def _pdf(law: Law, t: np.ndarray) -> np.ndarray:
@@ -70,27 +75,31 @@ class Convolution(Law):
             points = wanted[start : start + _BATCH]
             first, second = (law.at_points(shape, points) for law in (self.first, self.second))
             time = times[points]
-            least = np.maximum(_NEGLIGIBLE * time.real, 1e-307)
+            least = _negligible(time)
             head = first.cdf(least) * function(second, time)
             if function is _pdf:
                 head = head + second.cdf(least) * first.pdf(time)
-            early = _half(first, _pdf, second, function, time, least, abs(head))
-            found[points] = head + early + _half(second, function, first, _pdf, time, least, abs(head + early))
+            early = _side(first, _pdf, second, function, time, _SPLIT, abs(head))
+            found[points] = head + early + _side(second, function, first, _pdf, time, 1 - _SPLIT, abs(head + early))
         return found.reshape(shape)
 
 
-def _half(
-    near: Law, f: _Function, far: Law, g: _Function, t: np.ndarray, least: np.ndarray, known: np.ndarray
+def _side(
+    near: Law, f: _Function, far: Law, g: _Function, t: np.ndarray, share: float, known: np.ndarray
 ) -> np.ndarray:
-    """The integral of f(near, u) g(far, t - u) from `least` to t/2, beside a `known` rest.
+    """The integral of f(near, u) g(far, t - u) from a negligible time to that `share` of t, beside a `known` rest.
 
     It is taken over log(u), in which a power of u is smooth. The panels' ends move with t and with the corners, so
     that a complex step sees the jumps move.
     """
-    marks = [least, t / 2, t.real * 1e-9, t.real * 1e-4, t.real * 0.03, *near.corners(), *near.landmarks()]
-    marks += [t - mark for mark in (*far.corners(), *far.landmarks())]
+    least, end = _negligible(t), share * t
+    corners = [*near.corners(), *(t - corner for corner in far.corners())]
+    marks = [t.real * 1e-9, t.real * 1e-4, t.real * 0.03, *near.landmarks(), *(t.real - x for x in far.landmarks())]
     edges = np.array(np.broadcast_arrays(*marks))
-    edges = np.where(edges.real <= least, least, np.where(edges.real >= t.real / 2, t / 2, edges))
+    for corner in corners:  # A mark on a corner must move with it.
+        edges = np.where(abs(edges - corner) < 1e-9 * abs(corner), corner, edges)
+    edges = np.array(np.broadcast_arrays(least, end, *corners, *edges))
+    edges = np.where(edges.real <= least, least, np.where(edges.real >= end.real, end, edges))
     edges = np.log(np.sort(edges, axis=0) / t.real)
     rows, points = np.nonzero(edges[1:].real > edges[:-1].real)
     low, high = edges[rows, points], edges[rows + 1, points]
