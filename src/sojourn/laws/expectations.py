@@ -14,9 +14,9 @@ from sojourn.algebra.integrals import (
     template,
 )
 from sojourn.algebra.term import Term, fold, from_sympy, rebuild, to_sympy
-from sojourn.laws.closing.naming import over_all_times
+from sojourn.laws.closing.one_law import over_all_times
 from sojourn.laws.closing.pieces import Piece, pieces_of
-from sojourn.laws.closing.polyhedra import Linear, Region, is_inhabited, linear, region_of, variable
+from sojourn.laws.closing.polyhedra import Facts, Linear, Region, is_inhabited, linear, region_of, variable
 from sojourn.laws.closing.reopening import products
 from sojourn.laws.closing.rules import integrated
 from sojourn.laws.closing.splitting import Bound, split, times_of
@@ -53,7 +53,7 @@ def _expectation(count: int, weight: sympy.Expr, factors: tuple[Factor, ...]) ->
     times = [time for factor in factors for time in times_of(factor.law)]
     facts = _facts(map(linear, times))
     bounds = [Bound(linear(variable(i))) for i in range(count)]
-    return integrated(split(count, weight, factors, bounds, facts), facts, times)
+    return integrated(split(count, weight, factors, bounds, facts), Facts(facts, facts), times)
 
 
 def _facts(forms: Iterable[Linear]) -> Region:
@@ -92,5 +92,7 @@ def _closed_again(call: sympy.Expr, given: tuple[tuple[str, Law], ...]) -> sympy
     found = products(call, dict(given), map(variable, counter))
     count = next(counter)
     times = [time for product in found for factor in product.factors for time in times_of(factor.law)]
-    facts = _facts([*map(linear, times), *(span for product in found for span in product.spans())])
-    return sympy.Add(*(integrated(split(count, it.body, it.factors, it.bounds(), facts), facts, times) for it in found))
+    spans = [span for product in found for span in product.spans()]
+    facts = Facts(_facts(map(linear, times)), _facts([*map(linear, times), *spans]))
+    parts = (split(count, product.body, product.factors, product.bounds(), facts.here) for product in found)
+    return sympy.Add(*(integrated(pieces, facts, times) for pieces in parts))

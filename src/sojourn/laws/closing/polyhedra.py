@@ -98,6 +98,13 @@ _NONE = Fraction(0)
 Region = frozenset[Linear]
 
 
+class Facts(NamedTuple):
+    """What is known of the parameters: at all their admissible values, and where the integral at hand counts."""
+
+    everywhere: Region
+    here: Region
+
+
 @lru_cache(maxsize=4096)
 def _vanishes(number: sympy.Expr) -> bool:
     return sign_of("a comparison of fixed times", number) == 0

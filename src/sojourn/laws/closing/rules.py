@@ -11,11 +11,11 @@ from sojourn.errors import InternalError
 from sojourn.laws.closing.hazards import groups, share
 from sojourn.laws.closing.naming import iterated, single, value_of
 from sojourn.laws.closing.pieces import Curve, Piece, Pieces, in_order, merged, put, variables_in, with_coordinate
-from sojourn.laws.closing.polyhedra import Cell, Linear, Region, Variable, by_cases, cells, linear, variables_of
+from sojourn.laws.closing.polyhedra import Cell, Facts, Linear, Region, Variable, by_cases, cells, linear, variables_of
 from sojourn.laws.closing.tidying import tidy
 
 
-def integrated(pieces: Pieces, facts: Region, times: Sequence[sympy.Expr]) -> sympy.Expr:
+def integrated(pieces: Pieces, facts: Facts, times: Sequence[sympy.Expr]) -> sympy.Expr:
     """The sum of `pieces`, where `facts` hold. `times` are the fixed times of the laws, as they are written."""
     values: dict[Region, list[sympy.Expr]] = {}
     while pieces:
@@ -32,7 +32,7 @@ def integrated(pieces: Pieces, facts: Region, times: Sequence[sympy.Expr]) -> sy
             else:
                 following += [(coefficient * c, new) for c, new in _advanced(piece, facts)]
         pieces = merged(following)
-    return by_cases({region: sympy.Add(*parts) for region, parts in values.items()}, facts, tidy)
+    return by_cases({region: sympy.Add(*parts) for region, parts in values.items()}, facts.here, tidy)
 
 
 def _exponential(exponent: sympy.Expr, times: Sequence[sympy.Expr]) -> sympy.Expr:
@@ -45,7 +45,7 @@ def _exponential(exponent: sympy.Expr, times: Sequence[sympy.Expr]) -> sympy.Exp
     return sympy.exp(sympy.factor_terms(exponent) if symbolic else exponent)
 
 
-def _advanced(piece: Piece, facts: Region) -> Pieces:
+def _advanced(piece: Piece, facts: Facts) -> Pieces:
     """`piece` after the first rule that fits.
 
     The ages of the curves become the variables, as far as they are independent. No curve depends on those that remain.
@@ -58,15 +58,17 @@ def _advanced(piece: Piece, facts: Region) -> Pieces:
         coordinates += free
     unseen = [x for x in variables_of(piece.region) if x not in coordinates]
     if unseen:
-        x = min(reversed(unseen), key=lambda x: len(cells(piece.region, x, facts)))
-        return [new for cell in cells(piece.region, x, facts) for new in _elementary(piece, x, cell)]
+        x = min(reversed(unseen), key=lambda x: len(cells(piece.region, x, facts.here)))
+        return [new for cell in cells(piece.region, x, facts.here) for new in _elementary(piece, x, cell)]
     for x in coordinates:
         if _stands_alone(piece, x, facts):
-            return [new for cell in cells(piece.region, x, facts) for new in _over_fixed_range(piece, x, cell, facts)]
+            return [
+                new for cell in cells(piece.region, x, facts.here) for new in _over_fixed_range(piece, x, cell, facts)
+            ]
     for x in coordinates:
         found = groups(piece.curves_in(x))
         if len(found) == 1 and found[0][0].fires and not piece.other.has(x):
-            return [new for cell in cells(piece.region, x, facts) for new in _by_parts(piece, x, cell, found[0])]
+            return [new for cell in cells(piece.region, x, facts.here) for new in _by_parts(piece, x, cell, found[0])]
     return iterated(piece, coordinates, facts)
 
 
@@ -93,16 +95,16 @@ def _elementary(piece: Piece, x: Variable, cell: Cell) -> Pieces:
     return _at_limits([(sympy.Rational(1, n + 1), piece.with_power(x, n + 1))], x, cell)
 
 
-def _stands_alone(piece: Piece, x: Variable, facts: Region) -> bool:
+def _stands_alone(piece: Piece, x: Variable, facts: Facts) -> bool:
     """Whether the integral over `x` is a factor that is free of the other variables."""
     if piece.other.has(x) and variables_in(piece.other) != [x]:
         return False
     if any(curve.age.variables != (x,) for curve in piece.curves_in(x)):
         return False
-    return all(cell.is_fixed for cell in cells(piece.region, x, facts))
+    return all(cell.is_fixed for cell in cells(piece.region, x, facts.here))
 
 
-def _over_fixed_range(piece: Piece, x: Variable, cell: Cell, facts: Region) -> Pieces:
+def _over_fixed_range(piece: Piece, x: Variable, cell: Cell, facts: Facts) -> Pieces:
     """Integration by parts relates the densities of the curves to each other, so that of the last is removed."""
     found = groups(piece.curves_in(x))
     if found and not piece.other.has(x) and sum(curve.fires for curve in piece.curves_in(x)) == 1:

@@ -101,7 +101,7 @@ class _Field:
 
 
 def _is_transcendental(leaf: sympy.Expr) -> bool:
-    return not (leaf.is_Symbol or leaf.is_number or leaf.is_Pow or isinstance(leaf, root | sympy.gamma))
+    return not (leaf.is_Atom or leaf.is_Pow or isinstance(leaf, root | sympy.gamma))
 
 
 def _collected(expr: sympy.Expr, known: dict[sympy.Expr, _Terms]) -> _Terms:
