@@ -11,6 +11,7 @@ import sojourn
 from sojourn.cli import options
 from sojourn.cli.answers import answer, show_table
 from sojourn.cli.options import Setting
+from sojourn.cli.refusals import Gathered
 from sojourn.cli.terminal import show
 from sojourn.errors import MissingValueError, SojournError, located, warn
 
@@ -22,20 +23,22 @@ _USUAL = {
 }
 
 
-def _formulas(model: sojourn.Model, asked: Sequence[str], states: bool, kind: str | None) -> dict[str, sojourn.Formula]:
+def _formulas(model: sojourn.Model, asked: Sequence[str], states: bool, kind: str | None) -> Gathered[sojourn.Formula]:
     from sojourn.cli import models
 
-    if not asked and not states:
-        asked = _USUAL[kind] if kind else model.measures
-    model, names = models.with_measures(model, asked, timed=kind in ("transform", "in_time"))
+    usual = [] if states else _USUAL[kind] if kind else model.measures
+    model, names = models.with_measures(model, asked or usual, timed=kind in ("transform", "in_time"))
     results = sojourn.derive(model)
-    found = {name: getattr(results, kind)(name) if kind else results[name] for name in names}
+    formulas: Gathered[sojourn.Formula] = Gathered(names if asked else ())
+    for name in names:
+        formulas.add(name, getattr(results, kind or "__getitem__"))
+    formulas.report()
     if states:
         if kind == "variance":
             raise SojournError("--variance is for first-passage times, not for --states")
         for state, label in zip(model.states, models.state_labels(model), strict=True):
-            found[f"P({label})"] = getattr(results, kind or "probability")(state=state)
-    return found
+            formulas.found[f"P({label})"] = getattr(results, kind or "probability")(state=state)
+    return formulas
 
 
 def _with_name(name: str, printed: str, style: str) -> str:
@@ -86,8 +89,8 @@ def derive(
     [model] = models.load([path], setting)
     printed, lines = {}, []
     with located(path):
-        found = _formulas(models.with_values(model, setting.values()), measures, states, next(iter(kinds), None))
-        for key, formula in found.items():
+        formulas = _formulas(models.with_values(model, setting.values()), measures, states, next(iter(kinds), None))
+        for key, formula in formulas.found.items():
             if derivative:
                 formula = formula.derivative(derivative)
             if elasticity:
@@ -98,24 +101,25 @@ def derive(
             styles = ("text", "latex") if style == "json" else (style,)
             printed[key] = {each: getattr(formula, each)(form, names=parts) for each in styles}
             lines.append(_with_name(formula.name, printed[key].get(style, ""), style))
-    answer(style, printed, "\n".join(lines))
+    answer(style, formulas.with_reasons(printed, model.measures), "\n".join(lines))
 
 
-def _each(names: Sequence[str], optional: bool, value_of: Callable[[str], float | str]) -> dict[str, float | str]:
+def _each(names: Sequence[str], asked: Sequence[str], value_of: Callable[[str], float | str]) -> Gathered[float | str]:
     """Where no measure was asked for by name, one of the model's own that lacks a value is left out."""
     from sojourn.spec.measures import BUILT_IN
 
-    found = {}
+    values: Gathered[float | str] = Gathered(asked)
     for name in names:
         try:
-            found[name] = value_of(name)
+            values.add(name, value_of)
         except MissingValueError as error:
-            if not optional or name in BUILT_IN:
+            if asked or name in BUILT_IN:
                 raise MissingValueError(
                     f"{error}; give it with {'--law' if 'the law' in str(error) else '--set'}"
                 ) from None
             warn(f"{name} is left out: {error}")
-    return found
+    values.report()
+    return values
 
 
 @click.command("eval")
@@ -140,6 +144,7 @@ def evaluate(
     usual = [*model.measures, *TIME_ONLY] if time else model.measures
     with located(path):
         model, names = models.with_measures(model, measures or usual, timed=bool(time))
+        asked = list(names) if measures else []
         if time and "reliability" not in names:
             names.append("reliability")
         results = sojourn.derive(models.with_phases(model, values))
@@ -150,9 +155,10 @@ def evaluate(
             value = results[name].evaluate(values, digits=digits)
             return str(value).replace("oo", "inf") if digits else value
 
-        found = _each(names, not measures, value_of)
+        numbers = _each(names, asked, value_of)
+    found = numbers.found
     lines = (f"{name} = {value}" if digits else f"{name} = {value:.12g}" for name, value in found.items())
-    answer(style, found, "\n".join(lines))
+    answer(style, numbers.with_reasons(found, model.measures), "\n".join(lines))
 
 
 @click.command()

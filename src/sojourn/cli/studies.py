@@ -1,5 +1,6 @@
 """The commands that question designs: sweep, rank, compare and check."""
 
+from functools import partial
 from pathlib import Path
 
 import click
@@ -8,6 +9,7 @@ import sojourn
 from sojourn.cli import options
 from sojourn.cli.answers import answer, show_table
 from sojourn.cli.options import Setting
+from sojourn.cli.refusals import first_that_exists
 from sojourn.errors import SojournError, located
 from sojourn.text_files import read_text
 
@@ -47,10 +49,10 @@ def sweep(
     """Tabulate or plot measures over ranges of parameters."""
     from sojourn.cli import models
 
-    table = sojourn.sweep(
+    tabulate = partial(
+        sojourn.sweep,
         models.load(paths, Setting(), whole=True),
-        measures or "availability",
-        options.table("--over", over),
+        over=options.table("--over", over),
         values=options.table("--set", sets),
         points=points,
         time=time,
@@ -58,6 +60,7 @@ def sweep(
         cases=cases or None,
         best=best,
     )
+    table = tabulate(measures) if measures else first_that_exists(["availability", "mttf"], tabulate)
     if plot:
         table.plot(plot, **scales)
     show_table(style, table, digits)

@@ -36,6 +36,7 @@ def slope(
     On an edge of the domain it is one-sided. It is NaN where the measure jumps, or it or its slope is not finite.
     """
     parameter = "lambda_" if parameter == "lambda" and parameter not in evaluator.domains else parameter
+    evaluator.require_closed_form(name)
     for kind, word, choices in (("measure", name, evaluator.needs), ("parameter", parameter, evaluator.domains)):
         if word not in choices:
             raise ParameterError(f"unknown {kind} {word!r}; choose from {', '.join(choices)}")

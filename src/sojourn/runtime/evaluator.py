@@ -81,6 +81,12 @@ class Evaluator:
     laws: Mapping[str, Unspecified] = field(default_factory=dict)
     #: As `needs`, for the measures as functions of time.
     needs_in_time: Mapping[str, Collection[str]] = field(default_factory=dict)
+    #: Why each measure that is not among `needs` has no closed form.
+    refusals: Mapping[str, str] = field(default_factory=dict)
+
+    def require_closed_form(self, name: str) -> None:
+        if name in self.refusals:
+            raise ParameterError(f"{name} has no closed form: {self.refusals[name]}")
 
     def read(self, names: Sequence[str], given: Mapping[str, object]) -> dict[str, Any]:
         """The values that were given, as numbers and laws, once nothing that `names` need is missing."""
@@ -180,6 +186,8 @@ class Evaluator:
         kernel: Callable[..., Sequence[Numbers | Ratio]] | None = None,
     ) -> list[Result]:
         """The measures `names`. `kernel` is their closed form, which is tried first wherever it is known to hold."""
+        for name in names:
+            self.require_closed_form(name)
         values = self.read(names, given)
         shape = common_shape(values)
         results = [np.empty(math.prod(shape)) for _ in names]

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from sojourn.algebra.term import Term, from_sympy, symbols_in
 from sojourn.backends.identifiers import Namespace
 from sojourn.backends.python.names import Names
-from sojourn.backends.python.source import lambda_of, packed, string, table
+from sojourn.backends.python.source import lambda_of, long_string, packed, string, table
 from sojourn.formula.runtime_binding import combinations_of, needs_in_time, unspecified_means
 from sojourn.formula.solved_model import SolvedModel
 from sojourn.runtime.regenerative import Event
@@ -90,4 +90,8 @@ def evaluator_arguments(results: SolvedModel, names: Names) -> dict[str, str]:
         arguments["conditions"] = packed(conditions, "[", "]", 4, 12)
     if laws:
         arguments["laws"] = table(laws, 4, 6)
+    if results.refusals:
+        arguments["refusals"] = table(
+            {name: long_string(reason, 8) for name, reason in results.refusals.items()}, 4, 10
+        )
     return arguments

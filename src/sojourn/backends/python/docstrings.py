@@ -88,3 +88,7 @@ def formula_lines(formula: ClosedForm) -> list[str]:
 def needs_lines(formula: ClosedForm, names: Names) -> list[str]:
     needs = ", ".join(sorted(names.parameters[name] for name in formula.needs))
     return paragraph(f"Needs {needs or 'no parameter'}.", hang=0)
+
+
+def refusal_lines(reason: str) -> list[str]:
+    return paragraph(f"Raises ValueError, since it has no closed form: {reason}.", hang=0)

@@ -5,7 +5,13 @@ from pathlib import Path
 from typing import TypedDict
 
 from sojourn.backends.python.binding import evaluator_arguments, system_arguments
-from sojourn.backends.python.docstrings import formula_lines, module_docstring, needs_lines, summary_lines
+from sojourn.backends.python.docstrings import (
+    formula_lines,
+    module_docstring,
+    needs_lines,
+    refusal_lines,
+    summary_lines,
+)
 from sojourn.backends.python.kernel_source import Kernel, KernelWriter
 from sojourn.backends.python.names import Names
 from sojourn.backends.python.source import WIDTH, packed, string
@@ -25,13 +31,14 @@ class MeasureFunction(TypedDict):
 
 
 def _measure_function(results: SolvedModel, name: str, names: Names, kernels: KernelWriter) -> MeasureFunction:
+    exists = name not in results.refusals
     return MeasureFunction(
         key=string(name),
         signature=names.public_signature(names.measures[name]),
         summary=summary_lines(results.model, name),
-        formula=formula_lines(results[name]),
-        needs=needs_lines(results[name], names),
-        kernel=kernels.kernel(names.measures[name], [name]),
+        formula=formula_lines(results[name]) if exists else [],
+        needs=needs_lines(results[name], names) if exists else refusal_lines(results.refusals[name]),
+        kernel=kernels.kernel(names.measures[name], [name]) if exists else None,
     )
 
 
@@ -59,12 +66,12 @@ def _with_waivers(code: str, names: Names) -> str:
 
 def module_source(results: SolvedModel, templates: Path | None = None) -> str:
     """The template's variables and their fields keep their names and types, since users' copies of it refer to them."""
-    names = Names(results.model, results)
+    names = Names(results.model, results.model.measures)
     kernels = KernelWriter(results, names)
     signatures = _extra_signatures(names)
     try:
         system, evaluator = system_arguments(results.solution, names), evaluator_arguments(results, names)
-        measures = [_measure_function(results, name, names, kernels) for name in results]
+        measures = [_measure_function(results, name, names, kernels) for name in results.model.measures]
         together = kernels.kernel(names.extras["all_measures"], list(results))
     except OverflowError:
         raise SojournError("a constant is outside the range of floating-point numbers") from None
@@ -80,6 +87,7 @@ def module_source(results: SolvedModel, templates: Path | None = None) -> str:
         keys=packed(map(string, results), "[", "]", 0, 12),
         measures=measures,
         together=together,
+        complete=not results.refusals,
         arguments=names.arguments,
         signatures=signatures,
     )

@@ -28,6 +28,14 @@ def string(text: str) -> str:
     return json.dumps(text) if text.isascii() else ascii(text)
 
 
+def long_string(text: str, indent: int) -> str:
+    """A literal, which takes lines of its own if it is long."""
+    lines = textwrap.wrap(text, WIDTH - 40 - indent, drop_whitespace=False, break_on_hyphens=False)
+    if len(lines) < 2:
+        return string(text)
+    return "(" + "".join(f"\n{' ' * (indent + 4)}{string(line)}" for line in lines) + f"\n{' ' * indent})"
+
+
 def comment(text: str) -> str:
     """`text` made safe inside a docstring."""
     printable = "".join(character if character.isprintable() else " " for character in text)
