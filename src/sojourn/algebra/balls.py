@@ -1,33 +1,75 @@
 """Evaluate terms in rationals, or in ball arithmetic.
 
 Balls bound their own rounding errors, so a sign or a digit that they show is certain (Johansson, "Arb: efficient
-arbitrary-precision midpoint-radius interval arithmetic"). Only the far tails of an integral are cut off with no bound.
+arbitrary-precision midpoint-radius interval arithmetic"). Only the far tails of a transform are cut off with no bound,
+and the error of a named integral that takes a quadrature is an estimate.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from fractions import Fraction
-from typing import TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 from flint import acb, ctx, fmpq
 
+from sojourn.algebra.elementary import exactly
+from sojourn.algebra.float_quadrature import in_floats
 from sojourn.algebra.functions import FUNCTIONS
+from sojourn.algebra.integrals import is_integral, is_template, law_call, laws_in
+from sojourn.algebra.integrand import depth_of, of_erlang, rate_name, with_arguments
+from sojourn.algebra.quadrature import in_balls
 from sojourn.algebra.precision import working_precision
-from sojourn.algebra.term import ARITHMETIC, GROUP, Term, calls_in, fold, symbols_in
+from sojourn.algebra.term import ARITHMETIC, GROUP, Term, calls_in, fold, symbol, symbols_in
 
+T = TypeVar("T")
 Enclosure: TypeAlias = fmpq | acb
+#: The shape and the rate of the Erlang law that stands for the unspecified law with a given symbol.
+Erlang: TypeAlias = Callable[[str], tuple[int, Enclosure]]
 
 #: The values of functions, by name, precision and arguments. Some are integrals, which several formulas share.
-_CALLS: dict[tuple[str, int, tuple[str, ...]], acb] = {}
+_CALLS: dict[tuple[Hashable, ...], Any] = {}
 _MOST_CALLS = 10_000
 
 
-def _function(name: str, args: list[Enclosure]) -> acb:
-    key = (name, ctx.prec, tuple(arg.repr() if isinstance(arg, acb) else str(arg) for arg in args))
-    if (value := _CALLS.get(key)) is None:
+def _remembered(what: Hashable, args: Iterable[Enclosure], find: Callable[[], T]) -> T:
+    key = (what, ctx.prec, *(arg.repr() if isinstance(arg, acb) else str(arg) for arg in args))
+    if key not in _CALLS:
         if len(_CALLS) >= _MOST_CALLS:
             _CALLS.clear()
-        value = _CALLS[key] = FUNCTIONS[name].in_balls(*map(acb, args))
-    return value
+        value = _CALLS[key] = find()
+        return value
+    return _CALLS[key]
+
+
+def _function(name: str, args: list[Enclosure]) -> acb:
+    return _remembered(name, args, lambda: FUNCTIONS[name].in_balls(*map(acb, args)))
+
+
+def _integral(node: Term, args: list[Enclosure], erlang: Erlang | None, thorough: bool) -> Enclosure:
+    name = node.value
+    laws = {law: erlang(law) for law in sorted(laws_in([Term("call", (), name)]))} if erlang else {}
+    shapes = tuple((law, shape) for law, (shape, _) in laws.items())
+    values = with_arguments({rate_name(law): rate for law, (_, rate) in laws.items()}, args)
+    exact = _remembered((name, shapes), values.values(), lambda: exactly(name, values, shapes))
+    if exact is not None:
+        return exact
+    if depth_of(name) == 1 or (thorough and depth_of(name) == 2):
+        rule, bits = in_balls, ctx.prec
+    else:
+        rule, bits = in_floats, 60
+    with working_precision(bits):
+        rounded = {key: +acb(value) for key, value in values.items()}
+        return _remembered((name, shapes, rule), rounded.values(), lambda: rule(name, rounded, shapes))
+
+
+def _of_law(name: str, x: Enclosure, erlang: Erlang) -> Enclosure:
+    law = law_call(name).law
+    shape, rate = erlang(law)
+    return balls([of_erlang(name, symbol("x"), shape)], {"x": x, rate_name(law): rate}, exact=True)[0]
+
+
+def has_iterated(terms: Iterable[Term]) -> bool:
+    """Whether `terms` hold an iterated integral, of which more precision may give no more digits."""
+    return any(is_template(name) and depth_of(name) > 1 for name in calls_in(terms))
 
 
 def _power(base: Enclosure, exponent: Enclosure) -> Enclosure:
@@ -45,10 +87,14 @@ def balls(
     known: Mapping[Term, Enclosure] | None = None,
     transform: Callable[[str, Enclosure], Enclosure] | None = None,
     longest: int = 4096,
+    erlang: Erlang | None = None,
+    thorough: bool = False,
 ) -> list[Enclosure]:
     """Each term as a rational or a ball at the current precision. An exact zero as a divisor is a ZeroDivisionError.
 
-    Rationals of more than `longest` bits become balls unless `exact`. `transform` gives the unspecified transforms.
+    Rationals of more than `longest` bits become balls unless `exact`. `transform` gives the unspecified transforms, and
+    `erlang` the rest of those laws. An iterated integral that is not elementary has the digits of floats at any
+    precision, unless it is a double one and `thorough` is set, which takes seconds.
     """
 
     def visit(node: Term, args: list[Enclosure]) -> Enclosure:
@@ -61,6 +107,10 @@ def balls(
                 return args[0]
             if node.value == "exp":  # It costs less than a look-up.
                 return acb(args[0]).exp()
+            if is_integral(node):
+                return _integral(node, args, erlang, thorough)
+            if erlang and law_call(node.value).kind:
+                return _of_law(node.value, args[0], erlang)
             if transform and node.value not in FUNCTIONS:
                 return transform(node.value, *args)
             return _function(node.value, args)
@@ -76,7 +126,7 @@ def balls(
 
 def sign_of_constant(term: Term) -> int | None:
     """1, 0 or -1 where that is certain. None if `term` is no real constant, or no ball tells it from zero."""
-    if symbols_in([term]) or not calls_in([term]) <= {GROUP, *FUNCTIONS}:
+    if symbols_in([term]) or laws_in([term]) or calls_in([term]) & {"inf", "undefined"}:
         return None
     for bits in (96, 256, 1024):
         with working_precision(bits):
