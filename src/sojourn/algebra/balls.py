@@ -15,9 +15,9 @@ from sojourn.algebra.elementary import exactly
 from sojourn.algebra.float_quadrature import in_floats
 from sojourn.algebra.functions import FUNCTIONS
 from sojourn.algebra.integrals import is_integral, is_template, law_call, laws_in
-from sojourn.algebra.integrand import depth_of, of_erlang, rate_name, with_arguments
-from sojourn.algebra.quadrature import in_balls
+from sojourn.algebra.integrand import Shapes, depth_of, of_erlang, rate_name, with_arguments
 from sojourn.algebra.precision import working_precision
+from sojourn.algebra.quadrature import in_balls
 from sojourn.algebra.term import ARITHMETIC, GROUP, Term, calls_in, fold, symbol, symbols_in
 
 T = TypeVar("T")
@@ -28,6 +28,8 @@ Erlang: TypeAlias = Callable[[str], tuple[int, Enclosure]]
 #: The values of functions, by name, precision and arguments. Some are integrals, which several formulas share.
 _CALLS: dict[tuple[Hashable, ...], Any] = {}
 _MOST_CALLS = 10_000
+#: The highest precision of a quadrature in balls. Each takes some seconds there.
+_MOST_BITS_OF_SINGLE, _MOST_BITS_OF_DOUBLE = 2200, 180
 
 
 def _remembered(what: Hashable, args: Iterable[Enclosure], find: Callable[[], T]) -> T:
@@ -52,13 +54,17 @@ def _integral(node: Term, args: list[Enclosure], erlang: Erlang | None, thorough
     exact = _remembered((name, shapes), values.values(), lambda: exactly(name, values, shapes))
     if exact is not None:
         return exact
-    if depth_of(name) == 1 or (thorough and depth_of(name) == 2):
-        rule, bits = in_balls, ctx.prec
-    else:
-        rule, bits = in_floats, 60
-    with working_precision(bits):
-        rounded = {key: +acb(value) for key, value in values.items()}
-        return _remembered((name, shapes, rule), rounded.values(), lambda: rule(name, rounded, shapes))
+
+    def by(rule: Callable[[str, Mapping[str, acb], Shapes], acb], bits: int) -> acb:
+        with working_precision(bits):
+            rounded = {key: +acb(value) for key, value in values.items()}
+            return _remembered((name, shapes, rule), rounded.values(), lambda: rule(name, rounded, shapes))
+
+    if depth_of(name) == 1:
+        return by(in_balls, min(ctx.prec, _MOST_BITS_OF_SINGLE))
+    if thorough and depth_of(name) == 2:
+        return by(in_balls, min(ctx.prec, _MOST_BITS_OF_DOUBLE))
+    return by(in_floats, 60)
 
 
 def _of_law(name: str, x: Enclosure, erlang: Erlang) -> Enclosure:

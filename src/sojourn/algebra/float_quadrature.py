@@ -12,7 +12,16 @@ from flint import acb, arb
 from scipy import special
 
 from sojourn.algebra.integrals import is_integral
-from sojourn.algebra.integrand import AFFINE, Integrand, Shapes, depth_of, explicit, integrands, is_infinite, with_arguments
+from sojourn.algebra.integrand import (
+    AFFINE,
+    Integrand,
+    Shapes,
+    depth_of,
+    explicit,
+    integrands,
+    is_infinite,
+    with_arguments,
+)
 from sojourn.algebra.term import Term, fold
 
 #: The deepest integral that is tried, and the values of integrands that it may take.
@@ -59,6 +68,16 @@ def _function(name: str, args: list[_Value]) -> _Value:
         value = special.gammaincc(shape, x) * special.gamma(shape)
         return _Value(value, np.exp((shape - 1) * np.log(x) - x) * error + 64 * _EPSILON * (1 + shape) * value)
     raise _ExhaustedError
+
+
+def _without_underflow(name: str, args: list[_Value]) -> _Value:
+    """As `_function`, but a far tail falls slowly. A scan is then led to a hump that lies between its points."""
+    value, error = _function(name, args)
+    if name not in ("exp", "erfc"):
+        return _Value(value, error)
+    x = args[0].value.real
+    depth = -x if name == "exp" else x * abs(x)
+    return _Value(np.where(depth > 100, np.exp(-100) * (100 / depth) ** 4, value), error)
 
 
 def _operation(op: str, args: list[_Value]) -> _Value:
@@ -131,6 +150,7 @@ def _over_line(function: _OnLine, count: int, tolerance: float) -> _Value:
         return np.where((lows[rows] < positions) & (positions < highs[rows]), found, 0).sum(axis=1)
 
     result, rounding = (total(rows, _POSITIONS, found) * step for found in (values, errors))
+    result[~np.isfinite(values).any(axis=1)] = np.nan
     size, change = sizes.sum(axis=1) * step, sizes.sum(axis=1) * step
     rows = rows[size > 0] if tolerance < _ROUGH else rows[:0]
     for halvings in range(1, _MOST_HALVINGS + 1):
@@ -162,7 +182,9 @@ class _Quadrature:
                 return _operation(node.op, args)
             if is_integral(node):
                 return self.integral(node.value, with_arguments(values, args), tolerance)
-            return _affine(*args) if node.value == AFFINE else _function(node.value, args)
+            if node.value == AFFINE:
+                return _affine(*args)
+            return (_without_underflow if tolerance == _ROUGH else _function)(node.value, args)
 
         return visit
 

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import sympy
 from sympy.core.function import AppliedUndef
 
-from sojourn.algebra.functions import FUNCTIONS, split_primes
+from sojourn.algebra.functions import FUNCTIONS, canonical, split_primes
 from sojourn.algebra.functions import step as step
 from sojourn.algebra.term import (
     Term,
@@ -47,9 +47,9 @@ class Parts(NamedTuple):
     high: Term
 
 
-def density(law: str, x: sympy.Expr) -> sympy.Expr:
-    """The density of the unspecified law whose transform has the symbol `law`."""
-    return sympy.Function(f"{law}.{PDF}")(x)
+def density(law: str, x: sympy.Expr, order: int = 0) -> sympy.Expr:
+    """The density of the unspecified law whose transform has the symbol `law`, or a derivative of it."""
+    return sympy.Function(f"{law}.{PDF}" + "'" * order)(x)
 
 
 def survival(law: str, x: sympy.Expr) -> sympy.Expr:
@@ -84,6 +84,11 @@ def is_template(name: object) -> bool:
     return isinstance(name, str) and name.startswith(_MARK)
 
 
+def is_of_a_race(name: str) -> bool:
+    """Whether a call is an integral, a step, or the density or the survival function of an unspecified law."""
+    return is_template(name) or name == "step" or bool(law_call(name).kind)
+
+
 def is_integral(term: Term) -> bool:
     return term.op == "call" and is_template(term.value)
 
@@ -110,11 +115,12 @@ def parts_of(atom: Term, variable: Term) -> Parts:
     return Parts(*substitute(template(atom.value), {**values, VARIABLE: variable}))
 
 
-def _is_atom(expr: sympy.Basic) -> bool:
+def is_sympy_integral(expr: sympy.Basic) -> bool:
     return isinstance(expr, AppliedUndef) and is_template(expr.name)
 
 
-def _sympy_parts(atom: sympy.Expr, variable: sympy.Symbol) -> list[sympy.Expr]:
+def sympy_parts(atom: sympy.Expr, variable: sympy.Symbol) -> list[sympy.Expr]:
+    """As `parts_of`, for an atom that `integral` gave."""
     values = {sympy.Symbol(f"#{i}"): arg for i, arg in enumerate(atom.args)}
     values[sympy.Symbol(VARIABLE)] = variable
     return [to_sympy(part).xreplace(values) for part in template(atom.name)]
@@ -131,15 +137,15 @@ def _one_exponential(body: sympy.Expr, variable: sympy.Symbol) -> sympy.Expr:
         for part in sympy.Add.make_args(factor.exp):
             coefficient, rest = part.as_independent(variable, as_Add=False)
             coefficients[rest] += coefficient
-    return sympy.Mul(*others, sympy.exp(sympy.Add(*(c * rest for rest, c in coefficients.items()))))
+    return sympy.Mul(*others, sympy.exp(sympy.Add(*(canonical(c) * rest for rest, c in coefficients.items()))))
 
 
 def _with_factors_out(factor: sympy.Expr, outer: sympy.Symbol) -> sympy.Expr:
     """An inner integral with whatever is free of its own variable before it."""
-    if not (_is_atom(factor) and factor.has(outer)):
+    if not (is_sympy_integral(factor) and factor.has(outer)):
         return factor
     variable = sympy.Dummy()
-    body, low, high = _sympy_parts(factor, variable)
+    body, low, high = sympy_parts(factor, variable)
     free, bound = body.as_independent(variable, as_Add=False)
     return free * _single(bound, variable, low, high)
 
@@ -196,6 +202,11 @@ def integral(body: sympy.Expr, *limits: tuple[sympy.Symbol, sympy.Expr | int, sy
     return body
 
 
+def has_density(atom: Term) -> bool:
+    """Whether the integrand holds the density of an unspecified law."""
+    return any(law_call(name).kind == PDF for name in calls_in(template(atom.value)) if not is_template(name))
+
+
 def variable_names(taken: Collection[str]) -> Iterator[str]:
     names = itertools.chain("tuvwxyz", (f"t_{i}" for i in itertools.count(1)))
     return (name for name in names if name not in taken)
@@ -206,9 +217,9 @@ def opened(expr: sympy.Expr, taken: Collection[str] = ()) -> sympy.Expr:
     taken = {*taken, *(free.name for free in expr.free_symbols)}
     written = {}
     for atom in expr.atoms(AppliedUndef, step):
-        if _is_atom(atom):
+        if is_sympy_integral(atom):
             variable = sympy.Symbol(next(variable_names(taken)))
-            body, low, high = (opened(part, {*taken, variable.name}) for part in _sympy_parts(atom, variable))
+            body, low, high = (opened(part, {*taken, variable.name}) for part in sympy_parts(atom, variable))
             written[atom] = sympy.Integral(body, (variable, low, high))
         elif isinstance(atom, step):
             written[atom] = sympy.Heaviside(opened(atom.args[0], taken), 1)
@@ -219,6 +230,8 @@ def opened(expr: sympy.Expr, taken: Collection[str] = ()) -> sympy.Expr:
 
 def spelled(terms: Sequence[Term], taken: Collection[str] = ()) -> list[Term]:
     """`terms` for printing only: each integral is a call with its variable in sight, which is not among `taken`."""
+    if not any(map(is_template, calls_in(terms))):
+        return list(terms)
     variable = symbol(next(variable_names({*taken, *symbols_in(terms)})))
     names = {*taken, variable.value, *symbols_in(terms)}
 
@@ -238,16 +251,20 @@ def settled(terms: Sequence[Term]) -> list[Term]:
         node = rebuild(node, args)
         if is_integral(node):
             return from_sympy(_resettled(to_sympy(node)))
+        if node.op == "call" and law_call(node.value).kind == SF:
+            return from_sympy(survival(law_call(node.value).law, to_sympy(args[0])))
         return from_sympy(to_sympy(node)) if node.op == "call" and node.value == "step" else node
 
-    return fold(terms, visit) if any(is_template(name) or name == "step" for name in calls_in(terms)) else list(terms)
+    return fold(terms, visit) if any(map(is_of_a_race, calls_in(terms))) else list(terms)
 
 
 @lru_cache(maxsize=4096)
 def _resettled(atom: sympy.Expr) -> sympy.Expr:
     variable = sympy.Dummy()
-    body, low, high = _sympy_parts(atom, variable)
-    inner = {part: _resettled(part) for part in body.atoms(AppliedUndef) if _is_atom(part) and part.has(variable)}
+    body, low, high = sympy_parts(atom, variable)
+    inner = {
+        part: _resettled(part) for part in body.atoms(AppliedUndef) if is_sympy_integral(part) and part.has(variable)
+    }
     return _single(body.xreplace(inner), variable, low, high)
 
 

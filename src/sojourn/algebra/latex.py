@@ -12,8 +12,9 @@ from flint import fmpz
 from sojourn.algebra.appearance import Look, look
 from sojourn.algebra.characters import GREEK, GREEK_NAMES
 from sojourn.algebra.functions import FUNCTIONS, INTEGRALS, split_primes
+from sojourn.algebra.integrals import PDF, SF, is_integral, law_call, parts_of, variable_names
 from sojourn.algebra.steps import Steps
-from sojourn.algebra.term import Term, number, symbol
+from sojourn.algebra.term import Term, number, product, symbol, symbols_in, total
 from sojourn.algebra.text import ATOM, POWER, PRODUCT, SUM, binding, flatten, signed_parts
 from sojourn.errors import SojournError, excerpt
 
@@ -103,6 +104,8 @@ class Typesetter:
 
     notation: Mapping[str, str] = field(default_factory=dict)
     limit: float | None = None
+    #: The variables of the integrals around what is written.
+    bound: tuple[str, ...] = ()
     _written: dict[tuple[Term, bool], str] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def name(self, name: str) -> str:
@@ -133,7 +136,8 @@ class Typesetter:
                     self._written[key] = self._write(*key)
         written = self._written[term, inline]
         stacked = level == POWER and not inline and term.op == "div" and written.startswith(r"\frac")
-        return self.fence(written) if binding(term) < level and not stacked else written
+        is_open = binding(term) < level or (level == ATOM and is_integral(term))
+        return self.fence(written) if is_open and not stacked else written
 
     def _write(self, term: Term, inline: bool) -> str:
         match term.op:
@@ -149,6 +153,8 @@ class Typesetter:
                 return self.product(term, inline)
             case "div":
                 return self.fraction(term.args[0], term.args[1], inline)
+            case "pow" if self.is_root_of_pi(term.args[0]) and term.args[1].equals(2):
+                return r"\pi"
             case "pow":
                 base = self(term.args[0], ATOM, inline)
                 if term.args[0].value == "exp" or (term.args[0].op == "symbol" and re.search(r"[\^']", base)):
@@ -187,6 +193,10 @@ class Typesetter:
 
     def call(self, term: Term) -> str:
         name = term.value
+        if is_integral(term):
+            return self.named_integral(term)
+        if self.is_root_of_pi(term):
+            return r"\sqrt{\pi}"
         args = [self(arg, inline=True) for arg in term.args]
         if not args:
             return r"\infty" if name == "inf" else r"\text{undefined}"
@@ -201,16 +211,71 @@ class Typesetter:
             return f"\\operatorname{{root}}_{{{args[0]}}}({self.polynomial(term.args[1:])})"
         if name == "polygamma":
             return f"{self.special(name)}^{{({args[0]})}}({args[1]})"
-        if name == "Gamma":
-            return f"{self.special(name)}({args[0]})"
+        if name in ("Gamma", "uppergamma"):
+            return f"{self.special(name)}({', '.join(args)})"
+        if name == "erfc":
+            return f"\\operatorname{{erfc}}({args[0]})"
+        if name == "step":
+            return self.indicator(term.args[0])
         if name in INTEGRALS:
             return self.integral(name, args)
         if name in ("exp", "log"):
             return f"\\{name}({args[0]})"
         if name in self.notation and "#" in self.notation[name]:  # A derivation's own function, such as P_1(#).
             return self.notation[name].replace("#", ", ".join(args))
+        if law_call(name).kind:
+            return self.of_law(name, args[0])
         law, order = split_primes(name)
         return f"{starred(self.name(law), order)}({args[0]})"
+
+    def is_root_of_pi(self, term: Term) -> bool:
+        is_gamma = term.op == "call" and term.value == "Gamma" and term.args[0].op == "number"
+        return is_gamma and 2 * term.args[0].value == 1 and not self._is_taken(r"\pi")
+
+    def indicator(self, argument: Term) -> str:
+        parts = flatten(argument, "add")
+        larger = total(part for part in parts if part.op != "neg")
+        smaller = total(-part for part in parts if part.op == "neg")
+        return f"\\mathbf{{1}}\\{{{self(larger, inline=True)} \\ge {self(smaller, inline=True)}\\}}"
+
+    def of_law(self, name: str, x: str) -> str:
+        """A survival function has a bar, and a density is the small letter, unless other symbols look so."""
+        law, kind, order = law_call(name)
+        head = self.name(law)
+        letter, script = re.fullmatch(r"(.*?)((?:_.*)?)", head).groups()  # type: ignore[union-attr]
+        if kind == SF:
+            barred = f"\\bar{{{letter}}}{script}" if re.fullmatch(r"\\?[A-Za-z]+", letter) else f"\\overline{{{head}}}"
+            return self.fence(f"1 - {head}({x})") if self._is_taken(barred) else f"{barred}({x})"
+        small = letter.lower() + script
+        if re.fullmatch("[A-CF-S]", letter) and not self._is_taken(small):  # Not d, e or a variable.
+            head = small
+        else:
+            order += 1
+        marks = "'" * order if order < 3 else f"^{{({order})}}"
+        return f"{{{head}}}{marks}({x})" if re.search(r"[\^']", head) else f"{head}{marks}({x})"
+
+    def named_integral(self, atom: Term) -> str:
+        """With dF(t) for the density of an unspecified law at the variable itself."""
+        names = variable_names({*self.notation, *self.bound, *symbols_in([atom])})
+        variable = symbol(next(name for name in names if not self._is_taken(symbol_latex(name))))
+        inner = Typesetter(self.notation, self.limit, (*self.bound, variable.value))
+        body, low, high = parts_of(atom, variable)
+        above, below = body.args if body.op == "div" else (body, number(1))
+        factors, differential = flatten(above, "mul"), inner(variable)
+        for factor in factors:
+            if factor.op == "call" and factor.args == (variable,) and law_call(factor.value)[1:] == (PDF, 0):
+                factors.remove(factor)
+                differential = f"{self.name(law_call(factor.value).law)}({differential})"
+                break
+        # What is taken over a divisor stays apart from the functions, and inner integrals come last.
+        plain = product(factor for factor in factors if factor.op != "call") / below
+        calls = sorted((factor for factor in factors if factor.op == "call"), key=is_integral)
+        level = POWER if calls else PRODUCT
+        written = [] if plain.equals(1) else [inner(plain, PRODUCT if plain.op == "mul" else level)]
+        written += [inner(factor) for factor in calls]
+        d = r"\mathrm{d}" if self._is_taken("d") else "d"
+        limits = f"_{{{self(low, inline=True)}}}^{{{self(high, inline=True)}}}"
+        return f"\\int{limits} {' '.join(written)}\\,{d}{differential}"
 
     def integral(self, name: str, args: list[str]) -> str:
         """A derivative in a parameter is marked by the place of that parameter among the arguments."""
@@ -244,12 +309,12 @@ def _operands(term: Term, inline: bool) -> list[tuple[Term, bool]]:
             return [(factor, inline) for factor in flatten(term, "mul")]
         case "pow":
             return [(term.args[0], inline), (term.args[1], True)]
-    return [(arg, True) for arg in term.args]
+    return [] if is_integral(term) else [(arg, True) for arg in term.args]
 
 
 def _is_unknown(term: Term) -> bool:
     """A derivation's unknown, such as P[1]. It ends its product, where it cannot be read as a function of a factor."""
-    return term.op in ("symbol", "call") and "[" in term.value
+    return term.op in ("symbol", "call") and "[" in term.value and not is_integral(term)
 
 
 def starred(head: str, order: int = 0) -> str:

@@ -12,6 +12,7 @@ import sympy
 
 from sojourn.algebra.characters import GREEK_NAMES
 from sojourn.algebra.functions import FUNCTIONS, canonical, transform
+from sojourn.algebra.integrals import SPELLED, density, integral, survival
 from sojourn.algebra.line_breaks import joined_lines
 from sojourn.algebra.tokens import CLOSING, Token, factors_of, tokenize
 from sojourn.errors import SojournError, excerpt, located, unknown
@@ -20,10 +21,12 @@ MAX_EXPRESSION = 20_000
 MAX_NESTING = 100
 MAX_EXPONENT = 10_000
 MAX_DIGITS = 4_000
+MAX_INTEGRALS = 8
 
 _ELEMENTARY = {"exp": "exp", "log": "log", "ln": "log", "sqrt": "sqrt"}
 #: Names that are no factor when they stand before another, as in `ln x`.
 _APPLIED = re.compile(r"exp|log_?[0-9]*|ln|lg|sqrt|sinh?|cosh?|tanh?", re.IGNORECASE)
+_AN_INTEGRAL = "integral(integrand, variable, low, high), such as integral(exp(-t), t, 0, inf)"
 _RADICALS = ("√", r"\sqrt")
 
 
@@ -81,6 +84,7 @@ class Parser:
         self.next = self.tokens[0]
         self.depth = 0  # Open brackets and exponents.
         self.names: set[str] = set()
+        self.variables: list[str] = []  # Of the open integrals.
 
     def peek(self, offset: int) -> Token:
         return self.tokens[max(0, min(self.position + offset, len(self.tokens) - 1))]
@@ -272,10 +276,19 @@ class Parser:
         return sympy.sqrt(operand)
 
     def named(self, name: str) -> sympy.Expr:
+        if name in self.variables:
+            return sympy.Symbol(name)
         if name in self.transforms:
             return self.transform(name)
         is_known = self.known is not None and name in self.known
+        law, _, kind = name.rpartition("_")
+        if law in self.transforms and kind in ("pdf", "sf", "cdf") and (not is_known or self.at("(")):
+            return self.of_law(law, kind)
         if self.at(*CLOSING):
+            if name == SPELLED and self.known is not None and (variable := self.variable_ahead()):
+                return self.integral(variable)
+            if name == SPELLED and self.known is not None and not is_known:
+                raise SojournError(f"write an integral as {_AN_INTEGRAL}")
             if name.lower() in _ELEMENTARY:
                 return self.elementary(_ELEMENTARY[name.lower()])
             if name in FUNCTIONS and (self.known is not None or name == "Gamma"):
@@ -306,13 +319,63 @@ class Parser:
 
     def special(self, name: str) -> sympy.Expr:
         arguments = self.bracket(commas=True)
-        if name in ("Gamma", "polygamma") and any(a.is_number and abs(complex(a)) > 1000 for a in arguments):
+        if name in ("Gamma", "polygamma", "uppergamma") and any(
+            a.is_number and abs(complex(a)) > 1000 for a in arguments
+        ):
             raise SojournError(f"the argument of {name} passes the limit of 1000")
         try:
             value = FUNCTIONS[name].in_sympy(*arguments)
         except TypeError:
             raise SojournError(f"{name} does not take {len(arguments)} arguments") from None
         return _finite(value)
+
+    def variable_ahead(self) -> str | None:
+        """The name between the first two commas of the brackets that open here."""
+        depth = 0
+        for offset in range(len(self.tokens) - self.position):
+            token = self.peek(offset)
+            depth += token.is_sign(*CLOSING) - token.is_sign(*CLOSING.values())
+            if depth == 0 or (depth == 1 and token.is_sign(",")):
+                name = self.peek(offset + 1)
+                return name.text if depth and name.kind == "name" and self.peek(offset + 2).is_sign(",") else None
+        return None
+
+    def integral(self, variable: str) -> sympy.Expr:
+        if len(self.variables) >= MAX_INTEGRALS:
+            raise SojournError(f"integrals pass the limit of {MAX_INTEGRALS} inside each other")
+        self.descend()
+        closing = CLOSING[self.take().text]
+        self.variables.append(variable)
+        body = self.sum()
+        self.variables.pop()
+        self.expect(",")
+        self.take()
+        self.expect(",")
+        low = self.sum()
+        self.expect(",")
+        if self.next.is_name("inf") and self.peek(1).is_sign(closing):
+            self.take()
+            high = sympy.oo
+        else:
+            high = self.sum()
+        self.expect(closing)
+        self.depth -= 1
+        return integral(body, (sympy.Symbol(variable), low, high))
+
+    def expect(self, sign: str) -> None:
+        if not self.at(sign):
+            raise SojournError(f"{sign!r} is missing; write {_AN_INTEGRAL}")
+        self.take()
+
+    def of_law(self, law: str, kind: str) -> sympy.Expr:
+        """F_pdf(x), F_sf(x) or F_cdf(x). A density may have primes."""
+        order = len(self.take().text) if kind == "pdf" and self.next.kind == "sign" and "'" in self.next.text[:1] else 0
+        if not self.at(*CLOSING):
+            raise SojournError(f"{law}_{kind} is a function of time and needs an argument, as in {law}_{kind}(t)")
+        [x] = self.bracket()
+        if kind == "pdf":
+            return density(law, x, order)
+        return survival(law, x) if kind == "sf" else 1 - survival(law, x)
 
     def transform(self, symbol: str) -> sympy.Expr:
         marks = ""

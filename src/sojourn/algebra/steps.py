@@ -2,10 +2,11 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 
-from sojourn.algebra.term import Term, share, symbol, walk
+from sojourn.algebra.integrals import has_density, is_integral, spelled
+from sojourn.algebra.term import Term, fold, rebuild, share, symbol, walk
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,16 @@ class Steps:
 
     def operations(self) -> int:
         return sum(map(operations, [*self.results, *(term for _, term in self.definitions)]))
+
+    def after(self, earlier: "Steps") -> "Steps":
+        """These steps, which may use the definitions of `earlier`."""
+        return Steps((*earlier.definitions, *self.definitions), self.results)
+
+    def spelled(self, taken: Collection[str]) -> "Steps":
+        """For printing only: the variables of the integrals are in sight, and none is among `taken`."""
+        terms = spelled([*(term for _, term in self.definitions), *self.results], taken)
+        definitions = tuple((name, term) for (name, _), term in zip(self.definitions, terms, strict=False))
+        return Steps(definitions, tuple(terms[len(definitions) :]))
 
 
 def _own_operations(node: Term) -> int:
@@ -52,6 +63,16 @@ def fresh_names(prefix: str, taken: Collection[str]) -> Iterator[str]:
 
 def fresh_name(wanted: str, taken: Collection[str]) -> str:
     return wanted if wanted not in taken else next(fresh_names(wanted, taken))
+
+
+def name_integrals(roots: Sequence[Term], numbered: Callable[[str], Iterator[str]]) -> Steps:
+    """Name each integral from `numbered(letter)`: p if it holds the density of an unspecified law, and else I."""
+    if not any(map(is_integral, walk(roots))) or (len(roots) == 1 and is_integral(roots[0])):
+        return Steps((), tuple(roots))
+    roots, letters = share(roots), {True: numbered("p"), False: numbered("I")}
+    names = {node: next(letters[has_density(node)]) for node in walk(roots, is_integral) if is_integral(node)}
+    results = fold(roots, rebuild, {node: symbol(name) for node, name in names.items()})
+    return Steps(tuple((name, node) for node, name in names.items()), tuple(results))
 
 
 def name_parts(

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import sympy
 from flint import acb, fmpq
 
-from sojourn.algebra.balls import Enclosure
+from sojourn.algebra.balls import Enclosure, has_iterated
 from sojourn.algebra.derivative import differentiate
-from sojourn.algebra.integrals import laws_in
+from sojourn.algebra.integrals import is_integral, laws_in
 from sojourn.algebra.precision import working_precision
 from sojourn.algebra.steps import fresh_name
 from sojourn.algebra.term import INFINITY, ONE, UNDEFINED, ZERO, Term, calls_in, from_sympy, symbol, symbols_in, walk
@@ -52,12 +52,20 @@ def _is_steep(probe: Probe, original: Term) -> bool:
         return any(abs(acb(exponent).real) > _STEEPEST * 0.7 for exponent in exponents)
 
 
+def _is_coarse(probe: Probe, original: Term) -> bool:
+    """Whether an iterated integral in `original` has only the digits of floats."""
+    iterated = [node for node in walk([original], is_integral) if is_integral(node) and has_iterated([node])]
+    with working_precision(256):
+        return any(acb(value).rel_accuracy_bits() < 64 for value in probe.all(iterated))
+
+
 def as_limit(region: ProbeRegion, term: Term, original: Term, near: Callable[[Probe, fmpq], Enclosure]) -> Derived:
     """`term`, which should be what `near(probe, small)`, a function of the values of `original`, tends to."""
 
     def test(probe: Probe) -> Verdict:
-        verdict = is_limit(region, probe, term, lambda small: near(probe, small))
-        return Verdict.OPEN if verdict is Verdict.WRONG and _is_steep(probe, original) else verdict
+        coarse = _is_coarse(probe, original)
+        verdict = is_limit(region, probe, term, lambda small: near(probe, small), coarse)
+        return Verdict.OPEN if verdict is Verdict.WRONG and (coarse or _is_steep(probe, original)) else verdict
 
     return Derived(term, region, test)
 

@@ -12,11 +12,13 @@ import mpmath
 import sympy
 from flint import acb, arb, fmpq
 
-from sojourn.algebra.balls import balls
-from sojourn.algebra.functions import INTEGRALS, split_primes
+from sojourn.algebra.balls import balls, has_iterated
+from sojourn.algebra.functions import INTEGRALS
+from sojourn.algebra.integrals import is_integral, is_template
 from sojourn.algebra.precision import working_precision
-from sojourn.algebra.term import Term, calls_in, fold, from_sympy, number, rebuild, substitute, to_sympy, walk
-from sojourn.errors import UndecidedError
+from sojourn.algebra.term import Term, calls_in, from_sympy, number, substitute, to_sympy, walk
+from sojourn.errors import TooLargeError, UndecidedError
+from sojourn.laws.expectations import specialised
 from sojourn.laws.law import Law
 from sojourn.solve.field import Field
 from sojourn.solve.infinities import is_singular
@@ -27,41 +29,76 @@ Precise: TypeAlias = Fraction | mpmath.mpf | float
 _MOST_BITS = 1 << 15
 #: A ball around zero with a radius below 2 to the minus this holds only numbers that a float shows as zero.
 _ZERO_BITS = 1200
+#: The right bits that do for a float where iterated integrals give no more: a relative 3e-11.
+_FLOAT_BITS = 35
+#: Up to this many right bits, a double integral is worth taking in balls.
+_MOST_THOROUGH_BITS = 145
 
 
 def specialise(term: Term, laws: Mapping[str, Law]) -> Term:
-    """`term` with the unspecified transforms that have these symbols replaced by those of the laws."""
+    """`term` with these laws in place of the unspecified ones that have their symbols."""
+    return specialised(term, laws)
 
-    def visit(node: Term, args: list[Term]) -> Term:
-        if node.op == "call":
-            symbol, order = split_primes(node.value)
-            if symbol in laws:
-                return from_sympy(laws[symbol].transform(to_sympy(args[0]), order))
-        return rebuild(node, args)
 
-    return fold([term], visit)[0] if laws else term
+def _midpoint(ball: acb, bits: int) -> mpmath.mpf:
+    with mpmath.workprec(bits):
+        return mpmath.mpf(tuple(map(int, ball.real.mid().man_exp())))
+
+
+def _in_floats(term: Term, point: Mapping[str, Fraction], wanted: int) -> mpmath.mpf | None:
+    """With its iterated integrals in floats, if that gives the `wanted` bits."""
+    with working_precision(128):
+        [value] = balls([term], point)
+        is_enough = isinstance(value, acb) and value.imag.contains(0) and value.real.rel_accuracy_bits() >= wanted
+        return _midpoint(value, 128) if is_enough else None
+
+
+def _radii(term: Term, point: Mapping[str, Fraction], thorough: bool) -> dict[Term, arb]:
+    """Of the named integrals in `term` whose arguments are finite. That of one without a value is infinite."""
+    found = {}
+    for atom in filter(is_integral, walk([term], is_integral)):
+        *args, value = map(acb, balls([*atom.args, atom], point, thorough=thorough))
+        if all(arg.is_finite() for arg in args) and not value.is_exact():
+            found[atom] = value.rad() if value.is_finite() else arb("inf")
+    return found
+
+
+def _out_of_reach(digits: int) -> TooLargeError:
+    return TooLargeError(
+        f"the integrals of the formula do not give {digits} digits here. A single integral has up to 600, a double one "
+        "40, a triple one 10 and a deeper one none, less those that cancel; ask for fewer digits, or give the clocks "
+        "Erlang laws, whose integrals are exact"
+    )
 
 
 def _settled(term: Term, point: Mapping[str, Fraction], digits: int, exact: bool, for_float: bool = True) -> Precise:
     """Raises ZeroDivisionError if no precision gives a finite ball that is narrow enough."""
     wanted = math.ceil(digits * 3.33) + 8
-    bits = wanted + 64
+    bits, enough = wanted + 64, _FLOAT_BITS if for_float and digits <= 17 else wanted
+    if has_iterated([term]):
+        if (quick := _in_floats(term, point, enough)) is not None:
+            return quick
+        bits = wanted + 40
     # An integral at tens of thousands of bits would take hours.
-    most = _MOST_BITS if calls_in([term]).isdisjoint(INTEGRALS) else _MOST_BITS // 8
-    tiny = False
+    is_costly = any(name in INTEGRALS or is_template(name) for name in calls_in([term]))
+    most = _MOST_BITS // 8 if is_costly else _MOST_BITS
+    tiny, thorough, radii = False, wanted <= _MOST_THOROUGH_BITS, dict[Term, arb]()
     while bits <= most + 4 * wanted:
         with working_precision(bits):
-            [value] = balls([term], point, exact)
+            [value] = balls([term], point, exact, thorough=thorough)
             if isinstance(value, fmpq):
                 return Fraction(int(value.p), int(value.q))
             if value.is_finite() and not value.imag.contains(0):
                 return math.nan
-            if value.is_finite() and value.real.rel_accuracy_bits() >= wanted:
-                with mpmath.workprec(bits):
-                    return mpmath.mpf(tuple(map(int, value.real.mid().man_exp())))
+            before, radii = radii, _radii(term, point, thorough) if is_costly else {}
+            has_stalled = any(atom in before and not 1024 * radius < before[atom] for atom, radius in radii.items())
+            if value.is_finite() and value.real.rel_accuracy_bits() >= (enough if has_stalled else wanted):
+                return _midpoint(value, bits)
             tiny = value.is_finite() and abs(value) < arb(2) ** -(_ZERO_BITS + wanted)
             if tiny and for_float:
                 return mpmath.mpf(0)
+        if has_stalled and not tiny:
+            raise _out_of_reach(10 if enough < wanted else digits)
         bits *= 2
     if tiny:
         raise UndecidedError("the value is zero or below 1e-360, and ball arithmetic cannot tell which")

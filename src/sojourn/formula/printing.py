@@ -5,12 +5,14 @@ import re
 import sympy
 
 from sojourn.algebra.functions import with_derivatives
+from sojourn.algebra.integrals import opened, spelled
 from sojourn.algebra.latex import Typesetter
 from sojourn.algebra.parser import parameter_name
-from sojourn.algebra.steps import Steps, name_parts
+from sojourn.algebra.steps import Steps, name_integrals, name_parts
 from sojourn.algebra.symbols import SymbolTable
 from sojourn.algebra.term import Term, symbol, to_sympy
 from sojourn.algebra.text import ATOM, binding, steps_text
+from sojourn.algebra.text import text as term_text
 from sojourn.errors import SojournError, unknown, warn
 from sojourn.formula.compact import named
 from sojourn.formula.forms import COMPACT_DIGITS, COMPACT_TERMS, Forms
@@ -24,8 +26,9 @@ FORMS = ("compact", "expanded", "staged")
 def text(formula: Forms, form: str | None, names: tuple[str, str] | None) -> str:
     form = _chosen_form(formula, form)
     if form == "expanded":
-        return _expanded_text(formula.ratio())
-    return steps_text(steps(formula, form, names), result_first=form == "compact")
+        return _expanded_text(formula.ratio(), _symbol_table(formula))
+    symbols = _symbol_table(formula)
+    return steps_text(steps(formula, form, names, symbols).spelled(symbols), result_first=form == "compact")
 
 
 def latex(formula: Forms, form: str | None, names: tuple[str, str] | None) -> str:
@@ -37,7 +40,7 @@ def latex(formula: Forms, form: str | None, names: tuple[str, str] | None) -> st
 def in_own_symbols(model: ModelSpec, term: Term) -> sympy.Expr:
     """`term` in SymPy, with the symbols that the user built the model from."""
     own = {sympy.Symbol(name): given for name, given in model.own_symbols.items()}
-    return with_derivatives(to_sympy(term).xreplace(own))
+    return with_derivatives(opened(to_sympy(term), [*model.accepted, *model.parameters]).xreplace(own))
 
 
 def is_short(formula: Forms) -> bool:
@@ -51,7 +54,8 @@ def steps(formula: Forms, form: str, names: tuple[str, ...] | None, symbols: Sym
         return Steps((), (formula.ratio().term(),))
     symbols = _symbol_table(formula) if symbols is None else symbols
     if form == "staged":
-        found = name_parts([formula.trace()], symbols.numbered("x"), longest=12, calls=True)
+        integrals = name_integrals([formula.trace()], symbols.numbered)
+        found = name_parts(integrals.results, symbols.numbered("x"), longest=12, calls=True).after(integrals)
     else:
         found = _compact_steps(formula, names, symbols)
     if found.definitions or form == "staged":
@@ -85,11 +89,16 @@ def _compact_steps(formula: Forms, names: tuple[str, ...] | None, symbols: Symbo
     above, below = formula.compact
     names = _fraction_names(formula, names)
     if not names or below.equals(1):
-        return named([above / below], names=symbols.numbered("a"))
+        return _with_named_parts([above / below], symbols)
     symbols.admit(names)
-    parts = named([above, below], names=symbols.numbered("a"))
+    parts = _with_named_parts([above, below], symbols)
     definitions = (*parts.definitions, *zip(names, parts.results, strict=True))
     return Steps(definitions, (symbol(names[0]) / symbol(names[1]),))
+
+
+def _with_named_parts(roots: list[Term], symbols: SymbolTable) -> Steps:
+    integrals = name_integrals(roots, symbols.numbered)
+    return named(list(integrals.results), names=symbols.numbered("a")).after(integrals)
 
 
 def _fraction_names(formula: Forms, asked: tuple[str, ...] | None) -> tuple[str, ...] | None:
@@ -101,11 +110,11 @@ def _fraction_names(formula: Forms, asked: tuple[str, ...] | None) -> tuple[str,
     return names
 
 
-def _expanded_text(ratio: Ratio) -> str:
+def _expanded_text(ratio: Ratio, symbols: SymbolTable) -> str:
     """FLINT writes the polynomials, with {0}, {1}, ... for the atoms, since a Term for each monomial would be slow."""
     field = ratio.field
     names = [
-        name if binding(atom) == ATOM else f"({name})" for name, atom in zip(field.names, field.atoms, strict=True)
+        term_text(atom) if binding(atom) == ATOM else f"({term_text(atom)})" for atom in spelled(field.atoms, symbols)
     ]
     above, below = str(ratio.numerator).format(*names), str(ratio.denominator)
     if ratio.denominator.is_one():

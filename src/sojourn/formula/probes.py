@@ -46,14 +46,17 @@ class Probe:
     #: The terms that `exactly` has found to be rational here.
     _rationals: dict[Term, fmpq] = field(default_factory=dict, repr=False, compare=False)
 
+    def _erlang(self, symbol: str) -> tuple[int, Enclosure]:
+        shape, mean = self.examples[symbol]
+        return shape, shape / self(mean)
+
     def _transform(self, name: str, s: Enclosure) -> Enclosure:
         symbol, order = split_primes(name)
-        shape, mean = self.examples[symbol]
-        rate = shape / self(mean)
+        shape, rate = self._erlang(symbol)
         return (-1) ** order * math.perm(shape + order - 1, order) * rate**shape / (rate + s) ** (shape + order)
 
     def all(self, terms: Sequence[Term], exact: bool = False) -> list[Enclosure]:
-        return balls(terms, self.point, exact, transform=self._transform, longest=2 * ctx.prec)
+        return balls(terms, self.point, exact, transform=self._transform, longest=2 * ctx.prec, erlang=self._erlang)
 
     def exactly(self, terms: Sequence[Term]) -> list[Enclosure]:
         """As `all`, with rationals of any length. Those are remembered, as a model's rates are asked for repeatedly."""
@@ -131,8 +134,11 @@ class ProbeRegion:
 
     @property
     def precisions(self) -> tuple[int, ...]:
-        """The bits to try in turn. Transforms that are integrals cost too much at the highest."""
-        integrals = any(law.integral is not None for law in self.model.clocks.values())
+        """The bits to try in turn. Integrals, be they transforms or races, cost too much at the highest."""
+        clocks = self.model.clocks
+        general = {clock for clock, law in clocks.items() if law.phases != 1}
+        races = len(general) > 1 and any(len(running & general) > 1 for running in self.model.running)
+        integrals = races or any(law.integral is not None for law in clocks.values())
         return (96, 256, 512, 1024) if integrals else (128, 512, 2048, 8192)
 
     @cached_property

@@ -39,6 +39,8 @@ Route: TypeAlias = Callable[[], Enclosure]
 _EXACT_BITS, _LIMIT_BITS = 50, 24
 #: A limit is approached to 2 to the minus each of these in turn.
 _DISTANCES = (40, 120, 400)
+#: The same three, where values have only the digits of floats.
+_FLOAT_BITS, _COARSE_BITS, _COARSE_DISTANCES = 28, 10, (4, 15, 22)
 #: What floating point is trusted to: a relative error, and a range.
 _FLOAT_ERROR, _FLOAT_RANGE = 1e-7, 1e250
 
@@ -64,11 +66,17 @@ def confirm(region: ProbeRegion, subject: str, test: Test) -> None:
 
 def settled(region: ProbeRegion, route: Route) -> Enclosure:
     """The value with enough right bits for a comparison, or else as the highest precision leaves it."""
+    before = 0
     for bits in region.precisions:
         with working_precision(bits):
             value = route()
-            if isinstance(value, fmpq) or (value.is_finite() and value.rel_accuracy_bits() > _EXACT_BITS + 4):
+            if isinstance(value, fmpq):
                 break
+            accuracy = value.rel_accuracy_bits() if value.is_finite() else 0
+        # An iterated integral gains nothing from more precision.
+        if accuracy > _EXACT_BITS + 4 or _COARSE_BITS < accuracy <= before + 1:
+            break
+        before = accuracy
     return value
 
 
@@ -120,7 +128,8 @@ def equal(region: ProbeRegion, found: Route, expected: Route) -> Verdict:
     first, second = settled(region, found), settled(region, expected)
     if isinstance(first, fmpq) and isinstance(second, fmpq):
         return Verdict.of(first == second)
-    return _close(region, first, second, _EXACT_BITS)
+    verdict = _close(region, first, second, _EXACT_BITS)
+    return _close(region, first, second, _FLOAT_BITS) if verdict is Verdict.OPEN else verdict
 
 
 def equal_to_float(region: ProbeRegion, found: Route, expected: float, scale: float = 0) -> Verdict:
@@ -139,14 +148,16 @@ def _is_far_smaller(smaller: Enclosure, larger: Enclosure) -> bool:
         return bool(abs(acb(smaller)) * 1024 < abs(acb(larger)))
 
 
-def is_limit(region: ProbeRegion, probe: Probe, term: Term, sequence: Callable[[fmpq], Enclosure]) -> Verdict:
-    """Whether `sequence(small)` tends to `term` as small falls to zero."""
+def is_limit(
+    region: ProbeRegion, probe: Probe, term: Term, sequence: Callable[[fmpq], Enclosure], coarse: bool = False
+) -> Verdict:
+    """Whether `sequence(small)` tends to `term` as small falls to zero. If `coarse`, it has the digits of floats."""
     if term is UNDEFINED:
         return Verdict.OPEN
     negated = term.op == "neg" and term.args[0] is INFINITY
     found = None if term is INFINITY or negated else settled(region, lambda: probe(term))
     verdict, before = Verdict.OPEN, None
-    for distance in _DISTANCES:
+    for distance in _COARSE_DISTANCES if coarse else _DISTANCES:
         near = settled(region, partial(sequence, fmpq(1, 2) ** distance))
         if not acb(near).is_finite():
             return Verdict.OPEN
@@ -156,7 +167,7 @@ def is_limit(region: ProbeRegion, probe: Probe, term: Term, sequence: Callable[[
         elif _is_zero(region, found):
             verdict = Verdict.of(_is_zero(region, near) or (before is not None and _is_far_smaller(near, before)))
         else:
-            verdict = _close(region, near, found, _LIMIT_BITS)
+            verdict = _close(region, near, found, _COARSE_BITS if coarse else _LIMIT_BITS)
         if verdict is Verdict.RIGHT:
             break
         before = near
