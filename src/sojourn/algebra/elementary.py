@@ -96,7 +96,7 @@ class _Sum:
         parts = []
         for rates, polynomial in self.parts:
             rate = rates[variable]
-            if not rate == 0 and acb(rate).contains(0):
+            if not _is_zero(rate) and acb(rate).contains(0):
                 raise _NotElementaryError
             found: _Polynomial = {}
             for powers, coefficient in polynomial.items():
@@ -124,6 +124,11 @@ class _Sum:
         return result
 
 
+def _is_zero(value: _Number) -> bool:
+    """For certain. A ball about zero is neither equal nor unequal to it."""
+    return bool(value == 0)
+
+
 def _replaced(powers: tuple[int, ...], variable: int, power: int) -> tuple[int, ...]:
     return (*powers[:variable], power, *powers[variable + 1 :])
 
@@ -134,7 +139,7 @@ def _product(first: _Polynomial, second: _Polynomial) -> _Polynomial:
         for others, b in second.items():
             key = tuple(map(operator.add, powers, others))
             found[key] = found[key] + a * b if key in found else a * b
-    return {powers: coefficient for powers, coefficient in found.items() if not coefficient == 0}
+    return {powers: coefficient for powers, coefficient in found.items() if not _is_zero(coefficient)}
 
 
 def _operation(node: Term, args: list[_Sum]) -> _Sum:

@@ -319,9 +319,8 @@ class Parser:
 
     def special(self, name: str) -> sympy.Expr:
         arguments = self.bracket(commas=True)
-        if name in ("Gamma", "polygamma", "uppergamma") and any(
-            a.is_number and abs(complex(a)) > 1000 for a in arguments
-        ):
+        bounded = arguments[:1] if name == "uppergamma" else arguments
+        if name.lower().endswith("gamma") and any(a.is_number and abs(complex(a)) > 1000 for a in bounded):
             raise SojournError(f"the argument of {name} passes the limit of 1000")
         try:
             value = FUNCTIONS[name].in_sympy(*arguments)
