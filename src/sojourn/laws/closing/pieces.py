@@ -42,7 +42,13 @@ class Curve:
 
 
 def in_order(curves: Iterable[Curve]) -> tuple[Curve, ...]:
-    return tuple(sorted(curves, key=lambda curve: (not curve.fires, curve.rank, curve.age.order)))
+    """Of equal curves, one whose age is a variable comes first, so that a change of variables is never undone."""
+
+    def key(curve: Curve) -> tuple[object, ...]:
+        is_variable = curve.age.variables and list(curve.age.terms.values()) == [1]
+        return not curve.fires, curve.rank, not is_variable, curve.age.order
+
+    return tuple(sorted(curves, key=key))
 
 
 @dataclass(frozen=True)
