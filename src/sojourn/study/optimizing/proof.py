@@ -1,0 +1,191 @@
+"""Prove an optimum global.
+
+Along one parameter, every root of the derivative and of each constraint is isolated. Between them the cost is monotone
+and no constraint changes, which leaves a few points to compare. Further parameters must be ones in which the cost is
+monotone throughout the box, so that each is best on a bound.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import sympy
+from flint import fmpq_poly
+
+from sojourn.algebra.parser import expression
+from sojourn.algebra.term import Term, calls_in, from_sympy, symbols_in
+from sojourn.errors import SojournError, UndecidedError
+from sojourn.formula.solved_model import SolvedModel
+from sojourn.solve.budget import modest
+from sojourn.solve.field import Field, Polynomial, Ratio, by_powers, factors
+from sojourn.study.deciding.differences import MOST_TERMS
+from sojourn.study.deciding.positivity import prove
+from sojourn.study.deciding.region import Inequality, region_of
+from sojourn.study.deciding.roots import rational_roots
+from sojourn.study.optimizing.isolation import Isolator
+from sojourn.study.optimizing.landscape import Landscape, along
+from sojourn.study.optimizing.section import Section, explicit, named_model, slope_ratio
+
+
+class Proof(NamedTuple):
+    point: np.ndarray
+    #: The parameters in which the measure is monotone throughout the box.
+    monotone: Sequence[str]
+    #: The one other parameter, if there is one, and how many roots the derivative in it has inside its range.
+    isolated: str | None = None
+    roots: int = 0
+
+
+class _Course:
+    """The roots and signs of ratios along a section."""
+
+    def __init__(self, section: Section) -> None:
+        self.free, self.low, self.high = section.free, section.range.low, section.range.high
+        self.isolator = Isolator(section.free)
+        self._roots: dict[str, set[float]] = {}
+
+    def roots(self, field: Field, polynomial: Polynomial) -> set[float]:
+        found: set[float] = set()
+        for factor, _ in factors(polynomial)[1] if polynomial else []:
+            atoms = field.whole(factor).used_atoms()
+            key = str(factor).format(*field.names)
+            if not symbols_in(atoms) or (len(factor) == 1 and atoms[0].value == "exp"):
+                continue
+            if key not in self._roots and all(atom.op == "symbol" for atom in atoms):
+                single = fmpq_poly([sum(part.coeffs()) for part in by_powers(factor, field.index(self.free))])
+                self._roots[key] = {float(r.value) for r in rational_roots(single) if self.low <= r.value <= self.high}
+            elif key not in self._roots:
+                self._roots[key] = self.isolator.roots(field.term(factor), self.low, self.high)
+            found |= self._roots[key]
+        return found
+
+    def continuous(self, term: Term) -> Ratio:
+        """`term` in lowest terms, once it is known to be continuous between the ends of the range."""
+        ratio = Field([term], modest())(term)
+        if ratio.size() > MOST_TERMS:
+            raise UndecidedError("the formula is too long")
+        for atom in ratio.used_atoms():
+            self.isolator.require_continuous(atom, self.low, self.high)
+        if self.roots(ratio.field, ratio.denominator) - {self.low, self.high}:
+            raise UndecidedError("the formula may have a pole")
+        return ratio
+
+    def cuts(self, ratio: Ratio) -> set[float]:
+        """Where a ratio that is continuous may change its sign."""
+        return self.roots(ratio.field, ratio.numerator)
+
+
+def _candidates(course: _Course, slope: Term, limits: Sequence[Term], cuts: Sequence[float]) -> Iterator[float]:
+    """The lower ends of the stretches where all `limits` hold, unless the cost goes on falling beyond them."""
+    signs = [0]
+    for low, high in itertools.pairwise(cuts):
+        middle = (low + high) / 2
+        is_usable = all(course.isolator.sign(limit, middle) >= 0 for limit in limits)
+        signs.append(course.isolator.sign(slope, middle) if is_usable else 0)
+    for x, (before, after) in zip(cuts, itertools.pairwise([*signs, 0]), strict=True):
+        if before <= 0 <= after:
+            yield x
+
+
+def _usable_near(landscape: Landscape, section: Section, x: float) -> np.ndarray | None:
+    """The root of a constraint is rounded, perhaps to the wrong side."""
+    nearby = np.clip(x * (1 + np.array([0, -1e-15, 1e-15, -1e-13, 1e-13])), section.range.low, section.range.high)
+    points = along(section.point, section.axis, nearby)
+    usable = [*points[landscape.clearly_usable(points)], *points[landscape.at(points).usable]]
+    return usable[0] if usable else None
+
+
+def _along(landscape: Landscape, section: Section, constraints: Sequence[str]) -> tuple[np.ndarray, int]:
+    """The best point of a section under these constraints, and the number of roots of the derivative."""
+    course, slope = _Course(section), section.slope_ratio
+    if not slope or "step" in calls_in([section.cost]):
+        raise UndecidedError("the derivative is too long, or it is zero, or the formula jumps")
+    course.continuous(section.cost)
+    stationary = course.cuts(course.continuous(slope.term()))
+    limits = [*map(section.formula, constraints), *(from_sympy(condition.expr) for condition in landscape.conditions)]
+    edges = set().union(*(course.cuts(course.continuous(limit)) for limit in limits))
+    cuts = sorted({course.low, course.high, *stationary, *edges})
+
+    def holds_beside(x: float) -> bool:
+        k = cuts.index(x)
+        middles = [(x + other) / 2 for other in cuts[max(k - 1, 0) : k + 2] if other != x]
+        return any(all(course.isolator.sign(limit, middle) >= 0 for limit in limits) for middle in middles)
+
+    points = {x: _usable_near(landscape, section, x) for x in _candidates(course, section.slope, limits, cuts)}
+    candidates = [x for x in points if points[x] is not None or holds_beside(x)]
+    best = _least(course, section.cost, candidates)
+    point = points[best]
+    if point is None:
+        raise UndecidedError("the best value is not attained")
+    return point, len(stationary - {course.low, course.high})
+
+
+def _least(course: _Course, cost: Term, candidates: Sequence[float]) -> float:
+    """Each candidate stands for a root within a few roundings of it."""
+    if len(candidates) == 1:
+        return candidates[0]
+    costs = {x: course.isolator.range(cost, x - 8 * math.ulp(x), x + 8 * math.ulp(x)) for x in candidates}
+    for x, own in costs.items():
+        if own is not None and all(other is not None and own.b < other.a for y, other in costs.items() if y != x):
+            return x
+    raise UndecidedError("two candidates are too close in value")
+
+
+def _monotone(landscape: Landscape, point: np.ndarray) -> list[int]:
+    """The parameters that are on the bound to which the cost falls, wherever in the box the others are."""
+    problem = landscape.problem
+    model, bounds = named_model(problem, {}), []
+    for part in problem.ranges:
+        domain, free = problem.model.domains[part.name], sympy.Symbol(part.name)
+        if (domain != "real" and part.low == 0) or (domain == "probability" and part.high == 1) or landscape.conditions:
+            return []  # On an edge the graph is another, of which the formula says nothing.
+        bounds += [Inequality(free - expression(part.low)), Inequality(expression(part.high) - free)]
+    solved = SolvedModel(model)
+    cost = explicit(solved, problem.measure, {*problem.names}) * problem.sign
+    if not solved[problem.measure].small_ratio or "step" in calls_in([cost]):
+        return []
+    region = region_of([model], [{}], [model]).with_signed(part.name for part in problem.ranges if part.low <= 0)
+    region = replace(region, assumptions=tuple(bounds))
+    denominator = solved[problem.measure].ratio()
+    finite = prove(denominator.field.whole(denominator.denominator), [model], region)
+    found = []
+    for axis, part in enumerate(problem.ranges):
+        if finite and finite.strict and point[axis] in (part.low, part.high):
+            slope = slope_ratio(cost, part.name)
+            proof = prove(slope, [model], region) if slope else None
+            if proof and proof.strict and proof.sign == (1 if point[axis] == part.low else -1):
+                found.append(axis)
+    return found
+
+
+def _proof(landscape: Landscape, point: np.ndarray) -> Proof | None:
+    problem = landscape.problem
+    pinned = _monotone(landscape, point) if len(problem.ranges) > 1 else []
+    others = [axis for axis in range(len(point)) if axis not in pinned]
+    monotone = [problem.names[axis] for axis in pinned]
+    if len(others) != 1:
+        return None if others else Proof(point, monotone)
+    # What is best without the constraints is best with them if it meets them.
+    constraints = [] if pinned else [constraint.measure for constraint in problem.constraints]
+    best, roots = _along(landscape, Section(problem, point, others[0]), constraints)
+    return Proof(best, monotone, problem.names[others[0]], roots)
+
+
+def proof_of(landscape: Landscape, point: np.ndarray) -> Proof | None:
+    """`point` is what a search found. The proved optimum may be a better one, which the search missed.
+
+    If it is worse, then the formula does not hold at `point`, as where a rate is 0, and nothing is proved.
+    """
+    if len(landscape.problem.continuous) < len(point):
+        return None
+    try:
+        proof = _proof(landscape, point)
+    except SojournError:
+        return None
+    searched = landscape.at(point)
+    if proof is None or not landscape.at(proof.point).ranked[0] <= searched.ranked[0] + searched.noise[0]:
+        return None
+    return proof
