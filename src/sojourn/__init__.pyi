@@ -30,6 +30,7 @@ from .study.breakeven import break_even as break_even
 from .study.checking import check as check
 from .study.declaration import Study as Study
 from .study.elasticities import sensitivity as sensitivity
+from .study.optimum import optimize as optimize
 from .study.ordering import compare as compare
 from .study.ranking import rank as rank
 from .study.sweeps import sweep as sweep

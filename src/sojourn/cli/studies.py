@@ -1,4 +1,4 @@
-"""The commands that question designs: sweep, rank, compare and check."""
+"""The commands that question designs: sweep, rank, optimize, compare and check."""
 
 from functools import partial
 from pathlib import Path
@@ -86,6 +86,27 @@ def rank(paths: list[str], measure: str, over: str, best: str, setting: Setting,
 
 
 @click.command()
+@options.model
+@options.measure
+@click.option("--over", multiple=True, required=True, metavar="NAME=LOW..HIGH", help="A parameter to vary; repeats.")
+@click.option("--best", type=_BEST, required=True, help="Whether the highest or the lowest value is sought.")
+@click.option("--subject-to", multiple=True, metavar="INEQUALITY", help='As in "availability >= 0.99"; repeats.')
+@options.setting
+@options.formats()
+def optimize(
+    path: str, measure: str, over: list[str], best: str, subject_to: list[str], setting: Setting, style: str
+) -> None:
+    """Find the best values of parameters, within bounds and constraints."""
+    from sojourn.cli import models
+
+    [model], ranges = models.load([path], setting), options.table("--over", over)
+    with located(path):
+        found = sojourn.optimize(model, measure, ranges, best=best, subject_to=subject_to, values=setting.values())
+    keys = ("optimum", "value", "position", "active", "proved", "conditions")
+    answer(style, {key: getattr(found, key) for key in keys}, found)
+
+
+@click.command()
 @click.argument("first", metavar="A")
 @click.argument("second", metavar="B")
 @options.measure
@@ -170,4 +191,4 @@ def check(
     return int(not found)
 
 
-COMMANDS = [sweep, rank, compare, check]
+COMMANDS = [sweep, rank, optimize, compare, check]

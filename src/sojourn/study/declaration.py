@@ -25,7 +25,7 @@ def _read_item(kind: type[Item], name: str, table: object) -> Item:
 
 
 class Study:
-    """Each kind of item maps a name to the arguments of `sweep`, `rank`, `compare` or `break_even`.
+    """Each kind of item maps a name to the arguments of `sweep`, `rank`, `compare`, `break_even` or `optimize`.
 
     An item may also have a `caption`, and pick some `models` by name. `values` hold for every item but comparisons,
     and `labels` are short names for the models in tables and figures.
@@ -44,6 +44,7 @@ class Study:
         rankings: Items | None = None,
         comparisons: Items | None = None,
         break_evens: Items | None = None,
+        optima: Items | None = None,
     ) -> None:
         self._name = name_of("study", name)
         self.title = None if title is None else str(title)
@@ -53,7 +54,7 @@ class Study:
         self._values = by_parameter("values", values)
         self._folder = Path()
         self._items: list[Item] = []
-        for kind, items in zip(KINDS, (tables, figures, rankings, comparisons, break_evens), strict=True):
+        for kind, items in zip(KINDS, (tables, figures, rankings, comparisons, break_evens, optima), strict=True):
             for key, table in table_of(kind, items or {}).items():
                 with located(f"{kind}: {key}"):
                     self._items.append(_read_item(KINDS[kind], str(key), table))

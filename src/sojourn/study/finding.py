@@ -16,6 +16,8 @@ class Displayed:
 
     name: Term
     value: Term
+    #: The functions in it that the finding names itself, and that are no transforms.
+    functions: tuple[str, ...] = ()
 
 
 #: Words, a number, mathematics, or a model, which goes by its name or its label.

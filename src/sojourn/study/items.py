@@ -4,16 +4,26 @@ import itertools
 import os
 from collections.abc import Iterable
 
-from sojourn.errors import SojournError, list_of, unknown
+from sojourn.errors import SojournError, list_of, located, unknown
 from sojourn.model.model import model_of
 from sojourn.spec.reading import by_parameter
 from sojourn.spec.record import ModelSpec
 from sojourn.study.breakeven import break_even
 from sojourn.study.designs import distinctly_named, share_out, with_laws
 from sojourn.study.finding import Finding
+from sojourn.study.optimum import optimize
 from sojourn.study.ordering import compare
 from sojourn.study.ranking import rank
-from sojourn.study.record import ComparisonItem, FindingItem, Item, RankingItem, StudySpec, SweepItem, TableItem
+from sojourn.study.record import (
+    ComparisonItem,
+    FindingItem,
+    Item,
+    OptimumItem,
+    RankingItem,
+    StudySpec,
+    SweepItem,
+    TableItem,
+)
 from sojourn.study.sweeps import sweep
 from sojourn.tables.record import TableData
 from sojourn.tables.table import data_of
@@ -31,7 +41,7 @@ def pick(study: StudySpec, names: Iterable[object] = ()) -> list[ModelSpec]:
 
 def item_values(study: StudySpec, item: Item) -> dict[str, object]:
     """The study's values that an item does not vary, and the item's own."""
-    varied = by_parameter("over", item.over) if isinstance(item, SweepItem | RankingItem) else {}
+    varied = by_parameter("over", item.over) if isinstance(item, SweepItem | RankingItem | OptimumItem) else {}
     shared = {name: value for name, value in study.values.items() if name not in varied}
     return shared | by_parameter("values", item.values)
 
@@ -51,9 +61,22 @@ def table_for(study: StudySpec, item: SweepItem) -> TableData:
     return data_of(table)
 
 
+def _optima(designs: list[ModelSpec], item: OptimumItem, values: dict[str, object]) -> list[Finding]:
+    found: list[Finding] = []
+    for design, own in zip(designs, share_out(designs, values), strict=True):
+        with located(design.name):
+            model = model_of(design)
+            found.append(
+                optimize(model, item.measure, item.over, best=item.best, subject_to=item.subject_to, values=own)
+            )
+    return found
+
+
 def findings_for(study: StudySpec, item: FindingItem) -> list[Finding]:
-    """One ranking, or a comparison or break-even point for each pair of models."""
+    """One ranking, an optimum for each model, or a comparison or break-even point for each pair of models."""
     designs = with_laws(pick(study, list_of("models", item.models)), item.laws, item.case)
+    if isinstance(item, OptimumItem):
+        return _optima(designs, item, item_values(study, item))
     if len(designs) < 2:
         raise SojournError("it needs two or more models")
     models = list(map(model_of, designs))

@@ -80,9 +80,17 @@ class BreakEvenItem(_QuestionItem):
     within: object = None
 
 
-FindingItem = RankingItem | ComparisonItem | BreakEvenItem
+@dataclass(frozen=True, kw_only=True)
+class OptimumItem(_QuestionItem):
+    kind = "optima"
+    over: Mapping[str, object]
+    best: str
+    subject_to: str | Iterable[str] = ()
+
+
+FindingItem = RankingItem | ComparisonItem | BreakEvenItem | OptimumItem
 #: In the order in which a study sets them out.
-KINDS = {item.kind: item for item in (TableItem, FigureItem, RankingItem, ComparisonItem, BreakEvenItem)}
+KINDS = {item.kind: item for item in (TableItem, FigureItem, RankingItem, ComparisonItem, BreakEvenItem, OptimumItem)}
 
 
 @dataclass(frozen=True)

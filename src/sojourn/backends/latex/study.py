@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
+from sojourn.algebra.latex import symbol_latex
 from sojourn.algebra.parser import expression
-from sojourn.algebra.term import Term, substitute, symbol, walk
+from sojourn.algebra.term import Term, call, fold, rebuild, symbol, walk
 from sojourn.backends.files import Drawn, Files
 from sojourn.backends.identifiers import file_names
 from sojourn.backends.latex.column import COLUMN, breakable, folded
@@ -119,6 +120,13 @@ class _Report:
             return {"label": f"sojourn:study:{self.key}:{next(self.numbers)}", "latex": folded(latex)}
         return {"label": "", "latex": folded("".join(map(self.piece, line)).replace("$ = $", " = "))}
 
+    def function(self, wanted: str) -> str:
+        """The name of a new function, which is typeset like `wanted` if that look is free."""
+        table = self.symbols.table
+        name = f"{wanted} {len(table)}"
+        table.notation[name] = table.claim(symbol_latex(wanted)) + "(#)"
+        return name
+
     def finding(self, finding: Finding) -> list[dict[str, str]]:
         """A finding names its own parts and variables, so each gets a name that the study has not yet used."""
         nodes = walk(piece for piece in _pieces(finding) if isinstance(piece, Term))
@@ -128,12 +136,21 @@ class _Report:
                 stem = re.sub("_[0-9]+$", "", name)
                 table = self.symbols.table
                 renamed[name] = symbol(table.fresh(name) if stem == name else next(table.numbered(stem)))
+        own = [name for line in lines_of(finding) if isinstance(line, Displayed) for name in line.functions]
+        functions = {name: self.function(name) for name in dict.fromkeys(own)}
+
+        def visit(node: Term, args: list[Term]) -> Term:
+            if node.op == "call" and node.value in functions:
+                return call(functions[node.value], *args)
+            return renamed.get(node.value, node) if node.op == "symbol" else rebuild(node, args)
+
         lines: list[Line] = []
         for line in lines_of(finding):
             if isinstance(line, Displayed):
-                lines.append(Displayed(*substitute([line.name, line.value], renamed)))
+                left, right = fold([line.name, line.value], visit)
+                lines.append(Displayed(left, right))
             else:
-                lines.append(tuple(substitute([p], renamed)[0] if isinstance(p, Term) else p for p in line))
+                lines.append(tuple(fold([p], visit)[0] if isinstance(p, Term) else p for p in line))
         return list(map(self.line, lines))
 
     def block(self, outcome: _Outcome, stem: str) -> dict[str, object]:

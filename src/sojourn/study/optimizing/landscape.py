@@ -102,7 +102,6 @@ class Landscape:
         self._evaluators: dict[tuple[float, ...], Evaluator] = {}
         #: Why the model gave no number at some admissible points, by point.
         self.refusals: dict[tuple[float, ...], str] = {}
-        self.evaluations = 0
         whole = {part.name: int(part.high) for part in problem.ranges if part.is_whole}
         self._shapes = [problem.names.index(name) for name in needed_shapes(self.model, whole)]
 
@@ -163,7 +162,6 @@ class Landscape:
     def at(self, points: np.ndarray) -> Heights:
         points = np.atleast_2d(points)
         count, admitted = len(points), self.admits(points)
-        self.evaluations += count
         values = self._columns(points) | self._base_values(points, admitted)
         cost, size = _sum_and_size(self._cost, values, count)
         cost = np.where(admitted, cost, np.nan)

@@ -152,7 +152,9 @@ def read_problem(
     for parameter, interval in intervals.items():
         if parameter not in model.parameters:
             if parameter in design.accepted:
-                raise SojournError(f"{parameter} no longer occurs in the model, with the values and laws that are put in")
+                raise SojournError(
+                    f"{parameter} no longer occurs in the model, with the values and laws that are put in"
+                )
             raise unknown("parameter", parameter, design.parameters)
         with located(parameter):
             ranges.append(_range(model, parameter, interval))

@@ -120,6 +120,9 @@ def _along(landscape: Landscape, section: Section, constraints: Sequence[str]) -
     point = points[best]
     if point is None:
         raise UndecidedError("the best value is not attained")
+    heights = landscape.at(np.vstack([point, along(point, section.axis, cuts)]))
+    if heights.ranked.min() < heights.cost[0] - heights.noise[0]:
+        raise UndecidedError("the formula does not hold where a rate is 0")
     return point, len(stationary - {course.low, course.high})
 
 
@@ -127,7 +130,10 @@ def _least(course: _Course, cost: Term, candidates: Sequence[float]) -> float:
     """Each candidate stands for a root within a few roundings of it."""
     if len(candidates) == 1:
         return candidates[0]
-    costs = {x: course.isolator.range(cost, x - 8 * math.ulp(x), x + 8 * math.ulp(x)) for x in candidates}
+    costs = {}
+    for x in candidates:
+        reach = 8 * math.ulp(x)
+        costs[x] = course.isolator.range(cost, max(x - reach, course.low), min(x + reach, course.high))
     for x, own in costs.items():
         if own is not None and all(other is not None and own.b < other.a for y, other in costs.items() if y != x):
             return x

@@ -92,7 +92,7 @@ class Section:
         ratio = self.slope_ratio
         return differentiate(self.cost, self.free) if ratio is None else ratio.field.factored(ratio)
 
-    def _slope_sign(self, x: float) -> int:
+    def slope_sign(self, x: float) -> int:
         sign = sign_at(self.slope, {self.free: Fraction(x)})
         if sign is None:
             raise UndecidedError("the sign of the derivative is undecided")
@@ -101,14 +101,14 @@ class Section:
     def _downhill(self) -> float:
         """Where the cost stops falling, on the way down from the point."""
         part, x = self.range, float(self.point[self.axis])
-        uphill = self._slope_sign(x)
+        uphill = self.slope_sign(x)
         end = part.low if uphill > 0 else part.high
         step = 1e-9 * part.scale(x)
         while uphill and x != end:
             ahead = x - uphill * step if step < abs(end - x) else end
             if x > 0 and end >= 0 and ahead < x / 4 and x > DEPTH * part.high:
                 ahead = x / 4
-            if self._slope_sign(ahead) != uphill:
+            if self.slope_sign(ahead) != uphill:
                 return root_between(self.slope, self.free, x, ahead)
             x, step = ahead, 4 * step
         return x
