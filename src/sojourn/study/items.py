@@ -65,10 +65,8 @@ def _optima(designs: list[ModelSpec], item: OptimumItem, values: dict[str, objec
     found: list[Finding] = []
     for design, own in zip(designs, share_out(designs, values), strict=True):
         with located(design.name):
-            model = model_of(design)
-            found.append(
-                optimize(model, item.measure, item.over, best=item.best, subject_to=item.subject_to, values=own)
-            )
+            model, limits = model_of(design), item.subject_to
+            found.append(optimize(model, item.measure, item.over, best=item.best, subject_to=limits, values=own))
     return found
 
 

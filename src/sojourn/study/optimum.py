@@ -56,9 +56,8 @@ def _position_lines(problem: Problem, outcome: Outcome) -> Iterator[Line]:
         if part.name in outcome.flat:
             yield (f"The {problem.measure} is flat there: values of ", symbol(part.name), " nearby agree to 11 digits.")
     for constraint in problem.constraints:
-        yield (
-            f"The constraint {constraint.text} is {'active' if constraint.text in outcome.active else 'not active'}.",
-        )
+        state = "active" if constraint.text in outcome.active else "not active"
+        yield (f"The constraint {constraint.text} is {state}.",)
 
 
 def _is_proved(problem: Problem, outcome: Outcome) -> bool:

@@ -10,11 +10,10 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-import sympy
-
 from sojourn.algebra.integrals import PDF, SF, SPELLED, law_call, laws_in, spelled, variable_names
 from sojourn.algebra.steps import fresh_name, operations
 from sojourn.algebra.term import ONE, ZERO, Term, call, fold, from_sympy, names_in, rebuild, symbol, symbols_in, walk
+from sojourn.algebra.text import text
 from sojourn.errors import SojournError
 from sojourn.formula.compact import compact
 from sojourn.formula.signs import oriented, sign_in
@@ -25,14 +24,14 @@ from sojourn.solve.field import Field, Polynomial, factors
 from sojourn.solve.infinities import is_singular
 from sojourn.spec import variants
 from sojourn.spec.record import ModelSpec
-from sojourn.study.designs import fixed, needed_shapes
+from sojourn.study.designs import fixed, needed_shapes, with_phases
 from sojourn.study.finding import Displayed, Line, Piece, joined
 from sojourn.study.optimizing.problem import Problem
 from sojourn.study.optimizing.section import MOST_STATES, slope_ratio
 from sojourn.study.optimizing.witness import CDF, HAZARD, Witness
 
-#: The most operations of a condition that is shown, and the most terms of one that is tried.
-MOST_OPERATIONS, _MOST_TERMS = 60, 120
+#: The most characters of a condition that is shown, and the most terms of one that is tried.
+LONGEST, _MOST_TERMS = 200, 120
 _FUNCTIONS = {HAZARD: ("h", "hazard rate"), SF: ("R", "survival function"), CDF: ("F", "distribution function")}
 
 
@@ -81,7 +80,8 @@ def _sides(term: Term, name: str, model: ModelSpec, witness: Witness) -> Display
         common = common.gcd(part)
     left = field.whole((field(term).numerator - constant) / common)
     right = field.whole(-constant) / field.whole(common)
-    if witness.value(right.term()) < 0:
+    signs = {coefficient > 0 for coefficient in left.numerator.coeffs()}
+    if signs == {False} or (signs != {True} and witness.value(right.term()) < 0):
         left, right = -left, -right
     above, below = compact(oriented(right, model), (), sign_in(field, model))
     return Displayed(compact(left, (), sign_in(field, model))[0], above / below)
@@ -108,7 +108,7 @@ def _equation(model: ModelSpec, measure: str, name: str, witness: Witness) -> Di
         (_sides(term, name, model, witness) for term in (_rewritten(vanishing[0], SF), *vanishing)), key=_size
     )
     is_right = witness.changes_sign(equation.name - equation.value, name)
-    return equation if is_right and _size(equation) <= MOST_OPERATIONS else None
+    return equation if is_right and len(text(equation.name) + text(equation.value)) <= LONGEST else None
 
 
 def _with_open_rivals(model: ModelSpec, varied: set[str], name: str) -> tuple[ModelSpec, dict[str, Law]]:
@@ -179,16 +179,15 @@ def _is_told(equation: Displayed, named: Mapping[str, Law]) -> bool:
 
 def _models(problem: Problem, optimum: Mapping[str, float]) -> Iterator[ModelSpec]:
     """First in as many symbols as can be kept, and then with all values put in."""
-    design, varied = problem.design, {*problem.names}
-    whole = {part.name: sympy.Integer(optimum[part.name]) for part in problem.ranges if part.is_whole}
-    needed = needed_shapes(design, problem.values)
-    for name, value in problem.values.items():
-        is_edge = value == 0 or (value == 1 and design.domains[name] == "probability")
-        if is_edge or names_in([value]) & varied:
+    design, values = problem.design, problem.values
+    needed = dict(problem.ties) | needed_shapes(design, values)
+    for name, value in values.items():
+        if value == 0 or (value == 1 and design.domains[name] == "probability"):
             needed[name] = value
-    yield fixed(fixed(design, needed), whole)
-    if len(needed) < len(problem.values):
-        yield fixed(problem.model, whole)
+    whole = {part.name: optimum[part.name] for part in problem.ranges if part.is_whole}
+    yield with_phases(fixed(design, needed), whole)
+    if len(needed) < len(values):
+        yield with_phases(problem.model, whole)
 
 
 def condition_for(problem: Problem, optimum: Mapping[str, float], name: str) -> Condition | None:

@@ -122,7 +122,7 @@ class Isolator:
         return first + slope * (self._context.mpf([low, high]) - low)
 
     def range(self, term: Term, low: float, high: float) -> Interval:
-        """What holds all values between `low` and `high`. None unless each part of `term` is seen to be finite there."""
+        """What holds all values between `low` and `high`. None unless each part of `term` is seen to be finite."""
         if term not in self._sizes:
             self._prepare(term)
         self._charge(self._sizes[term])
@@ -145,6 +145,13 @@ class Isolator:
             return fold([term], visit, self._constants)[0]
         except (ZeroDivisionError, ComplexResult):
             return None
+
+    def around(self, term: Term, slope: Term, x: float, reach: float) -> Interval:
+        """As `range`, within `reach` of `x`. By the mean value theorem, it is narrow even if the parts cancel."""
+        centre, slopes = self.range(term, x, x), self.range(slope, x - reach, x + reach)
+        if centre is None or slopes is None:
+            return None
+        return centre + slopes * self._context.mpf([-reach, reach])
 
     def _cover(self, low: float, high: float, is_settled: Callable[[float, float], bool]) -> None:
         pending = [(low, high)]

@@ -113,7 +113,7 @@ class Landscape:
     def _columns(self, points: np.ndarray) -> dict[str, np.ndarray]:
         return dict(zip(self.problem.names, np.ascontiguousarray(points.T), strict=True))
 
-    def admits(self, points: np.ndarray, tolerance: float = ROUNDING) -> np.ndarray:
+    def admits(self, points: np.ndarray, tolerance: float = 2e-16) -> np.ndarray:
         """Whether the model takes each point."""
         columns, admitted = self._columns(points), np.ones(len(points), bool)
         for name, column in columns.items():

@@ -17,8 +17,8 @@ from sojourn.study.optimizing.descent import ACTIVE
 from sojourn.study.optimizing.landscape import Landscape, along
 from sojourn.study.optimizing.line_search import DEPTH, grid
 from sojourn.study.optimizing.problem import Problem
-from sojourn.study.optimizing.proof import Proof, proof_of
-from sojourn.study.optimizing.search import Found, is_flat, search
+from sojourn.study.optimizing.proof import Proof, proved
+from sojourn.study.optimizing.search import Found, glance, is_flat, search
 from sojourn.study.optimizing.section import Section, landmarks
 
 #: At an "edge" the admissible values end. With "any", the measure is the same whatever the parameter's value.
@@ -73,10 +73,13 @@ def value_at(problem: Problem, measure: str, values: Mapping[str, float]) -> flo
 
 
 def _searched(problem: Problem) -> tuple[Landscape, Found]:
-    landscape, marks = Landscape(problem), landmarks(problem)
+    """A glance tells which probabilities are near 1. If it was wrong about the optimum, the search is repeated."""
+    plain, marks = Landscape(problem), landmarks(problem)
+    near_one = plain.near_one(glance(plain))
+    landscape = Landscape(problem, near_one) if near_one else plain
     found = search(landscape, marks)
-    if near_one := landscape.near_one(found.point):
-        landscape = Landscape(problem, near_one)
+    if plain.near_one(found.point) != near_one:
+        landscape = Landscape(problem, plain.near_one(found.point))
         found = search(landscape, marks)
     return landscape, found
 
@@ -153,7 +156,7 @@ def _position_in_range(landscape: Landscape, point: np.ndarray, axis: int) -> Po
         return "lower bound" if x == part.low else "upper bound"
     if not part.is_whole and _jumps(landscape, point, axis):
         return "jump"
-    return "interior" if np.all(landscape.admits(_beside(landscape, point, axis, 1e-8))) else "edge"
+    return "edge" if np.any(np.isnan(landscape.at(_beside(landscape, point, axis, 3e-8)).cost)) else "interior"
 
 
 def _active(landscape: Landscape, point: np.ndarray) -> list[str]:
@@ -186,9 +189,9 @@ def solve(problem: Problem) -> Outcome:
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # They concern points far from the optimum, which is evaluated again below.
         landscape, (point, rivals) = _searched(problem)
-        proof = proof_of(landscape, point)
-        _require_usable(landscape, point if proof is None else proof.point)
-        point = _rounded(landscape, _settled(landscape, point) if proof is None else proof.point)
+        point, proof = proved(landscape, point)
+        _require_usable(landscape, point)
+        point = _rounded(landscape, point if proof else _settled(landscape, point))
         positions = {name: _position(landscape, point, axis) for axis, name in enumerate(problem.names)}
         beside = {axis: _beside(landscape, point, axis, 1e-3)[:, axis] for axis in problem.continuous}
         flat = [problem.names[k] for k in beside if is_flat(landscape, point, k, np.append(beside[k], point[k]))]

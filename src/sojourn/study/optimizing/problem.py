@@ -55,6 +55,8 @@ class Problem:
     #: The numbers and ties of the parameters that do not vary, and `design` with those put in.
     values: Mapping[str, sympy.Expr]
     model: ModelSpec
+    #: The ties alone, with no numbers put into them.
+    ties: Mapping[str, sympy.Expr]
     #: Frozen scipy.stats distributions for the unspecified laws.
     laws: Mapping[str, Any]
     measure: str
@@ -159,4 +161,5 @@ def read_problem(
         with located(parameter):
             ranges.append(_range(model, parameter, interval))
     _require_fixed_means(model, laws, intervals)
-    return Problem(design, known, model, laws, name, sign, ranges, constraints)
+    ties = resolved(design, {key: value for key, value in given.items() if not expression(value).is_number}, "", False)
+    return Problem(design, known, model, ties, laws, name, sign, ranges, constraints)

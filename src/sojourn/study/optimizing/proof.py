@@ -7,7 +7,7 @@ monotone throughout the box, so that each is best on a bound.
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -31,7 +31,6 @@ from sojourn.study.optimizing.section import Section, explicit, named_model, slo
 
 
 class Proof(NamedTuple):
-    point: np.ndarray
     #: The parameters in which the measure is monotone throughout the box.
     monotone: Sequence[str]
     #: The one other parameter, if there is one, and how many roots the derivative in it has inside its range.
@@ -78,16 +77,9 @@ class _Course:
         return self.roots(ratio.field, ratio.numerator)
 
 
-def _candidates(course: _Course, slope: Term, limits: Sequence[Term], cuts: Sequence[float]) -> Iterator[float]:
-    """The lower ends of the stretches where all `limits` hold, unless the cost goes on falling beyond them."""
-    signs = [0]
-    for low, high in itertools.pairwise(cuts):
-        middle = (low + high) / 2
-        is_usable = all(course.isolator.sign(limit, middle) >= 0 for limit in limits)
-        signs.append(course.isolator.sign(slope, middle) if is_usable else 0)
-    for x, (before, after) in zip(cuts, itertools.pairwise([*signs, 0]), strict=True):
-        if before <= 0 <= after:
-            yield x
+def _is_better(landscape: Landscape, first: np.ndarray, second: np.ndarray) -> bool:
+    heights = landscape.at(np.array([first, second]))
+    return bool(heights.ranked[0] + heights.noise[0] < heights.ranked[1])
 
 
 def _usable_near(landscape: Landscape, section: Section, x: float) -> np.ndarray | None:
@@ -98,8 +90,19 @@ def _usable_near(landscape: Landscape, section: Section, x: float) -> np.ndarray
     return usable[0] if usable else None
 
 
-def _along(landscape: Landscape, section: Section, constraints: Sequence[str]) -> tuple[np.ndarray, int]:
-    """The best point of a section under these constraints, and the number of roots of the derivative."""
+def _least(course: _Course, section: Section, candidates: Sequence[float]) -> float | None:
+    """None if two are too close in value. Each stands for a root within a few roundings of it."""
+    if len(candidates) == 1:
+        return candidates[0]
+    costs = {x: course.isolator.around(section.cost, section.slope, x, 8 * math.ulp(x)) for x in candidates}
+    for x, own in costs.items():
+        if own is not None and all(other is not None and own.b < other.a for y, other in costs.items() if y != x):
+            return x
+    return None
+
+
+def _along(landscape: Landscape, section: Section, constraints: Sequence[str]) -> tuple[np.ndarray, int | None]:
+    """The best point of a section under these constraints. If it is proved, also how many roots the derivative has."""
     course, slope = _Course(section), section.slope_ratio
     if not slope or "step" in calls_in([section.cost]):
         raise UndecidedError("the derivative is too long, or it is zero, or the formula jumps")
@@ -109,35 +112,23 @@ def _along(landscape: Landscape, section: Section, constraints: Sequence[str]) -
     edges = set().union(*(course.cuts(course.continuous(limit)) for limit in limits))
     cuts = sorted({course.low, course.high, *stationary, *edges})
 
-    def holds_beside(x: float) -> bool:
-        k = cuts.index(x)
-        middles = [(x + other) / 2 for other in cuts[max(k - 1, 0) : k + 2] if other != x]
-        return any(all(course.isolator.sign(limit, middle) >= 0 for limit in limits) for middle in middles)
+    # On each stretch between cuts, the sign of the slope, or 0 where a constraint fails.
+    signs = [0]
+    for middle in ((low + high) / 2 for low, high in itertools.pairwise(cuts)):
+        is_usable = all(course.isolator.sign(limit, middle) >= 0 for limit in limits)
+        signs.append(course.isolator.sign(section.slope, middle) if is_usable else 0)
+    points = {x: _usable_near(landscape, section, x) for x in cuts}
+    sides = zip(cuts, itertools.pairwise([*signs, 0]), strict=True)
+    lows = [x for x, (left, right) in sides if left <= 0 <= right and (left or right or points[x] is not None)]
+    best = _least(course, section, lows)
 
-    points = {x: _usable_near(landscape, section, x) for x in _candidates(course, section.slope, limits, cuts)}
-    candidates = [x for x in points if points[x] is not None or holds_beside(x)]
-    best = _least(course, section.cost, candidates)
-    point = points[best]
-    if point is None:
-        raise UndecidedError("the best value is not attained")
-    heights = landscape.at(np.vstack([point, along(point, section.axis, cuts)]))
-    if heights.ranked.min() < heights.cost[0] - heights.noise[0]:
-        raise UndecidedError("the formula does not hold where a rate is 0")
+    # Where a rate is 0 the formula need not hold, so the model's own numbers must bear it out.
+    tried = np.array([section.point, *(point for point in points.values() if point is not None)])
+    lowest = tried[np.argmin(landscape.at(tried).ranked)]
+    point = None if best is None else points[best]
+    if point is None or _is_better(landscape, lowest, point):
+        return lowest, None
     return point, len(stationary - {course.low, course.high})
-
-
-def _least(course: _Course, cost: Term, candidates: Sequence[float]) -> float:
-    """Each candidate stands for a root within a few roundings of it."""
-    if len(candidates) == 1:
-        return candidates[0]
-    costs = {}
-    for x in candidates:
-        reach = 8 * math.ulp(x)
-        costs[x] = course.isolator.range(cost, max(x - reach, course.low), min(x + reach, course.high))
-    for x, own in costs.items():
-        if own is not None and all(other is not None and own.b < other.a for y, other in costs.items() if y != x):
-            return x
-    raise UndecidedError("two candidates are too close in value")
 
 
 def _monotone(landscape: Landscape, point: np.ndarray) -> list[int]:
@@ -155,11 +146,13 @@ def _monotone(landscape: Landscape, point: np.ndarray) -> list[int]:
         return []
     region = region_of([model], [{}], [model]).with_signed(part.name for part in problem.ranges if part.low <= 0)
     region = replace(region, assumptions=tuple(bounds))
-    denominator = solved[problem.measure].ratio()
-    finite = prove(denominator.field.whole(denominator.denominator), [model], region)
+    ratio = solved[problem.measure].ratio()
+    finite = prove(ratio.field.whole(ratio.denominator), [model], region)
     found = []
     for axis, part in enumerate(problem.ranges):
-        if finite and finite.strict and point[axis] in (part.low, part.high):
+        if part.name not in symbols_in([cost]):
+            found.append(axis)
+        elif finite and finite.strict and point[axis] in (part.low, part.high):
             slope = slope_ratio(cost, part.name)
             proof = prove(slope, [model], region) if slope else None
             if proof and proof.strict and proof.sign == (1 if point[axis] == part.low else -1):
@@ -167,31 +160,22 @@ def _monotone(landscape: Landscape, point: np.ndarray) -> list[int]:
     return found
 
 
-def _proof(landscape: Landscape, point: np.ndarray) -> Proof | None:
+def proved(landscape: Landscape, point: np.ndarray) -> tuple[np.ndarray, Proof | None]:
+    """The optimum and its proof. `point` is what a search found, and even a proof that fails may find a better one."""
     problem = landscape.problem
-    pinned = _monotone(landscape, point) if len(problem.ranges) > 1 else []
-    others = [axis for axis in range(len(point)) if axis not in pinned]
-    monotone = [problem.names[axis] for axis in pinned]
-    if len(others) != 1:
-        return None if others else Proof(point, monotone)
-    # What is best without the constraints is best with them if it meets them.
-    constraints = [] if pinned else [constraint.measure for constraint in problem.constraints]
-    best, roots = _along(landscape, Section(problem, point, others[0]), constraints)
-    return Proof(best, monotone, problem.names[others[0]], roots)
-
-
-def proof_of(landscape: Landscape, point: np.ndarray) -> Proof | None:
-    """`point` is what a search found. The proved optimum may be a better one, which the search missed.
-
-    If it is worse, then the formula does not hold at `point`, as where a rate is 0, and nothing is proved.
-    """
-    if len(landscape.problem.continuous) < len(point):
-        return None
+    if len(problem.continuous) < len(point):
+        return point, None
     try:
-        proof = _proof(landscape, point)
+        pinned = _monotone(landscape, point) if len(point) > 1 else []
+        others = [axis for axis in range(len(point)) if axis not in pinned]
+        monotone = [problem.names[axis] for axis in pinned]
+        if len(others) != 1:
+            return point, Proof(monotone) if not others and landscape.at(point).usable[0] else None
+        # What is best without the constraints is best with them if it meets them.
+        constraints = [] if pinned else [constraint.measure for constraint in problem.constraints]
+        best, roots = _along(landscape, Section(problem, point, others[0]), constraints)
     except SojournError:
-        return None
-    searched = landscape.at(point)
-    if proof is None or not landscape.at(proof.point).ranked[0] <= searched.ranked[0] + searched.noise[0]:
-        return None
-    return proof
+        return point, None
+    if roots is None:
+        return best if _is_better(landscape, best, point) else point, None
+    return best, Proof(monotone, problem.names[others[0]], roots)

@@ -98,6 +98,16 @@ def _best_with(landscape: Landscape, corner: np.ndarray, landmarks: Landmarks) -
     return sharpen(landscape, point) if landscape.at(point).usable[0] else point
 
 
+def glance(landscape: Landscape) -> np.ndarray:
+    """The best of a few points, with the whole numbers at their upper ends."""
+    ranges = landscape.problem.ranges
+    points = np.tile([part.high for part in ranges], (64, 1))
+    for axis, shares in enumerate(qmc.Sobol(len(ranges), scramble=False).random_base2(6).T):
+        if not ranges[axis].is_whole:
+            points[:, axis] = np.quantile(grid(ranges[axis], _AXIS), shares)
+    return points[_in_order(landscape, points)[0]]
+
+
 def search(landscape: Landscape, landmarks: Landmarks) -> Found:
     points = _whole_numbers(landscape)
     if landscape.problem.continuous:

@@ -7,7 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 import sympy
-from flint import acb
+from flint import acb, arb
 from scipy.integrate import quad
 
 from sojourn.algebra.balls import Enclosure, balls
@@ -103,17 +103,20 @@ class Witness:
         known: dict[Term, Enclosure] = {atom: acb(self._of_frozen(atom, point)) for atom in atoms}
         return acb(balls([term], point, known=known)[0])
 
-    def value(self, term: Term, moved: Mapping[str, float] | None = None) -> acb:
-        """The real part of the value at the optimum, with some parameters `moved`."""
+    def value(self, term: Term, moved: Mapping[str, float] | None = None) -> arb:
+        """The value at the optimum, with some parameters `moved`."""
         [term] = substitute([specialise(fold([term], _plain)[0], self._named)], self._ties)
         point = {name: Fraction(x) for name, x in {**self._optimum, **(moved or {})}.items()}
         if not (symbols_in([term]) <= point.keys() and laws_in([term]) <= self._frozen.keys()):
             raise UndecidedError("a value or a law is missing")
         with working_precision(128):
             try:
-                return self._ball(term, point).real
+                value = self._ball(term, point)
             except ZeroDivisionError:
                 raise UndecidedError("the term divides by zero") from None
+        if not value.imag.contains(0):
+            raise UndecidedError("the term is not a real number")
+        return value.real
 
     def changes_sign(self, term: Term, name: str) -> bool:
         x, part = self._optimum[name], self._problem.ranges[self._problem.names.index(name)]
