@@ -129,6 +129,7 @@ CAUSES = {
     r"(\w+) has no positive value to put on a log scale": _is_zero,
     r"(\w+) no longer occurs in the model": _has_no_effect,
     r"(\w+) is undefined for (model|rival)": _is_undefined,
+    r"(\w+) is undefined throughout the range": partial(_is_undefined, design_name="model"),
     r"is infinite, with the sign of|with a sign that the parameters decide": _sign_is_open,
     r"the formula has no power series there": _has_no_series,
     r"is too large as one fraction|passes the budget of|beyond order": _cannot_tell,

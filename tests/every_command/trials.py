@@ -8,7 +8,7 @@ import random
 from collections.abc import Callable
 from typing import NamedTuple
 
-from every_command import file_trials, formula_trials, number_trials, study_trials
+from every_command import file_trials, formula_trials, number_trials, optimum_trials, study_trials
 
 
 class Trial(NamedTuple):
@@ -59,6 +59,9 @@ TRIALS = [
     Trial("compare", study_trials.compare, 0.3),
     Trial("compare", study_trials.break_even, 0.12),
     Trial("rank", study_trials.rank, 0.08),
+    Trial("optimize", optimum_trials.optimize, 0.2),
+    Trial("optimize", optimum_trials.optimize_a_trade_off, 0.15),
+    Trial("optimize", optimum_trials.optimize_within_a_limit, 0.15),
     Trial("init", file_trials.init, 0.02),
     Trial("export", file_trials.export_toml, 0.2),
     Trial("export", file_trials.export_dot, 0.1),

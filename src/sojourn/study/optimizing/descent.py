@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.optimize import minimize, root
 
+from sojourn.study.optimizing.extension import Extension
 from sojourn.study.optimizing.landscape import Landscape
 from sojourn.study.optimizing.line_search import DEPTH, last_usable
 
@@ -18,17 +19,11 @@ ACTIVE = 1e-9
 _OFFSETS, _WEIGHTS, _STEP = np.array([-2, -1, 1, 2]), np.array([1, -8, 8, -1]) / 12, 2e-4
 
 
-def _rows(landscape: Landscape, points: np.ndarray) -> np.ndarray:
-    """The cost, and below it the margins."""
-    heights = landscape.at(points)
-    return np.vstack([heights.cost, heights.margins])
-
-
 class _Chart:
     """Coordinates in which a step of 1 is a large one: logarithms where the range is positive and spans decades."""
 
     def __init__(self, landscape: Landscape, start: np.ndarray) -> None:
-        self.landscape, self.start, self.axes = landscape, start, landscape.problem.continuous
+        self.start, self.axes = start, landscape.problem.continuous
         ranges = [landscape.problem.ranges[axis] for axis in self.axes]
         self.low, self.high = np.array([(part.low, part.high) for part in ranges]).T
         own = start[self.axes]
@@ -42,46 +37,22 @@ class _Chart:
 
     def points(self, coordinates: np.ndarray) -> np.ndarray:
         values = np.where(self.is_log, np.exp(coordinates), self.low + coordinates * (self.high - self.low))
-        values = np.where(coordinates < self.bounds[0] + 1e-12, self.low, values)
+        values = np.where(coordinates < self.bounds[0] + 1e-11, self.low, values)
         points = np.tile(self.start, (len(coordinates), 1))
-        points[:, self.axes] = np.where(coordinates > self.bounds[1] - 1e-12, self.high, values)
+        points[:, self.axes] = np.where(coordinates > self.bounds[1] - 1e-11, self.high, values)
         return points
-
-    def admitted(self, points: np.ndarray) -> np.ndarray:
-        """Each point, or the last admissible one on the way there from the start."""
-        outside = ~self.landscape.admits(points)
-        if outside.any():
-            near, far = np.tile(self.start, (outside.sum(), 1)), points[outside]
-            for _ in range(50):
-                middle = (near + far) / 2
-                inside = self.landscape.admits(middle, 0)[:, None]
-                near, far = np.where(inside, middle, near), np.where(inside, far, middle)
-            points = points.copy()
-            points[outside] = near
-        return points
-
-    def rows(self, coordinates: np.ndarray) -> np.ndarray:
-        """Outside the model's conditions, the measures are those on their edge, and the conditions show the breach."""
-        points = self.points(coordinates)
-        admitted = self.admitted(points)
-        rows = _rows(self.landscape, admitted)
-        moved = np.any(admitted != points, axis=1)
-        if moved.any():
-            first = 1 + len(self.landscape.problem.constraints)
-            rows[first:, moved] = _rows(self.landscape, points[moved])[first:]
-        return rows
 
 
 def descend(landscape: Landscape, start: np.ndarray) -> np.ndarray:
     """A local optimum. `start` is admissible, but need not meet the constraints."""
-    chart = _Chart(landscape, start)
+    chart, extension = _Chart(landscape, start), Extension(landscape, start)
     count, origin = len(chart.axes), chart.coordinates(start[chart.axes])
     known: dict[bytes, tuple[np.ndarray, np.ndarray]] = {}
 
     def rows_and_slopes(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if x.tobytes() not in known:
             ahead, behind = (np.clip(x + step * np.eye(count), *chart.bounds) for step in (1e-6, -1e-6))
-            rows = chart.rows(np.vstack([x, ahead, behind]))
+            rows = extension.rows(chart.points(np.vstack([x, ahead, behind])))
             slopes = (rows[:, 1 : count + 1] - rows[:, count + 1 :]) / np.diag(ahead - behind)
             known[x.tobytes()] = rows[:, 0], np.where(np.isfinite(slopes), slopes, 0)
         return known[x.tobytes()]
@@ -109,7 +80,7 @@ def descend(landscape: Landscape, start: np.ndarray) -> np.ndarray:
     )
     if not np.all(np.isfinite(found.x)):
         return start
-    [point] = chart.admitted(chart.points(found.x[None]))
+    [point] = extension.admitted(chart.points(found.x[None]))
     return _made_usable(landscape, point, start)
 
 
@@ -136,12 +107,13 @@ def _stationary(landscape: Landscape, point: np.ndarray, axes: Sequence[int], ac
     directions = np.eye(len(point))[list(axes)] * scales[:, None]
     stencil = np.vstack([0 * point, *(_STEP * np.outer(_OFFSETS, direction) for direction in directions)])
     low, high = np.array([(part.low, part.high) for part in landscape.problem.ranges]).T
+    extension = Extension(landscape, point)
 
     def margins_and_slopes(shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         points = point + shares @ directions + stencil
         if not np.all((low <= points) & (points <= high)):
             raise FloatingPointError
-        rows = _rows(landscape, points)[[0, *active]]
+        rows = extension.rows(points)[[0, *active]]
         if not np.all(np.isfinite(rows)):
             raise FloatingPointError
         return rows[1:, 0], rows[:, 1:].reshape(len(rows), len(axes), -1) @ _WEIGHTS / _STEP
@@ -164,7 +136,7 @@ def _stationary(landscape: Landscape, point: np.ndarray, axes: Sequence[int], ac
 
 
 def sharpen(landscape: Landscape, point: np.ndarray) -> np.ndarray:
-    """`point`, a local optimum, with more digits. It stays as it is at a kink, or where the model's conditions end."""
+    """`point`, a local optimum, with more digits. It stays as it is at a kink."""
     problem, before = landscape.problem, landscape.at(point)
     axes = [axis for axis in problem.continuous if problem.ranges[axis].low < point[axis] < problem.ranges[axis].high]
     active = 1 + np.flatnonzero(before.margins[:, 0] < ACTIVE)

@@ -147,7 +147,8 @@ class Landscape:
             raise
         except SojournError as error:
             if len(points) == 1:
-                self.refusals[tuple(points[0])] = str(error)
+                if self.admits(points, -ROUNDING)[0]:  # Otherwise it is outside an edge by less than a rounding.
+                    self.refusals[tuple(points[0])] = str(error)
                 return np.full((len(self._bases), 1), np.nan)
         return np.hstack([self._solved(half) for half in np.array_split(points, 2)])
 

@@ -117,7 +117,8 @@ class _Line:
             return float(self.values[np.argmin(heights.shortfall)])
         least = min(np.flatnonzero(heights.usable), key=lambda k: heights.cost[k])
         tied = [k for k in self.ends() if heights.cost[k] <= heights.cost[least] + heights.noise[least]]
-        return float(self.values[min(tied, key=lambda k: heights.cost[k], default=least)])
+        bounds = [k for k in tied if k in (0, len(self.values) - 1)]
+        return float(self.values[min(bounds or tied, key=lambda k: heights.cost[k], default=least)])
 
 
 def line_search(landscape: Landscape, point: np.ndarray, axis: int, values: np.ndarray) -> np.ndarray:

@@ -18,6 +18,7 @@ from flint import fmpq_poly
 from sojourn.algebra.parser import expression
 from sojourn.algebra.term import Term, calls_in, from_sympy, symbols_in
 from sojourn.errors import SojournError, UndecidedError
+from sojourn.formula.compact import compact
 from sojourn.formula.solved_model import SolvedModel
 from sojourn.solve.budget import modest
 from sojourn.solve.field import Field, Polynomial, Ratio, by_powers, factors
@@ -57,7 +58,8 @@ class _Course:
                 single = fmpq_poly([sum(part.coeffs()) for part in by_powers(factor, field.index(self.free))])
                 self._roots[key] = {float(r.value) for r in rational_roots(single) if self.low <= r.value <= self.high}
             elif key not in self._roots:
-                self._roots[key] = self.isolator.roots(field.term(factor), self.low, self.high)
+                bracketed = compact(field.whole(factor), (), lambda _: 1)[0]  # Fewer repeats make narrower ranges.
+                self._roots[key] = self.isolator.roots(bracketed, self.low, self.high)
             found |= self._roots[key]
         return found
 

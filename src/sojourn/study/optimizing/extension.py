@@ -1,0 +1,52 @@
+"""The measures beyond the edge of the admissible values, where a solver that follows that edge must step."""
+
+import numpy as np
+from scipy.stats import qmc
+
+from sojourn.study.optimizing.landscape import Landscape
+
+_SHARES = np.linspace(0, 1, 65)[:, None, None]
+
+
+class Extension:
+    """Along each ray from a point well inside, the measures are mirrored at the edge, which keeps their slopes."""
+
+    def __init__(self, landscape: Landscape, admissible: np.ndarray) -> None:
+        self.landscape, self._centre = landscape, admissible
+        if landscape.conditions:
+            axes, points = landscape.problem.continuous, np.tile(admissible, (257, 1))
+            for axis, shares in zip(axes, qmc.Sobol(len(axes), scramble=False).random_base2(8).T, strict=True):
+                part = landscape.problem.ranges[axis]
+                points[1:, axis] = part.low + (0.01 + 0.98 * shares) * (part.high - part.low)
+            points = points[landscape.admits(points)]
+            middle = points.mean(axis=0)
+            self._centre = middle if landscape.admits(middle[None])[0] else points[-1]
+
+    def admitted(self, points: np.ndarray) -> np.ndarray:
+        """Each point, or the last admissible one on the way there from the centre."""
+        outside = ~self.landscape.admits(points)
+        if not outside.any():
+            return points
+        near, far, rays = np.tile(self._centre, (outside.sum(), 1)), points[outside], np.arange(outside.sum())
+        for _ in range(9):
+            steps = near + _SHARES * (far - near)
+            inside = self.landscape.admits(steps[1:-1].reshape(-1, points.shape[1]), 0).reshape(-1, len(rays))
+            reached = np.cumprod(inside, axis=0).sum(axis=0)
+            near, far = steps[reached, rays], steps[reached + 1, rays]
+        points = points.copy()
+        points[outside] = near
+        return points
+
+    def rows(self, points: np.ndarray) -> np.ndarray:
+        """The cost, and below it the margins, with a column for each point."""
+        edges = self.admitted(points)
+        outside, count = np.any(edges != points, axis=1), len(points)
+        beyond, depth = (np.linalg.norm(other - edges, axis=1)[outside] for other in (points, self._centre))
+        shares = np.minimum(beyond / depth, 0.5)
+        mirrored = edges[outside] + shares[:, None] * (self._centre - edges[outside])
+        heights = self.landscape.at(np.vstack([edges, mirrored, points[outside]]))
+        rows, inner, own = np.split(np.vstack([heights.cost, heights.margins]), [count, count + len(shares)], axis=1)
+        rows[:, outside] += (rows[:, outside] - inner) * beyond / (depth * shares)
+        conditions = slice(1 + len(self.landscape.problem.constraints), None)
+        rows[conditions, outside] = own[conditions]
+        return rows
