@@ -257,9 +257,11 @@ def _state_laws(writer: Writer, model: ModelSpec, laws: Mapping[str, Law], gener
             if general[clock].moment(1) != law.moment(1):
                 stated = typeset(from_sympy(general[clock].moment(1)))
                 equations.append(spelled(writer.constant("[mean]", stated, mean), mean))
-        if law.integral is not None:
-            script = writer.mention(starred(typeset.special(law.integral.__name__)))
-            prose += [", a law whose transform ", script, " is an integral with no elementary form"]
+        for part in {part.integral: part for part in law.plain_parts()}.values():
+            if part.integral is not None:
+                script = writer.mention(starred(typeset.special(part.integral.__name__)))
+                whose = ", a law whose transform " if part is law else f", where the {part.prose_name} transform "
+                prose += [whose, script, " is an integral with no elementary form"]
         writer.step(*prose, ", so that" if equations else ".", equations=equations)
 
 
@@ -280,7 +282,7 @@ def write(
         writer.section("Results in time", model)
         statements.in_time(after_densities)
     for name, case in cases.items():
-        title = LAWS[name].prose_name if name in LAWS else name
+        title = LAWS[name].prose_name.removeprefix("the ") if name in LAWS else name
         writer.section(f"Special case: {title}", case.model)
         _state_laws(writer, case.model, model.cases[name], general)
         _Statements(writer, case).all_measures(unchanged=results)

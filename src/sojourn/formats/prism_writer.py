@@ -60,7 +60,8 @@ def _require_chain(model: ModelSpec, process: Process[Term]) -> None:
     if clocks := process.clock_names():
         raise SojournError(
             f"PRISM takes Markov chains only, and clock {clocks[0]!r} is {model.clocks[clocks[0]]}; "
-            "give it an exponential law, or an Erlang law with a numeric shape (--law, --set)"
+            "give it an exponential law, or an Erlang law with a numeric shape (--law, --set); "
+            "Lindley and phase-type laws, and mixtures and sums of all these, will do too"
         )
     if process.instant_start:
         raise SojournError(

@@ -15,7 +15,11 @@ from scipy import stats
 from sojourn.algebra.term import ARITHMETIC, Term, fold, from_sympy
 from sojourn.errors import SojournError
 from sojourn.independent.arrays import ClockTime, Distribution, FloatOrArray, Floats
+from sojourn.independent.phase_times import Chain, PhaseTime
+from sojourn.independent.times import Bisected, added, mixed
+from sojourn.laws.composite import Mixture, Sum
 from sojourn.laws.law import Law
+from sojourn.laws.phase_type import PhaseType
 from sojourn.spec.measures import Combination, Reward
 from sojourn.spec.record import ModelSpec
 
@@ -33,6 +37,9 @@ _FAMILIES: dict[str, Callable[..., ClockTime]] = {
     "lognormal": lambda mu, sigma: stats.lognorm(sigma, scale=math.exp(mu)),
     "uniform": lambda low, high: stats.uniform(low, high - low) if high > low else float(high),
     "deterministic": float,
+    "rayleigh": lambda scale: stats.rayleigh(scale=scale),
+    "inverse_gaussian": lambda mean, shape: Bisected(stats.invgauss(mean / shape, scale=shape)),
+    "lindley": lambda rate: mixed([(w / (1 + rate), stats.gamma(k, scale=1 / rate)) for w, k in ((rate, 1), (1, 2))]),
 }
 
 
@@ -130,10 +137,26 @@ def _exactly(expr: sympy.Expr, values: Mapping[str, sympy.Expr]) -> float:
 
 def _time(clock: str, law: Law, values: Mapping[str, sympy.Expr]) -> ClockTime | None:
     """None for a clock that never fires."""
-    if law.name not in _FAMILIES:
+    if law.name not in _FAMILIES and not isinstance(law, Mixture | Sum | PhaseType):
         raise SojournError(f"clock {clock!r} has an unspecified law; choose one (--law, or Model.with_laws)")
-    arguments = {key: _exactly(expr, values) for key, expr in law.parameters.items()}
-    return None if arguments.get("rate") == 0 else _FAMILIES[law.name](*arguments.values())
+    is_idle = "rate" in law.parameters and _exactly(law.parameters["rate"], values) == 0
+    return None if is_idle else _named_time(law, values)
+
+
+def _named_time(law: Law, values: Mapping[str, sympy.Expr]) -> ClockTime:
+    if isinstance(law, Mixture):
+        parts = ((law.p, law.first), (1 - law.p, law.second))
+        return mixed([(_exactly(share, values), _named_time(part, values)) for share, part in parts])
+    if isinstance(law, Sum):
+        return added(_named_time(law.first, values), _named_time(law.second, values))
+    if isinstance(law, PhaseType):
+        phases = law.phase_type()
+        chain = Chain(np.zeros(phases.count), np.zeros((phases.count, phases.count)), np.zeros(phases.count))
+        for array, entries in zip(chain, phases[:3], strict=True):
+            for place, expr in entries.items():
+                array[place] = _exactly(expr, values)
+        return PhaseTime(chain)
+    return _FAMILIES[law.name](*(_exactly(expr, values) for expr in law.parameters.values()))
 
 
 def instantiate(
@@ -144,6 +167,7 @@ def instantiate(
     """`values` must be admissible. `laws` are frozen distributions for the unspecified clocks."""
     used = {edge.clock for edge in model.edges}
     given, exact = laws or {}, {name: _meant(value) for name, value in values.items()}
+    given = {c: Bisected(time) if time.dist.name == "invgauss" else time for c, time in given.items()}
     times = {c: given.get(c) or _time(c, law, exact) for c, law in model.clocks.items() if c in used}
     weight_of = cache(lambda expr: _exactly(expr, exact))
     arcs: list[list[Arc]] = [[] for _ in model.states]

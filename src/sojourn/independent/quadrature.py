@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn.independent.arrays import ClockTime, Distribution, Floats
+from sojourn.independent.times import Delayed, Mixed
 
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(10)
 _LEVELS = np.array([0.5, 0.3, 0.1, *10.0 ** -np.arange(2, 20, 2), *10.0 ** -np.arange(20, 300, 10)])
@@ -34,6 +35,12 @@ def quadrature(time: ClockTime, rates: Collection[float] = (), power: int = 1) -
     """Good for x^k exp(-s x), with k up to `power` and s either 0 or one of `rates`, however small its mean is."""
     if isinstance(time, float):
         return Rule(np.array([time]), np.ones(1))
+    if isinstance(time, Delayed):
+        nodes, weights = quadrature(time.time, rates, power)
+        return Rule(time.delay + nodes, weights)
+    if isinstance(time, Mixed):
+        rules = [(share, quadrature(choice, rates, power)) for share, choice in time.choices]
+        return Rule(np.concatenate([r.nodes for _, r in rules]), np.concatenate([p * r.weights for p, r in rules]))
     decays = np.array([0.0, *set(rates)])[:, None, None, None]
     powers = np.array([0, 1, power])[:, None, None]
 

@@ -54,6 +54,11 @@ def _split_call(source: str) -> dict[str, str]:
     return table
 
 
+def law_named(name: str) -> type[Law] | None:
+    """So InverseGaussian, inverse_gaussian and inverse-gaussian are one law."""
+    return _BY_LETTERS.get(re.sub("[-_ ]", "", name.lower()))
+
+
 def as_law(value: object, depth: int = 0) -> Law:
     """A Law from itself, from text like `gamma(shape=2, rate=mu)`, or from a table with the key `law`."""
     if isinstance(value, Law):
@@ -70,7 +75,7 @@ def as_law(value: object, depth: int = 0) -> Law:
     if "law" not in table:
         raise SojournError(f"the key 'law' is missing; it is one of {', '.join(LAWS)}")
     name = str(table.pop("law")).strip()
-    law = _BY_LETTERS.get(re.sub("[-_]", "", name.lower()))
+    law = law_named(name)
     if law is None:
         raise unknown("law", name, LAWS)
     keys = inspect.signature(law).parameters

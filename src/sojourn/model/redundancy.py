@@ -11,8 +11,7 @@ import sympy
 from sojourn.algebra.parser import expression
 from sojourn.errors import SojournError, excerpt, located
 from sojourn.laws.law import Law
-from sojourn.laws.reading import as_law
-from sojourn.laws.table import LAWS
+from sojourn.laws.reading import as_law, law_named
 from sojourn.model.explorer import explore_graph
 from sojourn.model.model import Model
 from sojourn.spec.graph import MAX_STATES
@@ -38,8 +37,8 @@ class _State(NamedTuple):
 
 def _duration(name: str, value: object) -> Duration:
     with located(name):
-        called = re.match(r"\s*([A-Za-z]+)\s*\(", value) if isinstance(value, str) else None
-        if isinstance(value, Law | dict) or (called and called[1].lower() in LAWS):
+        called = re.match(r"\s*([A-Za-z][A-Za-z_]*)\s*\(", value) if isinstance(value, str) else None
+        if isinstance(value, Law | dict) or (called and law_named(called[1])):
             return as_law(value)
         return expression(value)
 
