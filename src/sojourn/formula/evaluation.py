@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 import sympy
 
+from sojourn.algebra.balls import sign_of_constant
 from sojourn.algebra.precision import working_precision
-from sojourn.algebra.term import Term, calls_in, from_sympy, substitute, symbols_in
+from sojourn.algebra.term import Term, calls_in, from_sympy, substitute, symbols_in, walk
 from sojourn.errors import MissingValueError, SojournError
 from sojourn.formula import high_precision
 from sojourn.formula.boundary import is_on_edge, with_implied
@@ -140,11 +141,19 @@ def _as_it_is_at(formula: Forms, point: Point) -> Forms:
 def _has_no_slope_at(formula: Forms, point: Point) -> bool:
     """Whether `formula` is the slope of something that jumps at `point`, or is not finite there."""
     original = formula.definition.slope_of
+    if original is not None and _is_on_a_step(original, point):
+        return True
     if original is None or not is_on_edge(formula.model, point.exact):
         return False
     if _has_no_slope_at(original, point):
         return True
     return not high_precision.same(_precisely(original, point), _generic_value(original, point))
+
+
+def _is_on_a_step(formula: Forms, point: Point) -> bool:
+    arguments = [node.args[0] for node in walk([formula.trace()]) if node.op == "call" and node.value == "step"]
+    values = {name: from_sympy(value) for name, value in point.exact.items()} if arguments else {}
+    return any(sign_of_constant(argument) == 0 for argument in substitute(arguments, values))
 
 
 def _generic_value(formula: Forms, point: Point, digits: int | None = None) -> Precise:

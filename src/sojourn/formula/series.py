@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from sojourn.algebra.derivative import differentiate
 from sojourn.algebra.functions import FUNCTIONS, canonical, split_primes
+from sojourn.algebra.integrals import SF, is_integral, is_of_a_race, law_call, settled
 from sojourn.algebra.term import (
     ONE,
     ZERO,
@@ -28,7 +29,8 @@ from sojourn.algebra.term import (
     walk,
 )
 from sojourn.algebra.text import text
-from sojourn.errors import SojournError, TooLargeError
+from sojourn.errors import SojournError, TooLargeError, UndecidedError
+from sojourn.formula.envelopes import envelope
 from sojourn.formula.probes import Path, ProbeRegion
 from sojourn.formula.self_check import vanishes
 from sojourn.solve.budget import generous
@@ -78,6 +80,8 @@ def put(model: ModelSpec, term: Term, values: Mapping[str, Term], split_roots: b
             return node
         if node.op == "pow":
             return from_sympy(to_sympy(node))
+        if is_of_a_race(node.value):
+            return settled([node])[0]
         arguments = [canonical(to_sympy(arg)) for arg in node.args]
         name, order = split_primes(node.value)
         if name in laws:
@@ -163,10 +167,28 @@ class _Expander:
             return self.of_root(self.at_start(term, arguments), arguments[1:], count)
         if term.op == "pow":
             self.require_nonzero(arguments[0][0])
+        elif is_integral(term):
+            self.require_regular(term, arguments, smooth=count > 1)
+        elif law_call(term.value).kind:
+            if count > 1 or law_call(term.value).kind != SF:
+                self.require_nonzero(arguments[0][0])
         elif term.value in FUNCTIONS:
             for position in FUNCTIONS[term.value].singular_arguments:
                 self.require_nonzero(arguments[position][0])
         return self.of_function(term, arguments, count)
+
+    def require_regular(self, atom: Term, arguments: list[list[Term]], smooth: bool) -> None:
+        """An integral must be `smooth`, or else continuous, where the series of its `arguments` start."""
+        start = call(atom.value, *(first for first, *_ in arguments))
+        moving = [i for i, arg in enumerate(atom.args) if self.small in symbols_in([arg])]
+        vanishing = [i for i in moving if self.is_zero(Field([start.args[i]], self.budget)(start.args[i]))]
+        bound = envelope(start, vanishing, smooth) if vanishing else self.put(start, {})
+        if bound is None or (smooth and bound.equals(0)):  # The second is a range that has shrunk to a point.
+            raise NoSeriesError
+        try:
+            self.is_zero(Field([bound], self.budget)(bound))
+        except UndecidedError:
+            raise NoSeriesError from None
 
     def at_start(self, function: Term, arguments: list[list[Term]]) -> Term:
         return self.put(Term(function.op, tuple(first for first, *_ in arguments), function.value), {})
@@ -321,6 +343,14 @@ def leading_in_rates(region: ProbeRegion, ratio: Ratio, path: Path) -> Leading:
     scaled = [i for i, atom in enumerate(field.atoms) if atom.value in path.values]
     (order, above), (lower, below) = (_lowest_part(side, scaled) for side in (ratio.numerator, ratio.denominator))
     return Leading(order - lower, field.whole(above) / field.whole(below), path)
+
+
+def first_coefficients(region: ProbeRegion, ratio: Ratio, name: str, count: int) -> list[Term]:
+    """Of the Taylor series in the symbol `name` of `ratio`, which is neither zero nor infinite at 0."""
+    order, coefficients = _Expander(region, name).laurent(ratio, ratio.field.atoms, count)
+    if order:
+        raise NoSeriesError
+    return [_without_squared_roots(coefficient.term()) for coefficient in coefficients]
 
 
 def leading(region: ProbeRegion, ratio: Ratio, path: Path) -> Leading:

@@ -19,7 +19,7 @@ from sojourn.formula.measure import measure_of, measures_in
 from sojourn.formula.probes import Probe, ProbeRegion
 from sojourn.formula.reference import invert, is_solution, solve_exactly
 from sojourn.formula.self_check import Verdict, equal
-from sojourn.formula.series import put
+from sojourn.formula.series import first_coefficients, put
 from sojourn.laws.law import Law
 from sojourn.runtime.regenerative import Block, Expectations
 from sojourn.solve.budget import generous
@@ -148,5 +148,9 @@ def _variance(passage: Forms, region: ProbeRegion) -> Derived:
         second = 2 * first * (first - probe.moved({s: small / first})(survival)) / small
         return second - first**2
 
-    term = _second_moment(model, passage.name, s) - put(model, mean, {}) ** 2
+    if passage.solution.process.has_events:
+        second_moment = -2 * first_coefficients(region, transformed.ratio(), s, 2)[1]
+    else:
+        second_moment = _second_moment(model, passage.name, s)
+    term = second_moment - put(model, mean, {}) ** 2
     return as_limit(region, term, mean, near)

@@ -93,8 +93,9 @@ def _linear_root(pinned: Pinned) -> _LinearRoot | None:
     above, below = compact(oriented(-constant / slope, models[0]), (), sign_in(ratio.field, models[0]))
     steps = named([above / below], {name for model in models for name in model.accepted})
     region = region_of(pinned.designs, values, models).with_signed([free])
-    tried = list(trials(models, [0.5] * 4, region=region))
-    check_root(steps, free, first.trace() - second.trace(), tried, region.contains)
+    gap = first.trace() - second.trace()
+    tried = [trial for trial in trials(models, [0.5] * 4, region=region) if not trial.is_tie([gap])]
+    check_root(steps, free, gap, tried, region.contains)
     return _LinearRoot(steps, -constant / slope, slope / ratio.field.whole(ratio.denominator), models, region)
 
 

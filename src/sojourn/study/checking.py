@@ -10,6 +10,8 @@ from typing import Any
 import sympy
 
 from sojourn.algebra.formula_reader import read_formula
+from sojourn.algebra.integrals import settled
+from sojourn.algebra.sympy_reader import as_text
 from sojourn.algebra.term import Term, from_sympy, substitute, symbols_in, to_sympy, walk
 from sojourn.errors import SojournError, TooLargeError, UndecidedError, excerpt
 from sojourn.formula.series import put
@@ -19,6 +21,7 @@ from sojourn.solve.budget import modest
 from sojourn.solve.field import Field, Ratio
 from sojourn.solve.infinities import is_singular
 from sojourn.spec.record import ModelSpec
+from sojourn.study.deciding.signs import has_integrals
 from sojourn.study.deciding.trials import described
 from sojourn.study.deciding.witnesses import Witness, search
 from sojourn.study.designs import fixed, resolved, share_out, with_measures
@@ -39,10 +42,12 @@ class FormulaCheck(Finding):
         return self.equal
 
 
-def typed_formula(model: ModelSpec, text: str, values: Mapping[str, sympy.Expr] | None = None) -> Term:
+def typed_formula(model: ModelSpec, text: str | sympy.Expr, values: Mapping[str, sympy.Expr] | None = None) -> Term:
     """A formula in the model's parameters and transforms, with `values` put in."""
+    if isinstance(text, sympy.Expr):
+        text = as_text(text)
     if not isinstance(text, str):
-        raise SojournError(f"the formula must be text, not {excerpt(text)}")
+        raise SojournError(f"the formula must be text or a SymPy expression, not {excerpt(text)}")
     ties = {name: from_sympy(value) for name, value in (values or {}).items()}
     names = {*model.parameters, *symbols_in(ties.values())}
     term = read_formula(text, names, [law.symbol for law in model.unspecified.values()], model.measures)
@@ -88,13 +93,15 @@ def _unequal(model: ModelSpec, name: str, witness: Witness | None) -> FormulaChe
     return FormulaCheck(lines, False, True, witness.point, witness.expected, witness.found)
 
 
-def check(model: Model, measure: str, formula: str, values: Mapping[Any, Any] | None = None) -> FormulaCheck:
+def check(
+    model: Model, measure: str, formula: str | sympy.Expr, values: Mapping[Any, Any] | None = None
+) -> FormulaCheck:
     """Whether `formula` is the model's `measure`, once `values` are put into both."""
     spec = spec_of(model, "check")
     whole, [name] = with_measures(spec, [measure])
     given = resolved(whole, share_out([whole], values)[0], defaults=False)
     spec = fixed(whole, given)
-    ours, theirs = SolvedModel(spec)[name].shortest(), typed_formula(whole, formula, given)
+    ours, theirs = settled([SolvedModel(spec)[name].shortest()])[0], typed_formula(whole, formula, given)
     if is_singular(ours) or is_singular(theirs):
         gap = None
         equal = is_singular(ours) and is_singular(theirs) and to_sympy(ours) is to_sympy(theirs)
@@ -109,10 +116,11 @@ def check(model: Model, measure: str, formula: str, values: Mapping[Any, Any] | 
     found = search(spec, whole.domains, ours, theirs, None if gap is None else gap.term())
     if differs or found.witness is not None:
         return _unequal(spec, name, found.witness)
-    if 2 * found.agreements < found.tried:
+    if 2 * found.agreements < found.tried or not found.agreements:
+        integrals = ", or hold an integral that diverges or is deeper than triple" if has_integrals([theirs]) else ""
         raise UndecidedError(
             "neither algebra nor evaluation can tell whether the formula is equal: it has a value at only "
-            f"{found.agreements} of {found.tried} points; does it divide by zero?"
+            f"{found.agreements} of {found.tried} points; does it divide by zero{integrals}?"
         )
     words = f"Equal to {found.digits} digits at {found.agreements} points."
     return FormulaCheck([(f"{words} Algebra alone could not decide, so this is no proof.",)], True, False)

@@ -153,6 +153,8 @@ def _witnesses(question: _Question) -> tuple[list[_Witness], int]:
     walks = min(20, _SAMPLED_TERMS // (4 * size * len(region.domains) or 1))
     found: dict[int, _Witness] = {}
     for count, drawn in enumerate(trials(question.models, spreads, digits=2, region=region)):
+        if drawn.is_tie(terms):
+            continue
         nearby = _along_axes(ratio, drawn, region) if ratio and rational and count < walks else ()
         for trial in [drawn, *nearby]:
             sign = sign_at(trial.with_laws(gap), trial.point)
@@ -264,6 +266,9 @@ def _question(
     models = [fixed(model, own) for model, own in zip(designs, given, strict=True)]
     region, trial = _inhabited(models, assuming(region_of(designs, given, models), texts, {**given[0], **given[1]}))
     formulas = [SolvedModel(model)[name] for model, name in zip(models, names, strict=True)]
+    traces = [formula.trace() for formula in formulas]
+    if trial.is_tie(traces):
+        trial = next((other for other in trials(models, [0.5] * 12, region=region) if not other.is_tie(traces)), trial)
     return _Question(formulas, difference(*formulas), region, trial)
 
 

@@ -18,6 +18,7 @@ import sympy
 from flint import fmpq_poly
 
 from sojourn.algebra.functions import INTEGRALS, split_primes
+from sojourn.algebra.integrals import all_calls_in, is_of_a_race, is_template
 from sojourn.algebra.steps import fresh_name, fresh_names
 from sojourn.algebra.term import ONE, Term, call, from_sympy, symbol, to_sympy, walk
 from sojourn.algebra.text import text
@@ -25,6 +26,7 @@ from sojourn.errors import TooLargeError
 from sojourn.solve.budget import modest
 from sojourn.solve.field import Field, Polynomial, Ratio, by_powers, factors
 from sojourn.spec.record import ModelSpec
+from sojourn.study.deciding.integral_ranges import is_positive, is_probability
 from sojourn.study.deciding.region import Inequality, Region
 from sojourn.study.deciding.roots import rational_roots
 from sojourn.study.designs import unspecified_laws
@@ -85,6 +87,13 @@ def _range_of(atom: Term, models: Sequence[ModelSpec], region: Region) -> _Range
         if atom.value in region.signed:
             return _Range.REAL
         return _Range.PROBABILITY if region.domains.get(atom.value) == "probability" else _Range.POSITIVE
+    if atom.op == "call" and (is_of_a_race(atom.value) or atom.value in ("erfc", "uppergamma")):
+        if len(walk([atom])) > 5 * _LARGEST_ATOM:
+            return None
+        expr = _with_signs(to_sympy(atom), region)
+        if is_probability(expr):
+            return _Range.PROBABILITY
+        return _Range.POSITIVE if is_positive(expr) else None
     name, order = split_primes(atom.value or "")
     integral = INTEGRALS[name].split(atom.args) if name in INTEGRALS else None
     if integral is not None and all(count.equals(0) for count in integral.parameter_orders):
@@ -348,6 +357,8 @@ def prove(ratio: Ratio, models: Sequence[ModelSpec], region: Region) -> Proof | 
     counts = [Inequality(sympy.Symbol(name) - 1, True) for name, domain in region.domains.items() if domain == "count"]
     stated = [*region.assumptions, *(Inequality(condition.expr) for condition in region.conditions)]
     facts = list(_facts(ratio.used_atoms(), models, region))
+    # A step is 0 or 1, and so are the chances in a race of fixed times. There, the proof holds only in the limit.
+    may_be_on_edge = any(is_of_a_race(name) and not is_template(name) for name in all_calls_in(ratio.used_atoms()))
     attempts: list[tuple[list[Inequality], list[Term]]] = [([], [])]
     for attempt in [(stated, []), (stated, facts), (stated + counts, []), (stated + counts, facts)]:
         if attempt not in attempts:
@@ -357,7 +368,8 @@ def prove(ratio: Ratio, models: Sequence[ModelSpec], region: Region) -> Proof | 
         positives, weak = [*terms.values(), *lawful], [term for item, term in terms.items() if item.weak]
         try:
             if proof := _proof(_mapped(ratio, models, region, positives), lawful, _taken(models)):
-                strict = proof.strict and _is_strict_on_boundaries(ratio, models, region, positives, weak)
+                strict = proof.strict and not may_be_on_edge
+                strict = strict and _is_strict_on_boundaries(ratio, models, region, positives, weak)
                 return replace(proof, strict=strict)
         except TooLargeError:
             pass

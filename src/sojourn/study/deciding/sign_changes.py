@@ -112,6 +112,9 @@ class _Function:
             return _Change.UNDECIDED
         with working_precision(192):
             between = acb(arb(as_rational(x), as_rational(reach)))
+        steps = [node for node in walk([self.term]) if node.op == "call" and node.value == "step"]
+        if not all(enclosure(step, {self.free: between}, 192).is_exact() for step in steps):
+            return self.kind_at_step(Fraction(x), reach)
         if enclosure(self.term, {self.free: between}, 80 if has_integrals([self.term]) else 192).is_finite():
             return _Change.ROOT
         before = abs(self.decided(low)) + abs(self.decided(high))
@@ -122,6 +125,14 @@ class _Function:
             low, high = (middle, high) if self.sign(middle) == self.sign(low) else (low, middle)
         after = abs(self.decided(low)) + abs(self.decided(high))
         return _Change.ROOT if 1000 * after < before else _Change.POLE_OR_JUMP
+
+    def kind_at_step(self, x: Fraction, reach: Fraction) -> _Change:
+        """Where two fixed times meet, it is a root if the function shrinks from both sides."""
+        near, far = ([x - distance, x + distance] for distance in (reach, reach * 10**6))
+        if not all(self.sign(point) for point in far):
+            return _Change.UNDECIDED
+        shrinks = all(1000 * abs(self.decided(a)) < abs(self.decided(b)) for a, b in zip(near, far, strict=True))
+        return _Change.ROOT if shrinks else _Change.POLE_OR_JUMP
 
 
 def _spread(items: np.ndarray, count: int) -> np.ndarray:

@@ -8,6 +8,7 @@ from flint import acb, arb, fmpq
 
 from sojourn.algebra.balls import balls
 from sojourn.algebra.functions import INTEGRALS
+from sojourn.algebra.integrals import is_template
 from sojourn.algebra.precision import working_precision
 from sojourn.algebra.term import GROUP, UNDEFINED, Term, calls_in, to_sympy, walk
 from sojourn.formula.solved_model import SolvedModel
@@ -22,7 +23,7 @@ _MOST_EXPANDED = 400
 
 
 def has_integrals(terms: Sequence[Term]) -> bool:
-    return not calls_in(terms).isdisjoint(INTEGRALS)
+    return any(name in INTEGRALS or is_template(name) for name in calls_in(terms))
 
 
 def precisions_for(terms: Sequence[Term]) -> tuple[int, ...]:

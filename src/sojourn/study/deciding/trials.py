@@ -7,9 +7,10 @@ from functools import lru_cache
 
 import sympy
 
-from sojourn.algebra.integrals import laws_in
-from sojourn.algebra.term import Term, names_in, symbols_in
+from sojourn.algebra.integrals import is_of_a_race, laws_in
+from sojourn.algebra.term import Term, calls_in, names_in, symbols_in, walk
 from sojourn.algebra.text import decimal
+from sojourn.errors import TieError
 from sojourn.formula import high_precision
 from sojourn.laws.law import Law
 from sojourn.laws.table import ELEMENTARY_FAMILIES, LawOfMean
@@ -17,6 +18,7 @@ from sojourn.spec import variants
 from sojourn.spec.record import ModelSpec
 from sojourn.spec.sampling import RationalPoint, draw
 from sojourn.study.deciding.region import Region
+from sojourn.study.deciding.signs import enclosure
 from sojourn.study.designs import unspecified_laws
 from sojourn.study.finding import Piece, assignments
 
@@ -37,6 +39,15 @@ class Trial:
 
     def with_laws(self, term: Term) -> Term:
         return _specialised(term, tuple(self.laws.items()))
+
+    def is_tie(self, terms: Sequence[Term]) -> bool:
+        """Whether two fixed times meet here, so that `terms` need not hold."""
+        try:
+            nodes = walk(map(self.with_laws, terms)) if any(map(is_of_a_race, calls_in(terms))) else []
+        except TieError:
+            return True
+        gaps = [node.args[0] for node in nodes if node.op == "call" and node.value == "step"]
+        return any(enclosure(gap, self.point, 128).contains(0) for gap in gaps)
 
     def specified(self, model: ModelSpec) -> ModelSpec:
         """`model` with these laws in place of its unspecified ones."""

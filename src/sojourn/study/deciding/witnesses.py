@@ -11,10 +11,12 @@ from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from typing import NamedTuple
 
+from sojourn.algebra.balls import has_iterated
 from sojourn.algebra.constants import Domain
+from sojourn.algebra.integrals import is_of_a_race
 from sojourn.algebra.precision import working_precision
-from sojourn.algebra.term import Term, symbols_in, to_sympy, walk
-from sojourn.formula.high_precision import specialise
+from sojourn.algebra.term import Term, calls_in, symbols_in, to_sympy, walk
+from sojourn.errors import SojournError
 from sojourn.solve.infinities import is_singular
 from sojourn.spec.record import ModelSpec
 from sojourn.spec.sampling import is_admissible
@@ -23,6 +25,8 @@ from sojourn.study.deciding.trials import Trial, trials
 
 #: The precisions that are tried in turn, and the digits to which two values must then agree.
 _PLAIN, _WITH_INTEGRALS = (BITS, 1000), ((288,), 60)
+#: The digits for iterated integrals, which are taken in floats.
+_ITERATED_DIGITS = 9
 #: A long formula is tried at fewer points: as many as this many operations pay for.
 _MOST_OPERATIONS, _FEWEST_POINTS = 150_000, 6
 _FAR = {
@@ -75,13 +79,17 @@ def _far_out(model: ModelSpec, domains: Mapping[str, Domain], names: set[str], t
                 yield dataclasses.replace(trial, point=point)
 
 
-def _trials(model: ModelSpec, domains: Mapping[str, Domain], names: set[str], costly: bool) -> Iterator[Trial]:
+def _trials(
+    model: ModelSpec, domains: Mapping[str, Domain], names: set[str], costly: bool, races: bool
+) -> Iterator[Trial]:
     """Trials with a value for each of `names`, in all parts of their domains."""
     rng = random.Random(0)
     domains = {**domains, **model.domains}
     # Short decimals make a witness easy to try by hand, and long ones make an accident impossible.
     spreads = [0.3, 0.5] if costly else [0.5, 1, 2] * 4
     wide = [0.3, 0.5] if costly else [0.5, 1, 2, 4, 6, 9] * 2
+    if costly and races:  # Enough to meet each family of laws, and fixed times in either order.
+        spreads, wide = [0.3, 0.5, 0.5, 1] * 2, [0.3, 0.5, 1, 1.5]
     usual = []
     for trial in [*trials([model], spreads, digits=2), *trials([model], wide, digits=9, seed=1)]:
         others = {name: _drawn(domains.get(name, "real"), rng) for name in sorted(names - trial.point.keys())}
@@ -134,15 +142,27 @@ def _gap_at(ours: Term, gap: Term, trial: Trial, precisions: tuple[int, ...], di
 def search(model: ModelSpec, domains: Mapping[str, Domain], ours: Term, theirs: Term, gap: Term | None) -> Search:
     """Try `gap`, which is `ours` - `theirs` in lowest terms if that is known. `domains` are for names `model` lacks."""
     costly = has_integrals([ours, theirs])
+    races = any(map(is_of_a_race, calls_in([ours, theirs])))
     precisions, digits = _WITH_INTEGRALS if costly else _PLAIN
     singular = is_singular(ours) or is_singular(theirs)
     tried = agreements = 0
-    chosen = list(_trials(model, domains, symbols_in([ours, theirs]), costly))
+    chosen = list(_trials(model, domains, symbols_in([ours, theirs]), costly, races))
     affordable = max(_FEWEST_POINTS, _MOST_OPERATIONS // len(walk([ours, theirs])))
     for trial in chosen[:: math.ceil(len(chosen) / affordable)]:
+        try:
+            if trial.is_tie([ours, theirs]):
+                continue
+            first, second = map(trial.with_laws, (ours, theirs))
+        except SojournError:  # A formula with a density has no value for a fixed time.
+            if trial is chosen[0]:
+                raise
+            continue
         tried += 1
-        first, second = (specialise(term, trial.laws) for term in (ours, theirs))
-        difference = first - second if gap is None else specialise(gap, trial.laws)
+        difference = first - second if gap is None else trial.with_laws(gap)
+        if has_iterated([first, second]):
+            digits = _ITERATED_DIGITS
+        elif has_integrals([first, second]) and not costly:
+            precisions, digits = _WITH_INTEGRALS[0], min(digits, _WITH_INTEGRALS[1])
         outcome = _Gap(size="inf") if singular else _gap_at(first, difference, trial, precisions, digits)
         if outcome.size is not None:
             expected, found = _float(first, trial, precisions), _float(second, trial, precisions)
