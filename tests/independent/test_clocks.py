@@ -8,6 +8,8 @@ from support import model_of, on
 
 from sojourn import simulate
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*due at the same instant")
+
 PAIRS = [(0, 0), (0, 1), (1, 0), (1, 1)]
 
 

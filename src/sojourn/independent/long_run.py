@@ -45,13 +45,21 @@ class _Earnings:
     def __init__(self, numeric: NumericModel, tables: Tables, names: Sequence[str]) -> None:
         self.per_time = np.zeros((len(numeric.arcs), len(names)))
         self.per_arc = np.zeros((len(tables.edges), len(names)))
+        #: As `per_arc`, with the mean of what the immediate edges that follow earn.
+        self.onward = np.zeros_like(self.per_arc)
         for k, measure in enumerate(numeric.model.measures[name] for name in names):
             if isinstance(measure, Reward):
-                self.per_time[:, k] = numeric.rewards(measure)
+                self.per_time[:, k] = numeric.rewards(measure)[tables.landing]
             elif isinstance(measure, Frequency):
                 self.per_arc[:, k] = np.isin(tables.edges, list(measure.edges))
+                self.onward[:-1, k] = numeric.counts(measure)[tables.edges[:-1]]
         #: The arcs at which a measure counts, or changes its rate.
         self.moves = (self.per_arc > 0) | (self.per_time[tables.sources] != self.per_time[tables.targets])
+
+    def mean_counts(self, rates: Rates, k: int) -> Floats:
+        """The rate at which each state that takes time adds to the count of measure `k`, if no clock had a memory."""
+        tables = rates.tables
+        return np.bincount(tables.sources, rates.memoryless * self.onward[:, k], len(tables.rates))[tables.landing]
 
 
 @dataclass
@@ -186,12 +194,10 @@ def _in_class(paths: Paths, members: Mask, earnings: _Earnings, rates: Rates, ev
         spread = float(np.sqrt(residuals @ residuals))
         deviations = earnings.per_time[:, k] - value
         if earnings.per_arc[:, k].any():
-            deviations = deviations + np.bincount(
-                tables.sources, rates.memoryless * earnings.per_arc[:, k], len(members)
-            )
+            deviations = deviations + earnings.mean_counts(rates, k)
         if refusal := doubts.about_sum(deviations, spread):
             return refusal
-        if clock := doubts.slow_clock(deviations, earnings.per_arc[:, k], spread, run.window):
+        if clock := doubts.slow_clock(deviations, earnings.onward[:, k], spread, run.window):
             return _too_short(f"clock {clock} is too slow")
         if run.unevenness * (run.tally.time @ abs(deviations)) > BIAS * spread:
             return _too_short("periodic clocks drift too slowly against each other")
@@ -278,7 +284,7 @@ def long_run(numeric: NumericModel, rates: Rates, names: Sequence[str], events: 
     for k, name in enumerate(names):
         worth: NDArray[np.number] = earnings.per_time[:, k]
         if len(classes) > 1 and earnings.per_arc[:, k].any():
-            worth = np.bincount(tables.sources, rates.memoryless * earnings.per_arc[:, k], len(labels))
+            worth = earnings.mean_counts(rates, k)
         ranges = [(worth[members].min(), worth[members].max()) for members in classes]
         found[name] = _weighted({label: part[k] for label, part in parts.items()}, entered, ranges)
     return found

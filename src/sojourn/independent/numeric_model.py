@@ -1,11 +1,12 @@
 """A model with numbers for its parameters and scipy.stats distributions for its clocks."""
 
+import graphlib
 import heapq
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ from sojourn.independent.times import Bisected, added, mixed
 from sojourn.laws.composite import Mixture, Sum
 from sojourn.laws.law import Law
 from sojourn.laws.phase_type import PhaseType
-from sojourn.spec.measures import Combination, Reward
+from sojourn.spec.measures import Combination, Frequency, Reward
 from sojourn.spec.record import ModelSpec
 
 _FUNCTIONS: dict[str, Callable[..., object]] = {
@@ -44,13 +45,13 @@ _FAMILIES: dict[str, Callable[..., ClockTime]] = {
 
 
 class Arc(NamedTuple):
-    """An edge that can fire. `weight` is its rate, or its probability if it has a `clock`."""
+    """An edge that can fire. `weight` is its rate, or its probability if it has a `clock` or is immediate."""
 
     edge: int
     target: int
     weight: float
     clock: str | None
-    restart: bool
+    restart: frozenset[str]
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,31 @@ class NumericModel:
 
     def running(self, state: int) -> list[str]:
         return list(dict.fromkeys(arc.clock for arc in self.arcs[state] if arc.clock is not None))
+
+    def has_atoms(self, clock: str) -> bool:
+        return isinstance(self.times[clock], float) or self.model.clocks[clock].has_atoms
+
+    @cached_property
+    def instant(self) -> list[int]:
+        """The states that are left at once, each after those of them that it leads to."""
+        states = self.model.instant_states
+        successors = {state: [arc.target for arc in self.arcs[state] if arc.target in states] for state in states}
+        return list(graphlib.TopologicalSorter(successors).static_order())
+
+    def counts(self, measure: Frequency) -> Floats:
+        """For each edge, the mean count on it and on the immediate edges that follow it."""
+        ahead = np.zeros(len(self.arcs))
+        for state in self.instant:
+            ahead[state] = sum(a.weight * ((a.edge in measure.edges) + ahead[a.target]) for a in self.arcs[state])
+        return np.array([(k in measure.edges) + ahead[edge.target] for k, edge in enumerate(self.model.edges)])
+
+    def at_start(self, worth: Floats, factors: Floats | None = None) -> float:
+        """The mean `worth` of the first state that takes time, times the `factors` of the states before it."""
+        worth = worth.copy()
+        for state in self.instant:
+            mean = sum(arc.weight * worth[arc.target] for arc in self.arcs[state])
+            worth[state] = mean if factors is None else mean * factors[state]
+        return float(worth[self.model.start])
 
     def until(self, horizon: float) -> "NumericModel":
         """The same up to that time, without the clocks that cannot fire by then.
@@ -174,6 +200,6 @@ def instantiate(
     for k, edge in enumerate(model.edges):
         weight = weight_of(edge.weight)
         if weight > 0 and (edge.clock is None or times[edge.clock] is not None):
-            arcs[edge.source].append(Arc(k, edge.target, weight, edge.clock, bool(edge.restart)))
+            arcs[edge.source].append(Arc(k, edge.target, weight, edge.clock, edge.restart))
     floats = {name: float(value) for name, value in values.items()}
     return NumericModel(model, floats, arcs, {clock: time for clock, time in times.items() if time is not None})

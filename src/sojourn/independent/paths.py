@@ -1,10 +1,11 @@
 """Sample paths of a numeric model, by the rules that define a model's meaning.
 
 Each clock keeps the time that it has left, which serves any laws in any number (Glynn, "A GSMP formalism for discrete
-event systems"), and many paths take each step together, so that NumPy does the looping.
+event systems"), and many paths take each step together, so that NumPy does the looping. A state with immediate edges
+is a step of no length in which every clock is paused.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import networkx as nx
@@ -26,7 +27,7 @@ def _has_memory(time: ClockTime) -> bool:
 
 
 class Tables:
-    """A numeric model as arrays. Channel 0 stands for all rate edges of a state, and each further one for a clock."""
+    """A numeric model as arrays. Channel 0 is a state's rate edges or immediate edges, and each further one a clock."""
 
     def __init__(self, numeric: NumericModel, rng: np.random.Generator) -> None:
         self.rng = rng
@@ -37,6 +38,13 @@ class Tables:
         self.ages = np.array([_has_memory(time) for time in self.times], bool)
         #: The time of each channel if that is fixed, and otherwise 0.
         self.fixed = np.array([0.0, *(time if isinstance(time, float) else 0.0 for time in self.times)])
+        #: For each channel that takes some fixed time with a positive probability, its mean time, and otherwise 0.
+        self.atoms = self.fixed.copy()
+        for c, (clock, time) in enumerate(numeric.times.items(), 1):
+            if numeric.has_atoms(clock) and not isinstance(time, float):
+                self.atoms[c] = time.mean()
+        #: The pairs of clocks that were due at one instant, the one that fired first.
+        self.ties: set[tuple[str, str]] = set()
         #: The events of all paths so far.
         self.steps = 0
         self._stock: list[Floats] = [np.empty(0) for _ in self.times]
@@ -51,7 +59,16 @@ class Tables:
         totals = np.bincount(groups, weights, size * len(channels))
         self.rates = totals[:: len(channels)]
         self.runs = totals.reshape(size, -1)[:, 1:] > 0
-        self.may_tie = bool((self.runs[:, self.fixed[1:] > 0].sum(axis=1) > 1).any())
+        self.may_tie = bool((self.runs[:, self.atoms[1:] > 0].sum(axis=1) > 1).any())
+        self.instant = self.mask(numeric.instant)
+        #: For each state and clock, whether the clock keeps its age there and does not advance.
+        self.paused = self._among([state.paused for state in numeric.model.states]) | self.instant[:, None]
+        self.holds = self.runs | self.paused
+        self.may_pause = bool(self.paused.any() or self.instant.any())
+        #: The state that the likeliest immediate edges lead to from each state, which is itself if it takes time.
+        self.landing = np.arange(size)
+        for state in numeric.instant:
+            self.landing[state] = self.landing[max(numeric.arcs[state], key=lambda arc: arc.weight).target]
         # The arcs of group g share the interval from g to g + 1, so that one search picks an arc for every path.
         shares = np.cumsum(weights / totals[groups])
         self.bounds = groups + shares - np.searchsorted(np.unique(groups), groups)
@@ -60,10 +77,16 @@ class Tables:
         # A last arc, of weight 0, stands for staying for ever.
         self.edges = np.array([*(arc.edge for _, arc in rows), -1])
         self.targets = np.array([*(arc.target for _, arc in rows), self.start])
-        self.restarts = np.array([*(arc.restart for _, arc in rows), False])
+        #: For each arc and clock, whether the arc restarts the clock.
+        self.restarts = self._among([*(arc.restart for _, arc in rows), ()])
         self.sources = np.append(groups // len(channels), self.start)
         self.channels = np.append(groups % len(channels), 0)
         self.weights = np.append(weights, 0)
+
+    def _among(self, groups: Sequence[Collection[str]]) -> Mask:
+        """For each group and clock, whether the clock is in the group."""
+        rows = {group: [clock in group for clock in self.clocks] for group in set(groups)}
+        return np.array([rows[group] for group in groups], bool)
 
     def draw(self, clock: int, count: int) -> Floats | float:
         time = self.times[clock]
@@ -145,42 +168,54 @@ class Paths:
         """For each path and channel, whether it is a clock whose age matters and that has been running."""
         aged = self.left < np.inf
         aged[:, 0] = False
-        aged[:, 1:] &= self.tables.runs[self.state] & self.tables.ages
+        aged[:, 1:] &= self.tables.holds[self.state] & self.tables.ages
         return aged
 
-    def start_clocks(self) -> Mask:
-        runs = self.tables.runs[self.state]
-        self.left[:, 1:][~runs] = np.inf
-        drawn = runs & (self.left[:, 1:] == np.inf)
+    def start_clocks(self, paused_too: bool = False) -> Mask:
+        """Cancel the clocks that neither run nor are paused, and draw a time for each new one that runs."""
+        holds = self.tables.holds[self.state]
+        self.left[:, 1:][~holds] = np.inf
+        drawn = (holds if paused_too else self.tables.runs[self.state]) & (self.left[:, 1:] == np.inf)
         for clock in range(len(self.tables.times)):
             fresh = np.flatnonzero(drawn[:, clock])
             self.left[fresh, clock + 1] = self.tables.draw(clock, len(fresh))
         return drawn
 
-    def _restore_ties(self) -> None:
-        """Where fixed clocks are next and only rounding parts them, give them the same time left."""
-        fixed, first = self.tables.fixed, self.left.argmin(axis=1)
-        wait, time = self.left[np.arange(len(first)), first, None], fixed[first, None]
-        tied = (fixed > 0) & (time > 0) & (self.left - wait <= SAME_INSTANT * np.maximum(fixed, time))
+    def _restore_ties(self, due: Floats) -> None:
+        """Where fixed times end next and only rounding parts them, make them equal in `due`, and note the clocks."""
+        tables, first = self.tables, due.argmin(axis=1)
+        wait, time = due[np.arange(len(first)), first, None], tables.atoms[first, None]
+        tied = (tables.atoms > 0) & (time > 0) & (due - wait <= SAME_INSTANT * np.maximum(tables.atoms, time))
+        np.copyto(due, wait, where=tied)
         np.copyto(self.left, wait, where=tied)
+        several = tied[tied.sum(axis=1) > 1, 1:]
+        winners = several.argmax(axis=1)
+        for winner in np.unique(winners):
+            others = np.flatnonzero(several[winners == winner].any(axis=0))[1:]
+            tables.ties.update((tables.clocks[winner], tables.clocks[other]) for other in others)
 
     def step(self) -> Step:
         tables, rows = self.tables, np.arange(len(self.which))
         tables.steps += len(rows)
         drawn = self.start_clocks()
         self.left[:, 0] = tables.rng.standard_exponential(len(rows)) / tables.rates[self.state]
+        due = self.left
+        if tables.may_pause:
+            self.left[tables.instant[self.state], 0] = 0
+            due = self.left.copy()
+            due[:, 1:][tables.paused[self.state]] = np.inf
         if tables.may_tie:
-            self._restore_ties()
-        channel = self.left.argmin(axis=1)
-        wait = self.left[rows, channel]
+            self._restore_ties(due)
+        channel = due.argmin(axis=1)
+        wait = due[rows, channel]
         group = self.state * self.left.shape[1] + channel
         arc = np.searchsorted(tables.bounds, group + tables.rng.random(len(rows)))
         arc = np.where(wait < np.inf, np.clip(arc, tables.first[group], tables.last[group]), -1)
         target = np.where(arc < 0, self.state, tables.targets[arc])
         step = Step(self.which, self.state, self.now, self.now + wait, wait, arc, drawn)
-        self.left -= np.where(arc < 0, 0, wait)[:, None]
+        np.subtract(self.left, wait[:, None], out=self.left, where=due < np.inf)
         self.left[rows, channel] = np.inf
-        self.left[tables.restarts[arc]] = np.inf
+        self.left[:, 1:][tables.restarts[arc]] = np.inf
         self.state, self.now = target, step.end
         return step
 

@@ -18,17 +18,26 @@ _DENOMINATOR = 10**11
 _HARMONICS = 1000
 
 
+def _endless(paths: Paths, members: Mask) -> Mask:
+    """The clocks of fixed time that always run in `members`, and that no restart shifts against the others."""
+    tables = paths.tables
+    endless = tables.runs[members & ~tables.instant].all(axis=0) & (tables.fixed[1:] > 0)
+    arcs = members[tables.sources]
+    fires = (tables.channels[arcs, None] == np.arange(1, len(tables.fixed)))[:, endless]
+    restarts = tables.restarts[arcs][:, endless] & ~fires
+    # A restart of them all brings them into step, so they keep their phases only if they begin in step.
+    in_step = (restarts | fires)[restarts.any(axis=1)].all() and (paths.left[:, 1:][:, endless] == np.inf).all()
+    if not in_step:
+        endless[endless] = ~restarts.any(axis=0)
+    return np.asarray(endless)
+
+
 class Periodic:
     """The periodic clocks of the closed class `members`, which `paths` have just entered."""
 
     def __init__(self, paths: Paths, members: Mask) -> None:
-        tables = paths.tables
-        endless = tables.runs[members].all(axis=0) & (tables.fixed[1:] > 0)
-        # A restart brings the clocks into step, so they keep their phases only if they begin in step.
-        if (tables.restarts & members[tables.sources]).any() and (paths.left[:, 1:][:, endless] < np.inf).any():
-            endless[:] = False
-        self.channels = 1 + np.flatnonzero(endless)
-        self.periods = tables.fixed[self.channels]
+        self.channels = 1 + np.flatnonzero(_endless(paths, members))
+        self.periods = paths.tables.fixed[self.channels]
         shortest = Fraction(min(self.periods, default=0))
         self._ratios = [(Fraction(period) / shortest).limit_denominator(_DENOMINATOR) for period in self.periods]
         self._turns = math.lcm(*(ratio.numerator for ratio in self._ratios))
@@ -57,7 +66,7 @@ class Periodic:
 
     def scatter(self, paths: Paths, chosen: Mask) -> None:
         """Give the clocks of the `chosen` paths random ages. The periodic ones all advance by one random time."""
-        paths.start_clocks()
+        paths.start_clocks(paused_too=True)
         rng, left = paths.tables.rng, paths.left[chosen]
         scattered = left * (1 - rng.random(left.shape))
         advances = [self._turns * Fraction(share) for share in rng.random(len(left))]

@@ -31,16 +31,17 @@ _MOST_STEPS = 1e13
 
 
 class _Stay:
-    """A Markov chain with `rates` on the arcs, while it is `inside`. It also ends at the rate `leak`.
+    """A Markov chain with `rates` on the arcs, while it is `inside`. It also ends at the rate `leak`, and by `cuts`.
 
+    Those are the rates of further arcs out of each state. A state with immediate edges has probabilities, and no time.
     One sparse LU factorization serves every reward and moment, and the matrix is diagonally dominant, so its pivots can
     stay on the diagonal.
     """
 
-    def __init__(self, tables: Tables, rates: Floats, inside: Mask, leak: Floats | float) -> None:
+    def __init__(self, tables: Tables, rates: Floats, inside: Mask, leak: float, cuts: Floats | float = 0) -> None:
         size = len(inside)
         moves = (tables.sources != tables.targets) & inside[tables.sources]
-        self.exits = np.bincount(tables.sources[moves], rates[moves], size) + leak
+        self.exits = np.bincount(tables.sources[moves], rates[moves], size) + (leak * ~tables.instant + cuts)
         within = moves & inside[tables.targets] & (rates > 0)
         shares = rates[within] / self.exits[tables.sources[within]]
         jumps = sparse.csc_array((shares, (tables.sources[within], tables.targets[within])), (size, size))
@@ -49,7 +50,7 @@ class _Stay:
         system = sparse.csc_array(sparse.identity(size) * (1 + 0.01 / _MOST_STEPS) - jumps)
         self._solver = splu(system, diag_pivot_thresh=0, permc_spec="MMD_AT_PLUS_A", options={"SymmetricMode": True})
         trapped = inside & ((self.exits == 0) | (abs(self._solver.solve(inside * 1.0)) > _MOST_STEPS))
-        self._hold = np.where(trapped, 1e60, 1 / np.maximum(self.exits, 1e-60))
+        self._hold = np.where(trapped, 1e60, ~tables.instant / np.maximum(self.exits, 1e-60))
 
     def earned(self, rewards: Floats) -> Floats:
         """The mean until the end, from each state."""
@@ -127,21 +128,25 @@ class Rates:
     def is_new(self) -> Mask:
         """For each state and clock, whether the clock is as good as new whenever the state is entered."""
         tables = self.tables
-        new = np.ones_like(tables.runs)
+        new, size = np.ones_like(tables.runs), len(tables.rates)
         for clock in np.flatnonzero(tables.ages):
-            kept = tables.runs[tables.sources, clock] & ~tables.restarts & (tables.channels != clock + 1)
-            new[tables.targets[kept & (tables.weights > 0)], clock] = False
+            kept = tables.holds[tables.sources, clock] & ~tables.restarts[:, clock] & (tables.channels != clock + 1)
+            kept &= tables.weights > 0
+            # One more node stands for all the states in which the clock runs.
+            sources = np.where(tables.runs[tables.sources, clock], size, tables.sources)[kept]
+            graph = sparse.csr_array((np.ones(len(sources)), (sources, tables.targets[kept])), (size + 1, size + 1))
+            new[breadth_first_order(graph, size, return_predecessors=False)[1:], clock] = False
         return new | ~tables.runs
 
     def stays(self, inside: Mask, leak: float, without: int | None = None) -> list[_Stay]:
-        """The chains while they are `inside`. The channel `without` does not fire, and a restart then ends the stay."""
+        """The chains while they are `inside`. The channel `without` does not fire, and its restart ends the stay."""
         tables = self.tables
         chains = [self.memoryless, self.restarted] if tables.ages.any() else [self.memoryless]
         if without is None:
             return [_Stay(tables, rates, inside, leak) for rates in chains]
-        ending = np.bincount(tables.sources, tables.weights * tables.restarts, len(inside))
-        dropped = (tables.channels == without) | tables.restarts
-        return [_Stay(tables, np.where(dropped, 0, self.memoryless), inside, leak + ending)]
+        rates, restarts = np.where(tables.channels == without, 0, self.memoryless), tables.restarts[:, without - 1]
+        cuts = np.bincount(tables.sources, rates * restarts, len(inside))
+        return [_Stay(tables, np.where(restarts, 0, rates), inside, leak, cuts)]
 
 
 class Doubts:
@@ -168,13 +173,14 @@ class Doubts:
         """How often a run like this takes each of `exits`, on average."""
         tables, tally = self.tables, self.tally
         sources, channels = tables.sources[self.exits], tables.channels[self.exits]
-        chances = tally.time[sources]
+        visits = np.bincount(tables.sources, tally.arcs, len(tables.rates))
+        chances = np.where(tables.instant, visits, tally.time)[sources]
         timed = np.flatnonzero(channels)
         if len(timed):
             firings = np.zeros((len(tables.rates), 1 + len(tables.times)))
             np.add.at(firings, (tables.sources, tables.channels), tally.arcs)
             place = sources[timed], channels[timed]
-            expected = firings.sum(axis=1)[place[0]] * self.rates.races[place]
+            expected = visits[place[0]] * self.rates.races[place]
             # A clock of unknown age that fired n times may do so about n + 3 times in another run.
             is_new = self.rates.is_new[place[0]].all(axis=1)
             chances[timed] = np.where(is_new, expected, firings[place] + 3)
@@ -209,24 +215,27 @@ class Doubts:
         found = []
         for clock, (time, draws) in enumerate(zip(self.tables.times, self.tally.draws, strict=True)):
             if draws and self.tables.ages[clock] and not isinstance(time, float):
-                running = self.tables.runs[:, clock] & ~self.ends
-                [stay] = self.rates.stays(running, self.leak, without=clock + 1)
-                longest = stay.earned(np.ones(len(running)))[running & (self.tally.time > 0)].max(initial=1e-300)
+                running, alive = self.tables.runs[:, clock] & ~self.ends, self.tables.holds[:, clock] & ~self.ends
+                [stay] = self.rates.stays(alive, self.leak, without=clock + 1)
+                longest = stay.earned(running * 1.0)[running & (self.tally.time > 0)].max(initial=1e-300)
                 nodes, weights = self.rates.rule(clock)
                 shown = time.isf(1 / (draws + 1))
                 beyond = -np.expm1(-np.maximum(nodes - shown, 0) / longest) * longest * np.exp(-shown / longest)
                 overrun = draws * (weights @ beyond)
                 if overrun > 0:
-                    [stay] = self.rates.stays(running, self.leak + 1 / max(overrun, shown), without=clock + 1)
+                    [stay] = self.rates.stays(alive, self.leak + 1 / max(overrun, shown), without=clock + 1)
                     found.append(_Overrun(clock, overrun, stay))
         return found
 
     def _shift(self, overrun: _Overrun, deviations: Floats) -> float:
         """What an overrun adds to a sum. Other clocks go on meanwhile, so the `deviations` may well cancel."""
-        stay = overrun.stay
-        means = stay.earned(deviations) / stay.earned(np.ones(len(deviations)))
-        mean = abs(means[stay.inside & (self.tally.time > 0)]).max(initial=0)
-        most = abs(deviations[self.tables.runs[:, overrun.clock] & self.core]).max(initial=0)
+        stay, tables = overrun.stay, self.tables
+        runs = tables.runs[:, overrun.clock]
+        means = stay.earned(deviations) / stay.earned(runs * 1.0)
+        mean = abs(means[stay.inside & runs & (self.tally.time > 0)]).max(initial=0)
+        # Pauses stretch an overrun, so the deviations alone do not bound what it adds.
+        is_stretched = (tables.paused[:, overrun.clock] & ~tables.instant & self.core).any()
+        most = np.inf if is_stretched else abs(deviations[runs & self.core]).max(initial=0)
         return float(overrun.time * np.fmin(mean, most))
 
     def about_sum(self, deviations: Floats, spread: float) -> Refusal | None:
@@ -241,7 +250,7 @@ class Doubts:
     def slow_clock(self, deviations: Floats, per_arc: Floats, spread: float, window: float) -> str | None:
         """A clock that outlasts half a `window`, if its firings are so far off their mean rate as to shift the sum."""
         tables, tally = self.tables, self.tally
-        is_slow = tables.ages & (tally.time @ tables.runs > window / 2 * (tally.draws + 1))
+        is_slow = tables.ages & (tally.time @ tables.holds > window / 2 * (tally.draws + 1))
         for clock in np.flatnonzero(is_slow):
             arcs = np.flatnonzero(tables.channels == clock + 1)
             missing = tally.time[tables.sources[arcs]] * self.rates.memoryless[arcs] - tally.arcs[arcs]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from sojourn.errors import SojournError
+from sojourn.errors import SojournError, warn
 from sojourn.independent.arrays import Floats, Indices, Mask
 from sojourn.independent.long_run import long_run
 from sojourn.independent.numeric_model import NumericModel
@@ -37,7 +37,7 @@ def _horizon(tables: Tables, steps: int) -> float:
     for _ in range(count):
         latest = max(latest, np.nan_to_num(pilot.step().end, posinf=0).max())
     going = pilot.now[np.isfinite(pilot.now)]
-    if len(going):
+    if len(going) and np.median(going) > 0:
         return float(np.median(going) * steps / count)
     return 50 * latest if latest else 1.0
 
@@ -88,7 +88,7 @@ def _at_end(worth: Floats, last: Indices, doubts: Doubts, seen: Mask) -> Samples
     deviations = worth - worth[last].mean()
     scaled = deviations / np.sqrt((deviations[last] ** 2).sum())
     # A state in which no path ended may be the end of about three in another run.
-    if not (scaled[last] ** 4).sum() + 3 * (scaled[seen & doubts.core] ** 4).max() <= KURTOSIS / 4:
+    if not (scaled[last] ** 4).sum() + 3 * (scaled[seen & doubts.core] ** 4).max(initial=0) <= KURTOSIS / 4:
         return too_rare()
     return doubts.about_outcomes(scaled, 1) or grouped(worth[last])
 
@@ -99,8 +99,9 @@ def _at_time(numeric: NumericModel, rates: Rates, names: Sequence[str], time: fl
     worth = {name: numeric.rewards(m) for name, m in measures.items() if name in names and isinstance(m, Reward)}
     found: dict[str, Samples] = dict.fromkeys(names, Refusal("a frequency at one instant cannot be simulated"))
     if time == 0:
-        worth |= {"reliability": up, "interval_availability": up}
-        return found | {name: np.full(GROUPS, worth[name][tables.start]) for name in names if name in worth}
+        values = {name: numeric.at_start(rewards) for name, rewards in (worth | {"interval_availability": up}).items()}
+        values["reliability"] = numeric.at_start(up, up)
+        return found | {name: np.full(GROUPS, values[name]) for name in names if name in values}
     count = int(np.clip(events / (1 + 100 * time / _horizon(tables, 100)), 10 * GROUPS, 400_000)) // GROUPS * GROUPS
     paths, tally = Paths(tables, count), Tally(tables)
     last, survived, downtime = np.zeros(count, int), np.ones(count), np.zeros(count)
@@ -117,13 +118,15 @@ def _at_time(numeric: NumericModel, rates: Rates, names: Sequence[str], time: fl
     else:
         return dict.fromkeys(names, Refusal("that time is too many events away"))
     doubts = Doubts(rates, tally, [tables.start], horizon=time)
-    found |= {name: _at_end(values, last, doubts, tally.time > 0) for name, values in worth.items()}
+    found |= {name: _at_end(rewards[tables.landing], last, doubts, tally.time > 0) for name, rewards in worth.items()}
     is_certain = np.ptp(up[~tables.unreachable()]) == 0
     if "reliability" in names:
         enough = min(survived.sum(), count - survived.sum()) >= FEWEST // 2
-        found["reliability"] = grouped(survived) if enough or is_certain or not up[tables.start] else too_rare()
+        is_lost = numeric.at_start(up, up) == 0
+        found["reliability"] = grouped(survived) if enough or is_certain or is_lost else too_rare()
     if "interval_availability" in names:
         shares = 1 - downtime / time
+        is_certain = np.ptp(up[~tables.unreachable() & ~tables.instant]) == 0
         enough = np.count_nonzero(shares != np.median(shares)) >= FEWEST // 2
         found["interval_availability"] = (
             _judged(shares, doubts, (up - shares.mean()) / time) if enough or is_certain else too_rare()
@@ -166,6 +169,7 @@ def estimates(
     rates = Rates(Tables(numeric, np.random.default_rng(seed)))
     bases = {base: numeric.model.measures.get(base) for name in names for base in numeric.bases(name)}
     rewards = [base for base, measure in bases.items() if not isinstance(measure, TimeTo)]
+    tied = rates.tables.ties
     with np.errstate(all="ignore"):
         samples = {base: _passage(rates, m, events) for base, m in bases.items() if isinstance(m, TimeTo)}
         if rewards and time is None:
@@ -173,4 +177,10 @@ def estimates(
         elif rewards and time is not None:
             early = Rates(Tables(numeric.until(time), rates.tables.rng))
             samples |= _at_time(numeric, early, rewards, time, events)
+            tied = tied | early.tables.ties
+        for first, second in sorted(tied):
+            warn(
+                f"clocks {first!r} and {second!r} were due at the same instant; {first!r} fired first, since the model "
+                "lists it first; give them different times if that is not what you mean"
+            )
         return {name: _estimate(numeric, name, samples) for name in names}
