@@ -37,7 +37,7 @@ def _matrix_letter(solved: SolvedProcess, letters: str) -> str:
     return latex
 
 
-def _net_flow(solved: SolvedProcess, state: int, probabilities: dict[int, sympy.Expr]) -> sympy.Expr:
+def net_flow(solved: SolvedProcess, state: int, probabilities: dict[int, sympy.Expr]) -> sympy.Expr:
     leaving = solved.layout.leaving
     inflows = (to_sympy(row[state]) * probabilities[i] for i, row in leaving.items() if state in row and i != state)
     return sympy.Add(*inflows) - solved.exit_rate(state) * probabilities[state]
@@ -55,7 +55,7 @@ def long_run(solved: SolvedProcess) -> None:
     prose += [" be the probability of state ", writer.mention(writer.i)]
     prose += [" at time ", writer.t, ". The system starts in ", *solved.listed([0]), ", and"]
     writer.step(
-        *prose, equations=[Equation(sympy.Derivative(timed[i], writer.t), _net_flow(solved, i, timed)) for i in states]
+        *prose, equations=[Equation(sympy.Derivative(timed[i], writer.t), net_flow(solved, i, timed)) for i in states]
     )
     size = len(states)
     generator = writer.matrix("Q", _matrix_letter(solved, "QG"), size, size)
@@ -66,7 +66,7 @@ def long_run(solved: SolvedProcess) -> None:
     vector = writer.matrix("P", bold, 1, size, [[solved.probability(i) for i in states]])
     prose = ["In the long run the derivatives vanish, so the row vector ", vector, " of the limits satisfies"]
     writer.step(*prose, equations=[Equation(vector * generator, sympy.ZeroMatrix(1, size))])
-    flows = [_net_flow(solved, i, limits) for i in states]
+    flows = [net_flow(solved, i, limits) for i in states]
     writer.steps_if_any("that is,", equations=[Equation(sympy.S.Zero, flow) for flow in flows if flow != 0])
     normalise(solved, limits)
     solve_for(solved, {i: [Unknown(limits[i], solved.probability(i))] for i in states})

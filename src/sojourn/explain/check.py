@@ -21,13 +21,15 @@ from sympy.core.function import AppliedUndef
 from sojourn.algebra.balls import balls
 from sojourn.algebra.derivative import differentiate
 from sojourn.algebra.functions import split_primes
+from sojourn.algebra.integrals import is_integral, law_call
 from sojourn.algebra.precision import working_precision
-from sojourn.algebra.term import ONE, ZERO, Term, call, from_sympy, rebuild, to_sympy, total, walk
+from sojourn.algebra.term import ONE, ZERO, Term, call, fold, from_sympy, number, rebuild, to_sympy, total, walk
 from sojourn.algebra.text import flatten
 from sojourn.errors import SojournError, TooLargeError, UndecidedError, warn
 from sojourn.explain.integrals import Integrator, Role
 from sojourn.explain.record import REMAINDER, Convolution, DerivationRecord, Equation, side_as_term
 from sojourn.explain.writer import small_budget
+from sojourn.laws.expectations import specialised
 from sojourn.laws.law import Gamma
 from sojourn.solve.field import Field
 from sojourn.solve.infinities import is_singular
@@ -100,6 +102,18 @@ class _Values:
 
 def _is_integral(node: Term) -> bool:
     return node.op == "call" and node.value == "Integral"
+
+
+def _with_stand_ins(node: Term, args: list[Term]) -> Term:
+    """An integral of named laws is taken for an arbitrary function of its arguments.
+
+    The equations that hold one only rearrange it, and its quadrature to hundreds of bits would take minutes.
+    """
+    if not is_integral(node):
+        return rebuild(node, args)
+    rng = random.Random(node.value)
+    weights = [number(Fraction(rng.randrange(1000, 2000), 2003)) for _ in range(len(args) + 1)]
+    return ONE / total([weights[0], *(weight * arg for weight, arg in zip(weights[1:], args, strict=True))])
 
 
 def _residual(parts: list[acb], bits: int) -> _Residual:
@@ -199,6 +213,9 @@ class _Checker:
         """
         if _is_integral(node):
             return node
+        if is_integral(node) or (node.op == "call" and law_call(node.value).kind):
+            [term] = fold([specialised(rebuild(node, args), self.laws)], _with_stand_ins)
+            return term
         if node.op == "call" and split_primes(node.value)[0] in self.laws:
             name, order = split_primes(node.value)
             rate = from_sympy(self.laws[name].rate)

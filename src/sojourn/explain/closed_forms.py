@@ -10,7 +10,7 @@ from sojourn.algebra.steps import Steps, fresh_names, name_parts
 from sojourn.algebra.term import ONE, Term, from_sympy, share, substitute, symbol, symbols_in
 from sojourn.display.meanings import measure_meaning
 from sojourn.display.notation import state_latex, state_names
-from sojourn.errors import TooLargeError, UndecidedError, warn
+from sojourn.errors import NoClosedFormError, TooLargeError, UndecidedError, warn
 from sojourn.explain.record import Equation, Piece, StagedForm
 from sojourn.explain.writer import MOST_TERMS, Writer, listed, small_budget, spelled
 from sojourn.formula import time_domain
@@ -92,13 +92,14 @@ class _Statements:
         """`unchanged` are formulas that were stated before, and are left out where they still hold."""
         combined, large = [], []
         for name, formula in self.results.items():
+            before = unchanged.get(name) if unchanged else None
             measure = self.model.measures[name]
             if isinstance(measure, Combination) and name not in self.model.fractions:
                 if not unchanged:
                     combined.append((name, measure))
             elif formula.small_ratio is None:
                 large.append(name)
-            elif not unchanged or unchanged[name].small_ratio is None or unchanged[name].text() != formula.text():
+            elif before is None or before.small_ratio is None or before.text() != formula.text():
                 self.state([f"For the {measure_meaning(self.model, name)},"], self.measure(name), formula)
         if large:
             self.staged(large)
@@ -143,8 +144,16 @@ class _Statements:
         }
         small = results.solution.size <= _FEW_STATES
         long: dict[str, ClosedForm] = {}
+        races = results.solution.process.has_events
         for name, head in heads.items():
-            transform = results.transform(name)
+            try:
+                transform = results.transform(name)
+                transform.trace()
+            except (NoClosedFormError, TooLargeError):
+                if not races:
+                    raise
+                writer.step(f"The {name} at time ", writer.t, " has no transform that can be written down here.")
+                continue
             if not (small and _is_short(transform)):
                 long[f"{head}^{{*}}"] = transform
                 continue
@@ -155,8 +164,12 @@ class _Statements:
             )
             if _has_simple_poles(transform):
                 self.inverse(name, head, transform)
-        if f"{heads['reliability']}^{{*}}" not in long:
+        if f"{heads['reliability']}^{{*}}" not in long and "mttf" in results:
             self.variance()
+        if races:  # The transforms of the states would repeat their integrals for pages.
+            if long and not self.staged_transforms(long):
+                writer.step("The transforms that remain are too long to print.")
+            return
         # A supplementary variable has made P_i^* the transform of a density, which is not that of a probability.
         letter = writer.letter("probability in time" if after_densities else "probability", "P pi Pi")
         states: dict[str, ClosedForm] = {}

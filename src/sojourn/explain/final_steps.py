@@ -6,12 +6,12 @@ import sympy
 
 from sojourn.algebra.term import ZERO, to_sympy, total
 from sojourn.explain.record import Equation
-from sojourn.explain.solved_process import SolvedProcess
+from sojourn.explain.solved_process import Solved, SolvedProcess
 from sojourn.explain.writer import Unknown
 from sojourn.runtime.elimination import censor, exit_into, transient_rows
 
 
-def absorption(solved: SolvedProcess) -> list[sympy.Expr]:
+def absorption(solved: Solved) -> list[sympy.Expr]:
     """The probability of ending in each closed class, with the steps that derive it if there are several."""
     if len(solved.classes) == 1:
         return [sympy.S.One]

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import sympy
 
+from sojourn.algebra.integrals import PDF, SF
 from sojourn.algebra.latex import starred
 from sojourn.explain.record import LawFunctions
 from sojourn.explain.writer import Writer, listed
@@ -53,29 +54,45 @@ def _law_letters(writer: Writer, symbol: str, alone: bool) -> list[str]:
     return [density, writer.table.claim(*survivals), writer.table.claim(*hazards)]
 
 
+def _left_general(model: ModelSpec) -> list[str]:
+    process = expand(model, {}).process
+    if process.has_events:
+        return [clock for clock in model.clocks if clock in process.clock_names()]
+    paused = {clock for state in model.states for clock in state.paused}
+    running = running_clocks(model)
+    found: list[str] = []
+    occupied: set[int] = set()
+
+    def turn(clock: str) -> tuple[bool, bool, bool]:
+        phases = model.clocks[clock].phases
+        return phases is not None, phases == 1, clock not in process.clock_names()
+
+    for clock in sorted(running, key=turn):
+        if occupied.isdisjoint(running[clock]) and (clock not in paused or clock in process.clock_names()):
+            occupied |= running[clock]
+            found.append(clock)
+    return found
+
+
 def generalised(writer: Writer, model: ModelSpec) -> ModelSpec:
     """`model` with a general law for each clock, apart from phase-type clocks that run beside another."""
-    laws: dict[str, General] = {}
-    occupied: set[int] = set()
-    running = running_clocks(model)
-    phases = {clock: model.clocks[clock].phases for clock in running}
-    for clock in sorted(running, key=lambda clock: (phases[clock] is not None, phases[clock] == 1)):
-        law = model.clocks[clock]
-        if occupied.isdisjoint(running[clock]):
-            occupied |= running[clock]
-            if not isinstance(law, General):
-                law = _stand_in(writer)
-            laws[clock] = law
-    return variants.with_laws(model, laws)
+    laws = {clock: model.clocks[clock] for clock in _left_general(model)}
+    return variants.with_laws(
+        model, {c: law if isinstance(law, General) else _stand_in(writer) for c, law in laws.items()}
+    )
 
 
-def introduce_laws(writer: Writer, general: Mapping[str, General], hazards: bool) -> None:
+def introduce_laws(writer: Writer, general: Mapping[str, General], hazards: bool, in_races: bool) -> None:
     symbols = list(dict.fromkeys(law.symbol for law in general.values()))
     for symbol in symbols:
         letters = _law_letters(writer, symbol, alone=len(symbols) == 1)
         roles = zip(LawFunctions._fields, letters, strict=True)
         names = [writer.declare(f"{role}[{symbol}]", f"{latex}(#)") for role, latex in roles]
         writer.laws[symbol] = LawFunctions(*names)
+        if in_races:
+            writer.notation |= {
+                f"{symbol}.{kind}": f"{latex}(#)" for kind, latex in zip((PDF, SF), letters, strict=False)
+            }
         clocks = [clock for clock, law in general.items() if law.symbol == symbol]
         density, survival, hazard = (sympy.Function(name)(writer.t) for name in names)
         law = general[clocks[0]]

@@ -12,7 +12,6 @@ from sojourn.explain.working import Method
 from sojourn.explain.writer import Writer
 from sojourn.formula.solved_model import SolvedModel
 from sojourn.spec.reading import find_method
-from sojourn.spec.record import ModelSpec
 
 #: A row for each name in `spec.reading.METHODS`.
 BY_NAME = {
@@ -36,7 +35,15 @@ BY_NAME = {
 }
 
 
-def _choose(model: ModelSpec, asked: str | None) -> str:
+def _choose(results: SolvedModel, asked: str | None) -> str:
+    model = results.model
+    if results.solution.process.has_events:
+        if asked not in (None, "regenerative"):
+            raise SojournError(
+                f"the {asked} method does not fit: clocks overlap or are paused, or the start is left to chance; "
+                "the methods that fit are regenerative"
+            )
+        return "regenerative"
     laws = {clock: model.clocks[clock] for clock in running_clocks(model)}
     if asked is None:
         return "regenerative" if any(law.phases != 1 for law in laws.values()) else "balance"
@@ -50,9 +57,9 @@ def _choose(model: ModelSpec, asked: str | None) -> str:
 def record(results: SolvedModel, cases: Mapping[str, SolvedModel], method: str | None = None) -> DerivationRecord:
     """The working and the results, once every equation has been held against the solution."""
     model = results.model
-    name = _choose(model, find_method(method) if method else model.method)
+    name = _choose(results, find_method(method) if method else model.method)
     writer = Writer(model)
-    general = working.write(writer, BY_NAME[name])
+    general = working.write(writer, BY_NAME[name], results.refusals)
     closed_forms.write(writer, results, general, cases, after_densities=BY_NAME[name].uses_state_densities)
     written = writer.record(name)
     checked = check(written)

@@ -12,7 +12,6 @@ from typing import NamedTuple
 import sympy
 
 from sojourn.algebra.functions import canonical
-from sojourn.algebra.latex import symbol_latex
 from sojourn.algebra.term import ONE, ZERO, Term, as_term, call, from_sympy, symbol, to_sympy, total
 from sojourn.display.meanings import measure_meaning
 from sojourn.errors import TooLargeError
@@ -63,24 +62,17 @@ class _Regenerative:
         self.probabilities: dict[_Route, sympy.Symbol] = {}
         self.cycles: dict[int, sympy.Symbol] = {}
 
-    def letter(self, stems: str) -> str:
-        """The LaTeX of the first of `stems` that is free. Each passage has letters of its own."""
-        choices = [f"{self.mark}{{{symbol_latex(stem)}}}" for stem in stems.split()]
-        if self.mark:
-            choices[1:1] = [choices[0].replace(self.mark, mark) for mark in (r"\hat", r"\check", r"\breve")]
-        return self.writer.symbols.family((stems, self.solved.passage), *choices)
-
     def head(self, stems: str, *states: int, via: tuple[int, ...] = (), script: str = "") -> tuple[str, str]:
         """The name and the LaTeX of an unknown."""
         solved = self.solved
         names = ",".join(solved.names.get(state, "f") for state in states)
         through = ",".join(solved.subscript(state) for state in via)
         script = f"({through})" if via else script
-        latex = f"{self.letter(stems)}_{{{solved.subscript(*states)}}}" + (f"^{{{script}}}" if script else "")
+        latex = f"{self.solved.marked(stems)}_{{{solved.subscript(*states)}}}" + (f"^{{{script}}}" if script else "")
         return f"{stems.split()[0]}[{names}]" + (f"({through})" if via else ""), latex
 
     def mention(self, stems: str, subscript: str, timed: bool = False) -> sympy.Symbol:
-        latex = f"{self.letter(stems)}_{{{subscript}}}"
+        latex = f"{self.solved.marked(stems)}_{{{subscript}}}"
         return self.writer.mention(f"{latex}({self.writer.latex(self.writer.t)})" if timed else latex)
 
     def flow(self, start: int, per_time: Mapping[int, Term], per_firing: Mapping[int, Term]) -> _Flow:

@@ -3,10 +3,17 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
+import sympy
+
+from sojourn.explain import insensitivity, races
 from sojourn.explain.general_laws import generalised, introduce_laws
-from sojourn.explain.solved_process import SolvedProcess, phased_clocks
+from sojourn.explain.solved_process import Solved, SolvedProcess, SolvedRaces, phased_clocks
 from sojourn.explain.writer import Writer, listed
 from sojourn.laws.law import General, Law
+from sojourn.runtime.elimination import UP
+from sojourn.runtime.graphs import reachable
+from sojourn.runtime.rows import STOP
+from sojourn.solve.overlaps import Overlaps
 from sojourn.solve.phase_expansion import Expansion, expand
 from sojourn.spec.record import ModelSpec
 
@@ -29,20 +36,47 @@ class Method:
     uses_state_densities: bool = False
 
 
+def _absorbs(solved: Solved, measure: sympy.Symbol) -> bool:
+    """Whether the passage ends. The working then goes on."""
+    stop = sorted(solved.stop)
+    if solved.is_finite:
+        solved.writer.step("Here ", *solved.listed(stop), " is" if len(stop) == 1 else " are", " made absorbing.")
+    else:
+        solved.writer.step("The system may never reach the target set, so ", measure, " is infinite.")
+    return solved.is_finite
+
+
 def _passage(writer: Writer, method: Method, model: ModelSpec, expansion: Expansion, name: str) -> None:
-    stop, measure = expansion.process.targets[name], writer.mention(writer.measure(name))
+    process, measure = expansion.process, writer.mention(writer.measure(name))
+    stop = process.targets[name]
     if 0 in stop:
         writer.step("The system starts in the target set, so ", measure, " is zero.")
-        return
-    solved = SolvedProcess(writer, model, expansion, name)
-    if solved.is_finite:
-        writer.step("Here ", *solved.listed(sorted(stop)), " is" if len(stop) == 1 else " are", " made absorbing.")
-        method.passage(solved)
+    elif not process.has_events:
+        solved = SolvedProcess(writer, model, expansion, name)
+        if _absorbs(solved, measure):
+            method.passage(solved)
+    elif STOP not in reachable(process.successors(stop), [0]):
+        writer.step("The system never reaches the target set, so ", measure, " is infinite.")
     else:
-        writer.step("The system may never reach the target set, so ", measure, " is infinite.")
+        raced = SolvedRaces(writer, model, expansion, name)
+        if _absorbs(raced, measure):
+            races.passage(raced)
 
 
-def _working(writer: Writer, method: Method, model: ModelSpec, expansion: Expansion) -> None:
+def _long_run(writer: Writer, method: Method, model: ModelSpec, expansion: Expansion) -> None:
+    overlaps = Overlaps(model, expansion)
+    if not expansion.process.has_events:
+        method.long_run(SolvedProcess(writer, model, expansion))
+    elif overlaps.endless():
+        chain = Expansion(overlaps.with_means(), expansion.origins)
+        insensitivity.long_run(SolvedProcess(writer, model, chain), expansion.process)
+    else:
+        races.long_run(SolvedRaces(writer, model, expansion))
+
+
+def _working(
+    writer: Writer, method: Method, model: ModelSpec, expansion: Expansion, refusals: Mapping[str, str]
+) -> None:
     phased = phased_clocks(expansion)
     if phased:
         phase = writer.symbols.index("any phase", "kvz")
@@ -50,24 +84,34 @@ def _working(writer: Writer, method: Method, model: ModelSpec, expansion: Expans
         prose += [writer.mention(f"{writer.i}.{phase}"), " is phase ", writer.mention(phase)]
         prose += [" of state ", writer.mention(writer.i), "."]
         writer.step(*prose)
-    with writer.unless_too_long():
-        method.long_run(SolvedProcess(writer, model, expansion))
+    if any(edge.immediate for edge in model.edges):
+        writer.step("A state that is left at once takes no time, so its edges are joined to those that lead into it.")
+    if any(origin.passed for origin in expansion.origins):
+        writer.step("A prime marks a state that is entered through a target which takes no time.")
+    if UP in refusals:
+        writer.step(f"The long run has no closed form: {refusals[UP].partition(';')[0]}.")
+    else:
+        with writer.unless_too_long():
+            _long_run(writer, method, model, expansion)
     for name in expansion.process.targets:
         writer.section("Mean time to failure" if name == "mttf" else f"First passage: {name}", model)
+        if name in refusals:
+            writer.step(f"This has no closed form: {refusals[name].partition(';')[0]}.")
+            continue
         with writer.unless_too_long():
             _passage(writer, method, model, expansion, name)
 
 
-def write(writer: Writer, method: Method) -> dict[str, General]:
-    """The working of the writer's model. Returns the general law under which each clock appears in it."""
+def write(writer: Writer, method: Method, refusals: Mapping[str, str]) -> dict[str, General]:
+    """The working of the writer's model, but for `refusals`. Returns the general law of each clock in it."""
     model = writer.model if method.all_phases else generalised(writer, writer.model)
     expansion = expand(model, model.measures, all_phases=method.all_phases)
-    general = {clock: law for clock, law in model.unspecified.items() if clock in expansion.process.clocks.values()}
+    general = {clock: law for clock, law in model.unspecified.items() if clock in expansion.process.clock_names()}
     writer.section(f"Derivation by {method.title}", model)
-    introduce_laws(writer, general, hazards=method.uses_hazard_rates)
+    introduce_laws(writer, general, method.uses_hazard_rates, expansion.process.has_events)
     size = len(expansion.origins)
     if size <= MAX_STATES:
-        _working(writer, method, model, expansion)
+        _working(writer, method, model, expansion, refusals)
     else:
         writer.step(f"With {size:,} states the working is too long to print; the limit is {MAX_STATES}.")
     return general

@@ -112,7 +112,7 @@ class Reduction(Generic[Number]):
                 for name in counted:
                     if name in rewards:
                         add_to(choice.rewards, name, weight)
-        self._frames: dict[frozenset[str], Frame[Number]] = {}
+        self.frames: dict[frozenset[str], Frame[Number]] = {}
 
     def present(self, state: int) -> frozenset[str]:
         return self.paused.get(state, _NONE).union(self.process.clocks_in(state))
@@ -122,9 +122,9 @@ class Reduction(Generic[Number]):
         return bool(arrival.kept) and arrival.kept <= self.paused.get(arrival.state, _NONE)
 
     def frame(self, frozen: frozenset[str] = _NONE) -> "Frame[Number]":
-        if frozen not in self._frames:
-            self._frames[frozen] = Frame(self, frozen)
-        return self._frames[frozen]
+        if frozen not in self.frames:
+            self.frames[frozen] = Frame(self, frozen)
+        return self.frames[frozen]
 
 
 class Frame(Generic[Number]):
@@ -136,7 +136,7 @@ class Frame(Generic[Number]):
         self.exits = {Arrival(STOP, _NONE): STOP}
         self._choices: dict[int, dict[str | None, Choice[Number]]] = {}
         self._rows: dict[int, Row[Number]] = {}
-        self._excursions: dict[int, _Excursion[Number] | None] = {}
+        self.excursions: dict[int, _Excursion[Number] | None] = {}
 
     def rows(self, start: int) -> Rows[Number]:
         """The embedded chain of the regenerations that can follow one in `start`."""
@@ -152,12 +152,12 @@ class Frame(Generic[Number]):
 
     def excursion(self, start: int) -> _Excursion[Number] | None:
         """None if it cannot be seen apart from the clocks that wait for it."""
-        if start not in self._excursions:
+        if start not in self.excursions:
             try:
-                self._excursions[start] = self._until_exit(start)
+                self.excursions[start] = self._until_exit(start)
             except _EntangledError:
-                self._excursions[start] = None
-        return self._excursions[start]
+                self.excursions[start] = None
+        return self.excursions[start]
 
     def _until_exit(self, start: int) -> _Excursion[Number]:
         rows = self.rows(start)
@@ -280,8 +280,9 @@ class Frame(Generic[Number]):
         fired, held = self.reduction.expect(Block(clock, block.states, block.starts, block.rates, block.leaks))
         return [Outcome({clock: fired[start]}, held[start])]
 
-    def _ending(self, choice: Choice[Number]) -> Row[Number]:
-        """The rewards of `choice`, and those of its weights that end the race."""
+    def ending(self, state: int, clock: str | None) -> Row[Number]:
+        """The rewards of one of the `choices`, and those of its weights that end the race."""
+        choice = self.choices(state)[clock]
         transitions: dict[int, Number] = {}
         for arrival, weight in choice.weights.items():
             if self._goes_on(arrival):
@@ -303,7 +304,7 @@ class Frame(Generic[Number]):
         else:
             parts.append((None, {start: 1}))
         for clock, weights in parts:
-            add_weighted(row, start, weights, {state: self._ending(self.choices(state)[clock]) for state in weights})
+            add_weighted(row, start, weights, {state: self.ending(state, clock) for state in weights})
         return row
 
 

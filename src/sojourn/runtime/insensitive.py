@@ -6,7 +6,7 @@ gives the same long run (the theorem of Matthes; Schassberger, "Insensitivity of
 generalized semi-Markov processes").
 """
 
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator
 from typing import Generic, NamedTuple
 
 from .arithmetic import Number, add_to, total
@@ -21,6 +21,13 @@ class Breach(NamedTuple):
 
     what: str
     states: tuple[int, ...] = ()
+
+
+class Flows(NamedTuple, Generic[Number]):
+    """The source and the rate of each event that starts one clock in one state, and of each by which it fires there."""
+
+    starting: list[tuple[int, Number]]
+    firing: list[tuple[int, Number]]
 
 
 class Balance(NamedTuple, Generic[Number]):
@@ -136,20 +143,27 @@ def chain_rows(chain: Process[Number], rewards: Collection[str]) -> Rows[Number]
     return regenerate(chain, lay_out(chain), no_clock, rewards)  # type: ignore[arg-type]
 
 
+def flows(
+    process: Process[Number], chain: Process[Number], states: Collection[int]
+) -> dict[tuple[int, str], Flows[Number]]:
+    """By state and clock, among the closed class `states` of a process, whose chain `with_means` is given."""
+    found: dict[tuple[int, str], Flows[Number]] = {}
+    for (source, target, _, fired, kept, _), (_, _, rate, _) in zip(process.events, chain.moves, strict=True):
+        if source in states:
+            if fired is not None:
+                found.setdefault((source, fired), Flows([], [])).firing.append((source, rate))
+            for clock in _present(process, target).difference(kept):
+                found.setdefault((target, clock), Flows([], [])).starting.append((source, rate))
+    return dict(sorted(found.items()))
+
+
 def balances(
     process: Process[Number], chain: Process[Number], one: Number, reduce: Censor[Number] = censor
 ) -> Iterator[Balance[Number]]:
     """For a process with no `breach`, and its chain `with_means`."""
     rows = {i: Row(row.transitions, {ExtraColumn("time", i): one}) for i, row in chain_rows(chain, []).items()}
     [(_, earned)] = cycles(rows, reduce)
-    shares: Mapping[int, Number] = {i: earned[ExtraColumn("time", i)] for i in rows if ExtraColumn("time", i) in earned}
-    starting: dict[tuple[int, str], list[Number]] = {}
-    firing: dict[tuple[int, str], list[Number]] = {}
-    for (source, target, _, fired, kept, _), (_, _, rate, _) in zip(process.events, chain.moves, strict=True):
-        if source in shares:
-            if fired is not None:
-                firing.setdefault((source, fired), []).append(shares[source] * rate)
-            for clock in _present(process, target).difference(kept):
-                starting.setdefault((target, clock), []).append(shares[source] * rate)
-    for key in sorted({*starting, *firing}):
-        yield Balance(*key, total(starting.get(key, ())), total(firing.get(key, ())))
+    shares = {i: earned[ExtraColumn("time", i)] for i in rows if ExtraColumn("time", i) in earned}
+    for key, sides in flows(process, chain, shares).items():
+        starting, firing = (total(shares[i] * rate for i, rate in side) for side in sides)
+        yield Balance(*key, starting, firing)
