@@ -5,9 +5,11 @@ from contextlib import contextmanager
 
 import sympy
 
+from sojourn.algebra.integrals import is_integral
 from sojourn.algebra.latex import Typesetter, starred
 from sojourn.algebra.steps import Steps, fresh_names, name_parts
-from sojourn.algebra.term import ONE, Term, from_sympy, share, substitute, symbol, symbols_in
+from sojourn.algebra.term import ONE, Term, fold, from_sympy, rebuild, share, substitute, symbol, symbols_in, walk
+from sojourn.algebra.text import text
 from sojourn.display.meanings import measure_meaning
 from sojourn.display.notation import state_latex, state_names
 from sojourn.errors import NoClosedFormError, TooLargeError, UndecidedError, warn
@@ -37,6 +39,8 @@ class _Statements:
     """Turns formulas into equations. Their named parts get names that nothing else in the fragment has."""
 
     def __init__(self, writer: Writer, results: SolvedModel) -> None:
+        #: The name of each integral that has been stated, by its text.
+        self.integrals: dict[str, Term] = {}
         self.writer, self.results, self.model = writer, results, results.model
         self.measures: dict[str, sympy.Symbol] = {}
 
@@ -58,6 +62,18 @@ class _Statements:
             equations.append(spelled(unknown, term))
         return equations, substitute(steps.results, local)
 
+    def name_integrals(self, terms: list[Term]) -> tuple[list[Equation], list[Term]]:
+        """Equations for the integrals that have no name yet, and `terms` in the names of all."""
+        table, equations = self.writer.table, []
+        atoms = [node for node in walk(terms, is_integral) if is_integral(node)]
+        for atom in atoms:
+            if text(atom) not in self.integrals:
+                printed = next(table.numbered("I"))
+                unknown = self.writer.constant(f"[{printed}]", table.notation[printed], atom)
+                self.integrals[text(atom)] = from_sympy(unknown)
+                equations.append(spelled(unknown, atom))
+        return equations, fold(terms, rebuild, {atom: self.integrals[text(atom)] for atom in atoms})
+
     def own(self, formula: ClosedForm, terms: list[Term], variable: sympy.Symbol | None = None) -> list[Term]:
         """`terms` with the fragment's variable, by default that of transforms, in place of the formula's."""
         renamed = {name: from_sympy(variable or self.writer.s) for name in formula.variables}
@@ -69,7 +85,7 @@ class _Statements:
     def state(
         self, prose: list[Piece], lhs: sympy.Expr, formula: ClosedForm, variable: sympy.Symbol | None = None
     ) -> None:
-        above, below = self.own(formula, list(formula.compact), variable)
+        integrals, (above, below) = self.name_integrals(self.own(formula, list(formula.compact), variable))
         wanted = self.model.fractions.get(formula.name)
         if below.equals(1) or not (wanted or Steps((), (above, below)).operations() > _LONG):
             definitions, [result] = self.defined(named([above / below], ()), "a")
@@ -80,7 +96,7 @@ class _Statements:
             definitions, (above, below) = self.defined(steps, "a", names)
             result = above / below
         self.writer.step(*prose, equations=[spelled(lhs, result)])
-        self.writer.steps_if_any("where", equations=definitions)
+        self.writer.steps_if_any("where", equations=[*integrals, *definitions])
 
     def measure(self, name: str) -> sympy.Symbol:
         if name not in self.measures:
