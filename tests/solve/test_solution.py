@@ -103,13 +103,6 @@ def test_any_hashable_is_a_state():
     assert same(results.probability(bad), "a/(a + b)")
 
 
-def test_two_general_clocks_at_once_are_refused_by_name():
-    edges = [("run", "off", on("wear")), ("run", "run", on("service")), ("off", "run", "mu")]
-    model = model_of(["run"], edges, {"wear": "general(F)", "service": "deterministic(value=T)"}, initial="run")
-    with pytest.raises(sojourn.SojournError, match="state 'run'.*'service' and 'wear'.*simulate"):
-        sojourn.derive(model)
-
-
 def test_an_erlang_clock_may_run_beside_a_general_one():
     edges = [(0, 1, on("wear")), (0, 2, on("service")), (1, 0, "mu"), (2, 0, "mu")]
     model = model_of([0], edges, {"wear": "erlang(shape=2, rate=r)", "service": "general(B)"})

@@ -21,7 +21,11 @@ def long_run(solved: SolvedProcess, process: Process[Term]) -> None:
     }
     writer.step(
         "The clocks can overlap for ever, so the system need not regenerate. Let each law be exponential for now, ",
-        *["with its own mean. The long-run probability ", writer.mention(f"{solved.letter}_{{{writer.i}}}"), " of state "],
+        *[
+            "with its own mean. The long-run probability ",
+            writer.mention(f"{solved.letter}_{{{writer.i}}}"),
+            " of state ",
+        ],
         *[writer.mention(writer.i), " then satisfies"],
         equations=[Equation(sympy.S.Zero, flow) for i in states if (flow := net_flow(solved, i, shares)) != 0],
     )
