@@ -18,9 +18,9 @@ from sojourn.formula.runtime_binding import evaluator, law_inputs
 from sojourn.formula.self_check import Verdict, equal, equal_to_float
 from sojourn.runtime import laws
 from sojourn.runtime.elimination import DOWN, UP, until_stop
+from sojourn.runtime.excursions import embed
 from sojourn.runtime.graphs import reachable
 from sojourn.runtime.quadrature import AccuracyWarning
-from sojourn.runtime.regenerative import lay_out, regenerate
 from sojourn.solve.field import Ratio, by_powers
 from sojourn.solve.solution import Solution
 
@@ -40,7 +40,7 @@ def solve_exactly(solution: Solution, name: str, probe: Probe) -> fmpq | None:
     if size > _MOST_EXACT_STATES:
         process, size = solution.process, solution.size
     stop = process.targets.get(name, ())
-    if process.clocks or size > _MOST_EXACT_STATES or 0 in stop:
+    if process.clocks or process.has_events or size > _MOST_EXACT_STATES or 0 in stop:
         return None
     successors: dict[int, list[int]] = {}
     for source, target, *_ in process.moves:
@@ -102,8 +102,8 @@ def solve_in_floats(solution: Solution, name: str, probe: Probe) -> FloatValue:
             rewards = [UP, DOWN] if name in system.targets else [name]
             if 0 in stop:
                 return FloatValue(0)
-            layout = lay_out(system, stop, s)
-            rows = regenerate(system, layout, lambda block: system.laws[block.clock].expect(block, False), rewards)
+            integrator = system.integrator(strict=False)
+            rows = embed(system, stop, s, integrator.expect, integrator.contest, rewards)
             return FloatValue(float(until_stop(rows, rewards)), scale / s)
         except AccuracyWarning:
             return FloatValue(math.nan)

@@ -11,10 +11,11 @@ from sojourn.algebra.term import ARITHMETIC, Term, fold, from_sympy, names_in, s
 from sojourn.errors import MissingValueError, SojournError
 from sojourn.runtime import laws
 from sojourn.runtime.evaluator import Evaluator, Unspecified
+from sojourn.runtime.graphs import reachable
 from sojourn.runtime.inputs import Condition, MissingParameterError, ParameterError
 from sojourn.runtime.numeric_process import PER_FAILURE, System
 from sojourn.runtime.numeric_types import Numbers
-from sojourn.runtime.regenerative import lay_out
+from sojourn.runtime.rows import STOP
 from sojourn.solve.lumping import terms_of
 from sojourn.solve.solution import Solution
 from sojourn.spec.measures import Combination, parameters_of
@@ -116,8 +117,8 @@ def needs_in_time(solution: Solution) -> dict[str, set[str]]:
     inputs = law_inputs(model)
 
     def before(stop: Collection[int]) -> set[str]:
-        live = lay_out(process, stop).leaving if 0 not in stop else {}
-        clocks = {clock for state, clock in process.clocks.items() if state in live}
+        live = set(reachable(process.successors(stop), [0])) - {STOP} if 0 not in stop else set()
+        clocks = {clock for state in live for clock in process.clocks_in(state)}
         terms = [weight for source, _, weight in process.edges() if source in live]
         terms += [term for clock in clocks - inputs.keys() for term in model.clocks[clock].twin().arguments]
         return symbols_in(terms) | {inputs[clock] for clock in clocks & inputs.keys()}
@@ -140,7 +141,7 @@ def evaluator(solution: Solution, needs: Mapping[str, Collection[str]]) -> Evalu
     """`needs` are the inputs that it demands for each measure."""
     model, process = solution.model, solution.process
     inputs = law_inputs(model)
-    terms = list(dict.fromkeys(terms_of(process)))
+    terms, clocks = list(dict.fromkeys(terms_of(process))), process.clock_names()
 
     def system(**values: Any) -> System[Numbers]:
         number = dict(zip(terms, run(terms, values), strict=True))
@@ -160,7 +161,11 @@ def evaluator(solution: Solution, needs: Mapping[str, Collection[str]]) -> Evalu
             rewards=table(process.rewards),
             counts=table(process.counts),
             targets=process.targets,
-            laws={clock: law(clock) for clock in set(process.clocks.values())},
+            events=[(i, j, number[weight], c, kept, counted) for i, j, weight, c, kept, counted in process.events],
+            running=process.running,
+            paused=process.paused,
+            instant_start=process.instant_start,
+            laws={clock: law(clock) for clock in clocks},
             combinations={
                 name: (measure.uses, _function_of(from_sympy(measure.expr), measure.uses, values))
                 for name, measure in combinations_of(solution).items()

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from .arithmetic import total
-from .inputs import ParameterError
+from .endless import tie
 from .laws import Law
 from .legs import Clock, Entry, Leg, first_leg
 from .nested import Nested
@@ -40,11 +40,7 @@ def _possible(leg: Leg, nested: Nested) -> np.ndarray:
     possible = nested.solve(leg).values != 0
     for entry, points in zip(leg.entries, possible, strict=True):
         if entry.rival and points.any():
-            first, second = sorted([entry.rival, str(entry.clock)])
-            raise ParameterError(
-                f"the clocks {first!r} and {second!r} fire at the same instant with positive probability at these "
-                "values; make one of their times a little longer, to say which comes first"
-            )
+            raise tie(entry.rival, str(entry.clock))
     if np.any(possible != possible[:, :1]):
         raise MixedPointsError(np.unique(possible, axis=1, return_inverse=True)[1].ravel())
     return possible[:, 0]
@@ -74,7 +70,7 @@ def _outcomes(race: Race[Numbers], entries: Mapping[Entry, Numbers]) -> list[Out
 
 
 def contest(laws: Mapping[str, Law], race: Race[Numbers], strict: bool = True) -> list[Outcome[Numbers]]:
-    """Numbers are scalars, or arrays over the points of a block. Raises MixedPointsError if those differ in their zeros.
+    """Numbers are scalars, or arrays over the points of a block. Raises MixedPointsError if their zeros differ.
 
     If `strict`, an entry that has underflowed raises FloatingPointError.
     """

@@ -1,6 +1,8 @@
 """What a measure depends on at a point where some weights vanish, so that its generic formula may not hold."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,10 +10,11 @@ import numpy as np
 from .graphs import closed_classes, reachable, reverse
 from .laws import Law
 from .modular import Residue, is_zero, names_in, opaque, residue
-from .numeric_process import FAILURES, PER_FAILURE, System
+from .numeric_process import FAILURES, PER_FAILURE, Integrator, System
 from .numeric_types import Numbers
 from .regenerative import Block, Expectations, Matrix, standing
 from .rows import STOP
+from .stages import Outcome, Race
 
 
 def is_regular(whole: System[Numbers], part: System[Numbers], name: str) -> bool:
@@ -53,9 +56,8 @@ def missing_for(name: str, traced: System[Residue], numeric: System[Numbers]) ->
 
     `traced` is the model on residues, and `numeric` is the same on numbers and placeholders, which gives the graph.
     """
-    moves = [edge for edge, (_, _, rate, _) in zip(traced.moves, numeric.moves, strict=True) if np.any(rate)]
-    firings = [edge for edge, (_, _, share) in zip(traced.firings, numeric.firings, strict=True) if np.any(share)]
-    system = replace(traced, moves=moves, firings=firings).transformed(residue)
+    weights = zip(traced.weights(), numeric.weights(), strict=True)
+    system = traced.with_weights(weight if np.any(number) else None for weight, number in weights).transformed(residue)
     bases = system.bases([name])
 
     # Where a placeholder leaves an edge out, another value might not.
@@ -66,9 +68,10 @@ def missing_for(name: str, traced: System[Residue], numeric: System[Numbers]) ->
         live = set(reachable(system.successors(stop), [0])) if 0 not in stop else set()
         found |= names_in(weight for source, _, weight in dropped if source in live)
 
-    values: dict[str, Residue | float] = system.solve_bases(
-        [name], lambda block: _expectations(system.laws[block.clock], block)
+    integrator = Integrator(
+        lambda block: _expectations(system.laws[block.clock], block), partial(_outcomes, system.laws), can_compare=False
     )
+    values: dict[str, Residue | float] = system.solve_bases([name], integrator)
     if name in PER_FAILURE and is_zero(values[FAILURES]):  # It is infinite or undefined.
         return found
     return found | names_in([system.combine(name, values)])
@@ -85,3 +88,19 @@ def _expectations(law: Law, block: Block[Any]) -> Expectations[Any]:
         return {i: {j: opaque((part, i, j), [whole]) for j in reachable(block.rates, [i])} for i in block.starts}
 
     return Expectations(matrix("fired"), matrix("held"))
+
+
+def _outcomes(laws: Mapping[str, Law], race: Race[Any]) -> list[Outcome[Any]]:
+    """On residues: each entry is an unknown function of the laws and rates of its stage, and of the ways into it."""
+    entering: dict[int, list[Residue]] = {}
+    found = []
+    for k, stage in enumerate(race):
+        clocks, block = stage.running + stage.paused, stage.block
+        arguments = [value for clock in clocks for value in laws[clock].parameters().values()]
+        label = [laws[clock].kind() for clock in clocks], stage.running, block.states, list(block.leaks)
+        whole = opaque(label, [*arguments, *block.all_rates(), *entering.get(k, ())])
+        rows = {clock: {i: opaque((clock, i), [whole]) for i in block.states} for clock in (None, *stage.running)}
+        found.append(Outcome({clock: rows[clock] for clock in stage.running}, rows[None]))
+        for link in stage.links:
+            entering.setdefault(link.stage, []).append(rows[link.clock][link.source] * link.weight)
+    return found

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import modular
+from .contest import MixedPointsError
 from .dependence import MissingLaw, is_regular, missing_for
 from .inputs import (
     Condition,
@@ -235,12 +236,7 @@ class Evaluator:
                 return system
             precise = {name: Compensated.given(name, values[name]) for name in self.domains}
             careful = self.system(**{**values, **precise}).transformed(settled)
-        return replace(
-            careful,
-            moves=[(i, j, _not_negative(rate), keeps) for i, j, rate, keeps in careful.moves],
-            firings=[(i, j, _not_negative(probability)) for i, j, probability in careful.firings],
-            combinations=system.combinations,
-        )
+        return replace(careful.with_weights(map(_not_negative, careful.weights())), combinations=system.combinations)
 
     def depends_on(self, name: str, values: Inputs, system: System[Numbers]) -> set[str]:
         """What is not among `values` and can change a measure, on the graph of `system`."""
@@ -268,7 +264,13 @@ class Evaluator:
                 pruned = system.pruned()
                 doubted = [name for name in names if not (generic and is_regular(system, pruned, name))]
                 self._require(doubted, select(values, points), system)
-            parts = system.solve(names)
+            try:
+                parts = system.solve(names)
+            except MixedPointsError as mixed:
+                for kind in range(mixed.kinds.max() + 1):
+                    alike = points[mixed.kinds == kind]
+                    results[:, alike] = self.solve(names, select(values, alike), dtype)
+                continue
             for name, result, part in zip(names, results, parts, strict=True):
                 result[points] = part
                 # An infinite formula has lost its parameters, but they still decide its sign.

@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
 
-from .arithmetic import Number, add_to, times, total
+from .arithmetic import Number, Other, add_to, times, total
 from .graphs import components, reachable
 from .rows import STOP, Row, Rows
 
@@ -105,6 +105,11 @@ class Block(Generic[Number]):
     def is_still(self) -> bool:
         """Whether nothing can happen until the clock fires."""
         return not self.leaks and not any(self.rates.values())
+
+    def transformed(self, function: Callable[[Number], Other]) -> "Block[Other]":
+        """The block with `function` applied to each rate."""
+        rates = {i: {j: function(rate) for j, rate in row.items()} for i, row in self.rates.items()}
+        return Block(self.clock, self.states, self.starts, rates, {i: function(r) for i, r in self.leaks.items()})
 
     def all_rates(self) -> list[Number]:
         return [*self.leaks.values(), *(rate for row in self.rates.values() for rate in row.values())]

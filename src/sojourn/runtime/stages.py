@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeAlias
 
-from .arithmetic import Number
+from .arithmetic import Number, Other
 from .regenerative import Block
 
 
@@ -35,6 +35,11 @@ class Stage(Generic[Number]):
     block: Block[Number]
     #: Whatever else ends the stage also ends the race.
     links: Sequence[Link[Number]]
+
+    def transformed(self, function: Callable[[Number], Other]) -> "Stage[Other]":
+        """The stage with `function` applied to each rate and weight."""
+        links = [Link(i, clock, function(weight), k, kept) for i, clock, weight, k, kept in self.links]
+        return Stage(self.running, self.paused, self.block.transformed(function), links)
 
 
 #: The stages, each before those that it leads to. All clocks of the first are new, and none of them is paused.
