@@ -224,10 +224,7 @@ class System(Process[Number]):
 
             def outcomes(race: Race[Numbers]) -> list[Outcome[Extended]]:
                 found = contest(self.laws, [stage.transformed(rounded) for stage in race], strict=False)
-                return [
-                    Outcome(guessed(fired, spread, 3), guessed({0: held}, spread, 4)[0])
-                    for fired, held in found
-                ]
+                return [Outcome(guessed(fired, spread, 3), guessed({0: held}, spread, 4)[0]) for fired, held in found]
 
             values = wide.solve_bases(names, Integrator(expect, outcomes), extended)
             return [self.combine(name, values) for name in names]
