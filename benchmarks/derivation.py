@@ -8,7 +8,7 @@ from typing import Any
 
 import families
 import sympy
-from harness import ROOT, isolated, markdown, shipped
+from harness import PAPERS, isolated, markdown, shipped
 
 import sojourn
 
@@ -82,7 +82,7 @@ TASKS: dict[str, tuple[Any, ...]] = {
     "spares(10) with an unspecified law, expanded": (general_spares,),
     "priority(10), staged": (staged, "priority", 10),
     "pools(31), staged": (staged, "pools", 31),
-    "`build` of the fifteen systems and five studies": (build, ROOT / "models"),
+    "`build` of the fifteen systems and five studies": (build, PAPERS),
     "`build` of priority(10)": (build_family, "priority", 10),
     "`build` of pools(31)": (build_family, "pools", 31),
 }

@@ -11,13 +11,21 @@ from typing import Any, NamedTuple
 import sojourn
 
 ROOT = Path(__file__).parent.parent
+CLASSICAL = ROOT / "models" / "classical.py"
+#: The files of the five papers.
+PAPERS = sorted(set((ROOT / "models").glob("*.py")) - {CLASSICAL})
 
 
 @functools.cache
 def shipped() -> dict[str, sojourn.Model]:
     """The fifteen systems by name."""
-    files = sorted((ROOT / "models").glob("*.py"))
-    return {model.name: model for file in files for model in sojourn.load_all(file)}
+    return {model.name: model for file in PAPERS for model in sojourn.load_all(file)}
+
+
+@functools.cache
+def classical() -> dict[str, sojourn.Model]:
+    """The five classical systems by name."""
+    return {model.name: model for model in sojourn.load_all(CLASSICAL)}
 
 
 class Run(NamedTuple):
