@@ -94,4 +94,4 @@ def test_dot_and_svg_mark_what_happens_to_clocks(every_key):
     marked = sorted(line.split('"')[1] for line in dot.split("\n") if "restart" in line)
     assert marked == ["lambda (restart fast)", "nu (restart)"]
     assert svg.count('stroke-dasharray="1 3"') == 2
-    assert "The clock slow is paused in 0." in svg
+    assert "The clock slow is paused in state 4." in svg

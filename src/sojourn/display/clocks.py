@@ -32,5 +32,6 @@ def pause_notes(model: ModelSpec, names: Sequence[str]) -> list[str]:
     for clock in model.clocks:
         places = [name for name, state in zip(names, model.states, strict=True) if clock in state.paused]
         if places:
-            notes.append(f"The clock {clock} is paused in {', '.join(places)}.")
+            noun = "state" if len(places) == 1 else "states"
+            notes.append(f"The clock {clock} is paused in {noun} {', '.join(places)}.")
     return notes

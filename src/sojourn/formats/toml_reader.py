@@ -89,6 +89,10 @@ def _indented(value: object) -> object:
     return value.replace("\nu", "\n u") if isinstance(value, str) else value
 
 
+def _only_pauses(details: object) -> bool:
+    return isinstance(details, dict) and [key.strip().lower() for key in details] == ["paused"]
+
+
 def _graph(data: dict[str, Any]) -> nx.MultiDiGraph:
     edges = []
     for count, item in enumerate(list_of("transitions", data["transitions"]), 1):
@@ -115,7 +119,10 @@ def _graph(data: dict[str, Any]) -> nx.MultiDiGraph:
             if state not in joined:
                 raise SojournError(f"{'up' if state in up else 'states'}: {unknown('state', state, joined)}")
     graph = nx.MultiDiGraph()
-    states = list({**dict.fromkeys(details), **joined, **declared})
+    # The table of states sets their order, but an entry that only pauses a clock is not meant to put its state first.
+    is_partial = not details.keys() >= {*joined, *declared}
+    first = [state for state, keys in details.items() if not (is_partial and _only_pauses(keys))]
+    states = list({**dict.fromkeys(first), **joined, **declared})
     numbered = all(re.fullmatch("[0-9]{1,9}", state) for state in states)
     working = set(up)
     for state in sorted(states, key=int) if numbered and len(details) < len(states) else states:
