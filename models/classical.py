@@ -31,7 +31,7 @@ def gnedenko():
     return sojourn.Model(
         graph,
         initial=0,
-        clocks={"life": General("F", mean="a"), "repair": General("G")},
+        clocks={"life": General("F", mean="a"), "repair": General("G", mean="b")},
         cases={
             "weibull": {"life": WEIBULL_LIFE, "repair": Deterministic(value="d")},
             "rayleigh": {"life": Rayleigh(scale="sigma_1"), "repair": Rayleigh(scale="sigma_2")},
@@ -39,7 +39,7 @@ def gnedenko():
         values={"beta": 2, "eta": 10, "d": 3, "sigma_1": "sqrt(5)", "sigma_2": "sqrt(1/2)"},
         name="gnedenko",
         title="Gnedenko's cold standby with general life and repair",
-        meanings={"a": "mean life", "d": "repair time, when it is fixed", **OF_WEIBULL_LIFE},
+        meanings={"a": "mean life", "b": "mean repair time", "d": "repair time, when it is fixed", **OF_WEIBULL_LIFE},
     )
 
 
@@ -136,4 +136,11 @@ def two_crews():
     )
 
 
-models = [gnedenko(), age_replacement(), repair_limit(), priority_repair(), two_crews()]
+replaced_by_age = age_replacement()
+models = [gnedenko(), replaced_by_age, repair_limit(), priority_repair(), two_crews()]
+
+study = sojourn.Study(
+    replaced_by_age,
+    title="The best age of replacement",
+    optima={"Least cost rate": {"measure": "cost_rate", "over": {"T": "1..2000"}, "best": "min", "case": "weibull"}},
+)
