@@ -5,7 +5,7 @@ A law enters only through two matrices for each block, so that one reduction ser
 
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
+from typing import Any, Generic, NamedTuple, Self, TypeAlias, TypeVar
 
 from .arithmetic import Number, Other, add_to, times, total
 from .graphs import components, reachable
@@ -21,7 +21,6 @@ Firing: TypeAlias = tuple[int, int, Number]
 #: Source, target, rate or probability, the clock that fires if one does, the clocks that keep their age, and the
 #: measures that count this firing.
 Event: TypeAlias = tuple[int, int, Number, str | None, tuple[str, ...], tuple[str, ...]]
-_Self = TypeVar("_Self", bound="Process[Any]")
 
 
 @dataclass(frozen=True)
@@ -55,7 +54,7 @@ class Process(Generic[Number]):
     def weights(self) -> list[Number]:
         return [move[2] for move in self.moves] + [edge[2] for edge in self.firings] + [e[2] for e in self.events]
 
-    def with_weights(self: _Self, weights: Iterable[Any]) -> _Self:
+    def with_weights(self, weights: Iterable[Any]) -> Self:
         """With other weights, in the order of `edges`. An edge whose weight is None is left out."""
         given = iter(weights)
         moves = [(i, j, next(given), keeps) for i, j, _, keeps in self.moves]
