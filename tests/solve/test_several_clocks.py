@@ -159,7 +159,8 @@ def test_a_service_that_leaves_the_wear_alone_is_refused_with_its_cycle():
 @pytest.mark.parametrize(("delay", "limit"), [("1", "3"), ("d", "d + 2")])
 def test_fixed_times_that_add_up_to_a_tie_are_refused(delay, limit):
     edges = [(0, 1, on("delay")), (1, 0, on("work") | {"restart": True}), (0, 2, on("limit")), (1, 2, on("limit"))]
-    laws = {clock: f"deterministic(value={time})" for clock, time in dict(delay=delay, work=2, limit=limit).items()}
+    times = {"delay": delay, "work": 2, "limit": limit}
+    laws = {clock: f"deterministic(value={time})" for clock, time in times.items()}
     with pytest.raises(sojourn.SojournError, match="(?=.*'work')(?=.*'limit').*same instant"):
         sojourn.derive(model_of([0, 1], [*edges, (2, 0, "mu")], laws))
 
