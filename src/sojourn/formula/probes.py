@@ -138,7 +138,7 @@ class ProbeRegion:
         clocks = self.model.clocks
         general = {clock for clock, law in clocks.items() if law.phases != 1}
         races = len(general) > 1 and any(len(running & general) > 1 for running in self.model.running)
-        integrals = races or any(law.integral is not None for law in clocks.values())
+        integrals = races or any(part.integral for law in clocks.values() for part in law.plain_parts())
         return (96, 256, 512, 1024) if integrals else (128, 512, 2048, 8192)
 
     @cached_property

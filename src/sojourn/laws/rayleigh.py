@@ -38,3 +38,6 @@ class Rayleigh(Law):
 
     def twin(self) -> Twin:
         return self.as_weibull().twin()
+
+    def parameters_in_prose(self) -> list[str | sympy.Expr]:
+        return [*super().parameters_in_prose(), ", or Weibull", *self.as_weibull().parameters_in_prose()]
