@@ -59,6 +59,12 @@ LAWS = {
     "weibull(shape=0.5, scale=1)": weibull(0.5),
     "weibull(shape=4, scale=1)": weibull(4),
     "lognormal(mu=0, sigma=2.5)": lognormal(2.5),
+    "inverse_gaussian(mean=1, shape=0.125)": (lambda s: mp.exp((1 - mp.sqrt(1 + 16 * s)) / 8), 1),
+    "lindley(rate=1)": (lambda s: (s + 2) / (2 * (s + 1) ** 2), 1.5),
+    "sum(first=exponential(rate=1), second=mixture(p=0.25, first=deterministic(value=2), second=lindley(rate=1)))": (
+        lambda s: (mp.exp(-2 * s) / 4 + 3 * (s + 2) / (8 * (s + 1) ** 2)) / (1 + s),
+        2.625,
+    ),
 }
 
 

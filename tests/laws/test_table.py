@@ -19,6 +19,7 @@ from sojourn.algebra.latex import Typesetter
 from sojourn.algebra.term import from_sympy, to_sympy
 from sojourn.algebra.text import text
 from sojourn.independent.numeric_model import instantiate
+from sojourn.independent.quadrature import quadrature
 from sojourn.laws.law import Law
 from sojourn.laws.reading import as_law
 from sojourn.laws.table import LAWS, law_of_twin
@@ -29,9 +30,24 @@ MEAN, S = sympy.Rational(7, 5), sympy.Rational(3, 4)
 x = sympy.Symbol("x", positive=True)
 
 
+#: The laws whose parameters are a fixed list of numbers.
+PLAIN = [name for name, kind in LAWS.items() if hasattr(kind, "domains")]
+
+
 @pytest.fixture(params=[name for name in LAWS if name != "general"])
 def law(request):
     return LAWS[request.param].with_mean(MEAN)
+
+
+@pytest.fixture(params=[name for name in PLAIN if name != "general"])
+def plain(request):
+    return LAWS[request.param].with_mean(MEAN)
+
+
+def twin_of(law):
+    twin = law.twin()
+    values = [np.float64(to_sympy(term)) for term in twin.arguments]
+    return twin.assemble(lambda name, arguments: getattr(runtime, name)(*arguments), values)
 
 
 def far_from(law):
@@ -61,7 +77,8 @@ def expectation(law, function):
 def test_a_law_is_exported_and_takes_its_parameters_by_name(name):
     kind = LAWS[name]
     assert getattr(sojourn, kind.__name__, None) is kind, f"export {kind.__name__} in src/sojourn/__init__.pyi"
-    assert [key for key in inspect.signature(kind).parameters if key != "symbol"] == list(kind.domains)
+    if name in PLAIN:
+        assert [key for key in inspect.signature(kind).parameters if key != "symbol"] == list(kind.domains)
 
 
 def test_a_law_is_read_back_and_pickled(law):
@@ -74,51 +91,59 @@ def test_the_density_gives_the_moments(law):
         assert float(law.moment(order)) == pytest.approx(expectation(law, x**order), rel=1e-10)
 
 
+def test_the_phases_give_the_transform(law):
+    if phases := law.phase_type():
+        matrix = sympy.SparseMatrix(phases.count, phases.count, dict(phases.rates))
+        initial, exits = (sympy.Matrix([table.get(i, 0) for i in range(phases.count)]) for table in phases[:3:2])
+        matrix -= sympy.diag(*(matrix * sympy.ones(phases.count, 1) + exits))
+        value = initial.dot((S * sympy.eye(phases.count) - matrix).evalf().solve(exits))
+        assert float(value) == pytest.approx(float(law.transform(S)), rel=1e-12)
+
+
 def test_the_density_gives_the_transform(law):
     for order in range(4):
         expected = expectation(law, (-x) ** order * sympy.exp(-S * x))
         assert float(law.transform(S, order)) == pytest.approx(expected, rel=1e-10)
 
 
-def test_the_transform_has_the_right_slope_in_each_parameter(law):
+def test_the_transform_has_the_right_slope_in_each_parameter(plain):
     step = sympy.Float("1e-8", 30)
-    for key, value in law.parameters.items():
-        if law.domains[key] != "count":
-            transform = type(law)(**law.parameters | {key: "p"}).transform(S, 1)
+    for key, value in plain.parameters.items():
+        if plain.domains[key] != "count":
+            transform = type(plain)(**plain.parameters | {key: "p"}).transform(S, 1)
             above, below = (transform.subs("p", value + move).evalf(30) for move in (step, -step))
             slope = transform.diff(sympy.Symbol("p")).subs("p", value)
             assert float(slope) == pytest.approx(float((above - below) / (2 * step)), rel=1e-10), key
 
 
-def test_the_transform_is_read_back_and_typeset(law):
-    transform = type(law)(**{key: f"p_{key}" for key in law.domains}).transform(sympy.Symbol("s"), 2)
+def test_the_transform_is_read_back_and_typeset(plain):
+    transform = type(plain)(**{key: f"p_{key}" for key in plain.domains}).transform(sympy.Symbol("s"), 2)
     term = from_sympy(transform)
     read = to_sympy(read_formula(text(term), [symbol.name for symbol in transform.free_symbols]))
     assert sympy.expand(read - transform) == 0
     assert pickle.loads(pickle.dumps(transform)) == transform
-    assert law.integral is None or Typesetter()(term).startswith(law.integral.letter + r"^{*\prime\prime}(s; p_")
+    assert plain.integral is None or Typesetter()(term).startswith(plain.integral.letter + r"^{*\prime\prime}(s; ")
 
 
 def test_the_twin_is_the_same_law(law):
-    name, arguments, *_ = law.twin()
-    assert hasattr(runtime, name), f"the {law.name} law needs a class {name} in src/sojourn/runtime/laws.py"
-    twin = getattr(runtime, name)(*(np.float64(to_sympy(term)) for term in arguments))
+    twin = twin_of(law)
     assert twin.mean() == pytest.approx(float(MEAN), rel=1e-12)
-    if law.moment(2) != MEAN**2:
-        assert twin.frozen().moment(2) == pytest.approx(float(law.moment(2)), rel=1e-8)
+    for time in (MEAN / 5, MEAN * 6 / 5):
+        assert twin.sf(float(time)) == pytest.approx(float(law.survival(time)), rel=1e-12)
+        assert twin.pdf(float(time)) == pytest.approx(float(law.density(time)), rel=1e-12)
     # An array is evaluated by the runtime, and not from the formula.
     [mttf] = sojourn.derive(race(law))["mttf"].evaluate({"s": np.array([float(S)])})
     wins = float(law.transform(S))
     assert mttf == pytest.approx(1 / float(S) + wins / (1 - wins), rel=1e-10)
 
 
-def test_the_moments_are_finite_far_from_the_example(law):
-    for other in far_from(law):
+def test_the_moments_are_finite_far_from_the_example(plain):
+    for other in far_from(plain):
         assert all(other.moment(order).is_positive for order in range(1, 13)), f"{other} lacks a moment"
 
 
-def test_the_twin_is_the_same_law_far_from_the_example(law):
-    for other in far_from(law):
+def test_the_twin_is_the_same_law_far_from_the_example(plain):
+    for other in far_from(plain):
         s = S / other.moment(1)
         [mttf] = sojourn.derive(race(other))["mttf"].evaluate({"s": np.array([float(s)])})
         wins = other.transform(s).evalf(40)
@@ -126,10 +151,9 @@ def test_the_twin_is_the_same_law_far_from_the_example(law):
 
 
 @pytest.mark.parametrize("shift", [0, 0.5])
-def test_a_distribution_of_scipy_is_recognised_as_itself(law, shift):
-    name, arguments, *_ = law.twin()
-    twin = getattr(runtime, name)(*(np.float64(to_sympy(term)) for term in arguments))
-    if twin.is_fixed:
+def test_a_distribution_of_scipy_is_recognised_as_itself(plain, shift):
+    twin = twin_of(plain)
+    if not twin.families:
         return
     family = twin.frozen().dist
     shapes = twin.frozen().args[: family.numargs]
@@ -158,15 +182,16 @@ def test_the_independent_solver_has_the_same_law(law):
         time = instantiate(spec_of(race(law)), {"s": 1}).times["clock"]
     except sojourn.SojournError:
         pytest.fail(f"the {law.name} law needs a line in src/sojourn/independent/numeric_model.py")
+    nodes, weights = quadrature(time, power=3)
     for order in (1, 2, 3):
-        moment = time**order if isinstance(time, float) else time.moment(order)
-        assert moment == pytest.approx(float(law.moment(order)), rel=1e-8)
+        assert weights @ nodes**order == pytest.approx(float(law.moment(order)), rel=1e-8)
 
 
 def test_a_process_that_has_one_law_knows_the_transforms_of_all():
     script = "import sojourn.laws.law, sojourn.algebra.functions as f; print(*f.INTEGRALS)"
     printed = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
-    assert printed.split() == list(INTEGRALS) == [law.integral.__name__ for law in LAWS.values() if law.integral]
+    assert printed.split() == list(INTEGRALS)
+    assert set(INTEGRALS) == {law.integral.__name__ for law in LAWS.values() if law.integral}
 
 
 def test_a_users_subclass_has_the_numbers_of_its_base():

@@ -178,7 +178,8 @@ def _named_time(law: Law, values: Mapping[str, sympy.Expr]) -> ClockTime:
     if isinstance(law, PhaseType):
         phases = law.phase_type()
         chain = Chain(np.zeros(phases.count), np.zeros((phases.count, phases.count)), np.zeros(phases.count))
-        for array, entries in zip(chain, phases[:3], strict=True):
+        tables: list[Mapping[Any, sympy.Expr]] = [phases.initial, phases.rates, phases.exits]
+        for array, entries in zip(chain, tables, strict=True):
             for place, expr in entries.items():
                 array[place] = _exactly(expr, values)
         return PhaseTime(chain)

@@ -7,23 +7,24 @@ import sympy
 
 from sojourn.algebra.term import from_sympy
 from sojourn.algebra.text import text
-from sojourn.errors import SojournError, excerpt, located
+from sojourn.errors import SojournError, located
 from sojourn.laws import phases
 from sojourn.laws.deterministic import Deterministic
 from sojourn.laws.law import Branch, Exponential, Gamma, General, Law, Twin
 from sojourn.laws.phases import Phases
+from sojourn.laws.reading import as_law
 
 #: The most laws without parts that one law may hold.
-MOST_PARTS = 16
+_MOST_PARTS = 16
 
 
 class Composite(Law):
     """Its `parameters` hold those of the parts, under keys such as "rate of the first part"."""
 
-    def __init__(self, first: object, second: object, **probabilities: object) -> None:
+    def __init__(self, first: object, second: object, probabilities: Mapping[str, object]) -> None:
         self.first, self.second = self._part("first", first), self._part("second", second)
-        if len(list(self.plain_parts())) > MOST_PARTS:
-            raise SojournError(f"{self.name}: a law may be made of at most {MOST_PARTS} others")
+        if len(list(self.plain_parts())) > _MOST_PARTS:
+            raise SojournError(f"{self.name}: a law may be made of at most {_MOST_PARTS} others")
         self.domains = dict.fromkeys(probabilities, "probability")
         parameters = dict(probabilities)
         for place, part in self.parts.items():
@@ -39,13 +40,12 @@ class Composite(Law):
 
     def _part(self, place: str, part: object) -> Law:
         with located(f"{self.name} {place}"):
-            if not isinstance(part, Law):
-                raise SojournError(f"expected a law, such as Exponential(rate='mu'), not {excerpt(part)}")
-            if isinstance(part, General):
+            law = as_law(part)
+            if isinstance(law, General):
                 raise SojournError(
                     "a part cannot be unspecified; name its law, or give each part a state and a clock of its own"
                 )
-        return part
+        return law
 
     @property
     def parts(self) -> dict[str, Law]:
@@ -82,7 +82,7 @@ class Mixture(Composite):
     prose_name = "a mixture"
 
     def __init__(self, *, p: object, first: object, second: object) -> None:
-        super().__init__(first, second, p=p)
+        super().__init__(first, second, {"probability p": p})
 
     @classmethod
     def with_mean(cls, mean: sympy.Expr) -> Law:
@@ -90,7 +90,10 @@ class Mixture(Composite):
 
     @property
     def p(self) -> sympy.Expr:
-        return self.parameters["p"]
+        return self.parameters["probability p"]
+
+    def conditions(self) -> dict[str, sympy.Expr]:
+        return {"probability 1 - p": 1 - self.p} | super().conditions()
 
     @property
     def has_atoms(self) -> bool:
@@ -143,7 +146,7 @@ class Sum(Composite):
     prose_name = "the sum"
 
     def __init__(self, *, first: object, second: object) -> None:
-        super().__init__(first, second)
+        super().__init__(first, second, {})
 
     @classmethod
     def with_mean(cls, mean: sympy.Expr) -> Law:

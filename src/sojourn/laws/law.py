@@ -13,7 +13,7 @@ from sojourn.algebra.special import TransformIntegral
 from sojourn.algebra.term import Term, from_sympy
 from sojourn.algebra.text import text
 from sojourn.errors import SojournError, excerpt, located
-from sojourn.laws.phases import Phases
+from sojourn.laws.phases import Phases as Phases
 
 Built = TypeVar("Built")
 
@@ -72,7 +72,7 @@ class Law:
                     raise SojournError(f"must be a positive whole number, not {expr}; gamma takes any shape")
                 is_zero = domain == "positive" and expr.is_number and sign_of("it", expr) == 0
                 if domain == "probability" and (surely_negative(expr) or surely_negative(1 - expr)):
-                    raise SojournError(f"is a probability and must be in [0, 1], not {expr}")
+                    raise SojournError(f"must be in [0, 1], not {expr}")
                 if domain != "real" and (is_zero or surely_negative(expr)):
                     raise SojournError(f"must be {domain}, not {expr}")
         self.require_conditions()

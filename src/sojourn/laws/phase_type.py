@@ -14,6 +14,7 @@ from sojourn.errors import SojournError, excerpt, located
 from sojourn.laws import phases
 from sojourn.laws.law import Law, Twin, surely_negative
 from sojourn.laws.phases import Phases
+from sojourn.laws.reading import as_lists
 from sojourn.runtime.graphs import reachable
 
 _MOST_PHASES = 50
@@ -68,7 +69,7 @@ class PhaseType(Law):
 
     def __init__(self, initial: object, matrix: object) -> None:
         with located(self.name):
-            given = [_as_vector(initial), *_as_rows(matrix)]
+            given = [_as_vector(as_lists(initial, 1)), *_as_rows(as_lists(matrix, 2))]
             self.initial, *self.matrix = [[expression(entry) for entry in row] for row in given]
             self._phases = _read_phases(self.initial, self.matrix)
         chain = self._phases
@@ -133,13 +134,13 @@ class PhaseType(Law):
         return {"initial": initial, "matrix": f"[{', '.join(rows)}]"}
 
 
-def _as_lists(value: object) -> Any:
+def _unpacked(value: object) -> Any:
     return value.tolist() if isinstance(value, np.ndarray | sympy.MatrixBase | sympy.NDimArray) else value
 
 
 def _as_vector(value: object) -> list[object]:
     """A list, or a matrix of one row or one column."""
-    entries = _as_lists(value)
+    entries = _unpacked(value)
     if not isinstance(entries, list | tuple) or not entries:
         raise SojournError(f"initial must be a list of probabilities, such as [1, 0], not {excerpt(value)}")
     if all(isinstance(row, list | tuple) and (len(entries) == 1 or len(row) == 1) for row in entries):
@@ -148,10 +149,10 @@ def _as_vector(value: object) -> list[object]:
 
 
 def _as_rows(value: object) -> list[list[object]]:
-    rows = _as_lists(value)
-    if not isinstance(rows, list | tuple) or not all(isinstance(_as_lists(row), list | tuple) for row in rows):
+    rows = _unpacked(value)
+    if not isinstance(rows, list | tuple) or not all(isinstance(_unpacked(row), list | tuple) for row in rows):
         raise SojournError(f"matrix must be a list of rows, such as [[-2, 2], [0, -3]], not {excerpt(value)}")
-    return [list(_as_lists(row)) for row in rows]
+    return [list(_unpacked(row)) for row in rows]
 
 
 def _sum(entries: list[sympy.Expr]) -> sympy.Expr:
@@ -177,7 +178,8 @@ def _read_phases(initial: list[sympy.Expr], matrix: list[list[sympy.Expr]]) -> P
         if surely_negative(share):
             raise SojournError(f"the initial probability of phase {i} must not be negative, but is {share}")
     if _sum([*initial, sympy.S.NegativeOne]) != 0:
-        raise SojournError(f"the initial probabilities must add up to 1, not {sympy.Add(*initial)}")
+        remedy = "" if sympy.Add(*initial).is_number else "; write the last as 1 less the others"
+        raise SojournError(f"the initial probabilities must add up to 1, not {sympy.Add(*initial)}{remedy}")
     total = sympy.Add(*initial) if all(share.is_Rational for share in initial) else 1
     rows = {i: {j: rate for j, rate in enumerate(row) if j != i and rate != 0} for i, row in enumerate(matrix)}
     exits = {i: _sum([-entry for entry in row]) for i, row in enumerate(matrix)}

@@ -57,7 +57,8 @@ def rows_of(phases: Phases) -> dict[int, dict[int, sympy.Expr]]:
 
 def determinant(phases: Phases) -> sympy.Expr:
     """That of minus the subgenerator, which is positive exactly if the time ends from every phase."""
-    return sympy.factor(sympy.Mul(*Transient(rows_of(phases), phases.exits).pivots.values()))
+    product = sympy.Mul(*Transient(rows_of(phases), phases.exits).pivots.values())
+    return sympy.factor(product) if phases.count < 4 else product
 
 
 def transform(phases: Phases, s: sympy.Expr, order: int) -> sympy.Expr:

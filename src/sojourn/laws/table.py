@@ -12,6 +12,7 @@ from sojourn.laws.law import Erlang, Exponential, Gamma, General, Law
 from sojourn.laws.lognormal import Lognormal
 from sojourn.laws.phase_type import Lindley, PhaseType
 from sojourn.laws.rayleigh import Rayleigh
+from sojourn.laws.reading import make_known
 from sojourn.laws.uniform import Uniform
 from sojourn.laws.weibull import Weibull
 
@@ -36,6 +37,7 @@ LAWS: dict[str, type[Law]] = {
     )
 }
 for _law in LAWS.values():
+    make_known(_law)
     if _law.integral is not None:
         declare(_law.integral)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .law import Branch, ByQuantile, Discounted, Law
-from .numeric_types import Frozen, Numbers
+from .numeric_types import Frozen, Numbers, real
 from .uniformization import Uniformized
 
 
@@ -23,7 +23,7 @@ class Deterministic(Law):
         return np.zeros(np.broadcast(t, self.value).shape)
 
     def tails(self, t: Numbers) -> tuple[np.ndarray, np.ndarray]:
-        fired = np.where(np.real(t) >= np.real(self.value), 1.0, 0.0)
+        fired = np.where(real(t) >= real(self.value), 1.0, 0.0)
         return fired, 1 - fired
 
     def atoms(self) -> list[tuple[Numbers, Numbers]]:
@@ -33,7 +33,7 @@ class Deterministic(Law):
         return [self.value]
 
     def landmarks(self) -> list[Numbers]:
-        return [np.real(self.value)]
+        return [self.value.real]
 
     def branches(self) -> list[Branch]:
         return [Branch(1.0, self.value, ())]
@@ -66,14 +66,14 @@ class Uniform(ByQuantile):
 
     def _width(self) -> tuple[np.ndarray, np.ndarray]:
         """Where the range is a single time, and the width, which is 1 there."""
-        is_point = np.real(self.high) <= np.real(self.low)
+        is_point = real(self.high) <= real(self.low)
         return np.asarray(is_point), np.where(is_point, 1, self.high - self.low)
 
     def pdf(self, t: Numbers) -> np.ndarray:
-        return np.where((np.real(t) >= np.real(self.low)) & (np.real(t) < np.real(self.high)), 1 / self._width()[1], 0)
+        return np.where((real(t) >= real(self.low)) & (real(t) < real(self.high)), 1 / self._width()[1], 0)
 
     def tails(self, t: Numbers) -> tuple[np.ndarray, np.ndarray]:
-        before, after, width = np.real(t) < np.real(self.low), np.real(t) >= np.real(self.high), self._width()[1]
+        before, after, width = real(t) < real(self.low), real(t) >= real(self.high), self._width()[1]
         below, above = (t - self.low) / width, (self.high - t) / width
         return np.where(before | after, after, below), np.where(before | after, before, above)
 

@@ -12,7 +12,7 @@ from .bounded_laws import Deterministic
 from .convolution import Convolution
 from .graphs import reachable
 from .law import Branch, ExpectPart, Law
-from .numeric_types import Numbers
+from .numeric_types import Numbers, real
 from .phase_laws import PhaseType, in_phases
 from .regenerative import Block, Expectations, Matrix, standing
 from .special import quietly
@@ -42,7 +42,7 @@ class Composite(Law):
         return [law for part in self._parts() for law in part.plain_parts()]
 
     def parameters(self) -> Mapping[str, Numbers]:
-        found = {}
+        found: dict[str, Numbers] = {}
         for name, value in self._fields().items():
             if isinstance(value, Law):
                 found |= {f"{name} {key}": inner for key, inner in value.parameters().items()}
@@ -74,7 +74,7 @@ class Composite(Law):
     def landmarks(self) -> list[Numbers]:
         marks = [delay + mark for _, delay, law in self._pieces for mark in law.landmarks()]
         marks += [time for time, _ in self.atoms()]
-        return list(np.sort(np.real(np.array(np.broadcast_arrays(*marks))), axis=0))
+        return list(np.sort(real(np.array(np.broadcast_arrays(*marks))), axis=0))
 
     @quietly
     def _mixed(self, t: Numbers, function: Callable[[Law, Numbers], np.ndarray]) -> np.ndarray:
@@ -86,11 +86,11 @@ class Composite(Law):
         return self._mixed(t, lambda law, x: law.pdf(x))
 
     def cdf(self, t: Numbers) -> np.ndarray:
-        fixed = (share * (np.real(t) >= np.real(time)) for time, share in self.atoms())
+        fixed = (share * (real(t) >= real(time)) for time, share in self.atoms())
         return sum(fixed, self._mixed(t, lambda law, x: law.cdf(x)))
 
     def sf(self, t: Numbers) -> np.ndarray:
-        fixed = (share * (np.real(t) < np.real(time)) for time, share in self.atoms())
+        fixed = (share * (real(t) < real(time)) for time, share in self.atoms())
         return sum(fixed, self._mixed(t, lambda law, x: law.sf(x)))
 
     def tails(self, t: Numbers) -> tuple[np.ndarray, np.ndarray]:
@@ -130,7 +130,7 @@ class Mixture(Composite):
 
     def branches(self) -> list[Branch]:
         parts = ((self.p, self.first), (self.q, self.second))
-        return [Branch(share * inner, *rest) for share, law in parts for inner, *rest in law.branches()]
+        return [Branch(p * q, delay, summands) for p, law in parts for q, delay, summands in law.branches()]
 
     def by_parts(self, block: Block[Numbers], expect: ExpectPart) -> Expectations[Numbers]:
         fired: Matrix[Numbers] = {i: {} for i in block.starts}

@@ -10,7 +10,7 @@ import numpy as np
 from . import special
 from .bounded_laws import Deterministic
 from .law import LEVELS, Law
-from .numeric_types import Frozen, Numbers
+from .numeric_types import Frozen, Numbers, real
 from .phases import erlang_expectations
 from .quadrature import Grid
 from .regenerative import Block, Expectations, Matrix
@@ -59,7 +59,7 @@ class Gamma(Law):
     def landmarks(self) -> list[Numbers]:
         from scipy.special import gammainccinv, gammaincinv
 
-        shape, rate = np.real(self.shape), np.real(self.rate)
+        shape, rate = real(self.shape), real(self.rate)
         return [(gammaincinv(shape, p) if p < q else gammainccinv(shape, q)) / rate for p, q in LEVELS]
 
     def as_erlang(self) -> tuple[int, Numbers] | None:
@@ -139,7 +139,7 @@ class Weibull(Law):
     @special.quietly
     def landmarks(self) -> list[Numbers]:
         hazards = [-np.log1p(-p) if p < q else -np.log(q) for p, q in LEVELS]
-        return [np.real(self.scale) * hazard ** (1 / np.real(self.shape)) for hazard in hazards]
+        return [real(self.scale) * hazard ** (1 / real(self.shape)) for hazard in hazards]
 
     def grid(self) -> Grid:
         return Grid(-740, 6.7, 0.2 * min(np.min(self.shape.real), 1))
@@ -180,7 +180,7 @@ class Lognormal(Law):
 
     @special.quietly
     def landmarks(self) -> list[Numbers]:
-        return [np.exp(np.real(self.mu + self.sigma * score)) for score in _SCORES]
+        return [np.exp(real(self.mu + self.sigma * score)) for score in _SCORES]
 
     def grid(self) -> Grid:
         return Grid(-38.5, 38.5, min(0.4, 0.2 / np.max(self.sigma.real)))
@@ -230,14 +230,14 @@ class InverseGaussian(Law):
         return np.where(early | ~started, below, 1 - above), np.where(early | ~started, 1 - below, above)
 
     def landmarks(self) -> list[Numbers]:
-        mean, spread = np.real(self.average), np.sqrt(np.real(self.average / self.shape))
+        mean, spread = real(self.average), np.sqrt(real(self.average / self.shape))
         return [mean * np.exp(2 * np.arcsinh(score * spread / 2)) for score in _SCORES]
 
     def _width(self) -> Numbers:
-        return np.sqrt(np.minimum(np.real(self.average / self.shape), 1))
+        return np.sqrt(np.minimum(real(self.average / self.shape), 1))
 
     def grid(self) -> Grid:
-        reach = np.max(2 * np.arcsinh(np.sqrt(400 * np.real(self.average / self.shape))) / self._width())
+        reach = np.max(2 * np.arcsinh(np.sqrt(400 * real(self.average / self.shape))) / self._width())
         return Grid(-reach, reach, 0.2)
 
     def nodes(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

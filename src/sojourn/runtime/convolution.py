@@ -92,12 +92,12 @@ def _side(
     It is taken over log(u), in which a power of u is smooth. The panels' ends move with t and with the corners, so
     that a complex step sees the jumps move.
     """
-    least, end = _negligible(t), share * t
+    least, end = _negligible(t), t * share
     corners = [*near.corners(), *(t - corner for corner in far.corners())]
     marks = [t.real * 1e-9, t.real * 1e-4, t.real * 0.03, *near.landmarks(), *(t.real - x for x in far.landmarks())]
     edges = np.array(np.broadcast_arrays(*marks))
     for corner in corners:  # A mark on a corner must move with it.
-        edges = np.where(abs(edges - corner) < 1e-9 * abs(corner), corner, edges)
+        edges = np.where(abs(edges - corner) < 1e-9 * np.abs(corner), corner, edges)
     edges = np.array(np.broadcast_arrays(least, end, *corners, *edges))
     edges = np.where(edges.real <= least, least, np.where(edges.real >= end.real, end, edges))
     edges = np.log(np.sort(edges, axis=0) / t.real)

@@ -18,7 +18,7 @@ from .continuous_laws import (
     ends_in_infinity,
 )
 from .law import BY_FAMILY, ByQuantile, Discounted, Law
-from .numeric_types import Family, Frozen, Numbers
+from .numeric_types import Family, Frozen, Numbers, imag, real
 from .phase_laws import Lindley, PhaseType, phase_type
 from .phases import erlang_expectations
 from .quadrature import TINY, AccuracyWarning, Grid
@@ -87,21 +87,21 @@ class Distribution(ByQuantile):
             return np.asarray(getattr(self.family, method)(t, **self.arguments))
 
     def pdf(self, t: Numbers) -> np.ndarray:
-        time = np.real(t)
+        time = real(t)
         density = self._call("pdf", time)
-        if not np.any(np.imag(t)):
+        if not np.any(imag(t)):
             return density
         marks = self.landmarks()
         room = reduce(np.minimum, [abs(time - corner) for corner in self.corners()], marks[5] - marks[3])
         with np.errstate(all="ignore"):
             slope = difference(lambda x: self._call("pdf", x), time, room / 200)
-            return density + 1j * np.imag(t) * np.where(np.isfinite(slope), slope, 0)
+            return density + 1j * imag(t) * np.where(np.isfinite(slope), slope, 0)
 
     def tails(self, t: Numbers) -> tuple[np.ndarray, np.ndarray]:
-        below, above = self._call("cdf", np.real(t)), self._call("sf", np.real(t))
-        if not np.any(np.imag(t)):
+        below, above = self._call("cdf", real(t)), self._call("sf", real(t))
+        if not np.any(imag(t)):
             return below, above
-        change = 1j * np.imag(t) * np.nan_to_num(self._call("pdf", np.real(t)), posinf=0)
+        change = 1j * imag(t) * np.nan_to_num(self._call("pdf", real(t)), posinf=0)
         return below + change, above - change
 
     def corners(self) -> list[Numbers]:

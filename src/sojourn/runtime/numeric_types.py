@@ -8,6 +8,14 @@ import numpy as np
 Numbers: TypeAlias = np.ndarray | float
 
 
+def real(x: Numbers) -> np.ndarray:
+    return np.asarray(x).real
+
+
+def imag(x: Numbers) -> np.ndarray:
+    return np.asarray(x).imag
+
+
 class Family(Protocol):
     """A continuous family of scipy.stats, such as scipy.stats.gamma."""
 

@@ -10,7 +10,7 @@ import numpy as np
 from .arithmetic import add_to, total
 from .continuous_laws import Gamma
 from .law import LEVELS, Law
-from .numeric_types import Numbers
+from .numeric_types import Numbers, real
 from .phases import Transient
 from .regenerative import Block, Expectations, Matrix, standing
 from .special import quietly
@@ -63,7 +63,7 @@ class PhaseType(Law):
         """On the first axis, the probability of each phase at these times, and last that of having ended."""
         own = np.broadcast_shapes(*map(np.shape, self.parameters().values()))
         shape = np.broadcast_shapes(np.shape(t), own)
-        times = np.broadcast_to(np.where(np.real(t) < 0, 0.0, t), shape).ravel()
+        times = np.broadcast_to(np.where(real(t) < 0, 0.0, t), shape).ravel()
         size = len(self.rows()) + 1
         found = []
         for points in np.array_split(np.arange(len(times)), 1 + len(times) * size**2 // WORKSPACE):
@@ -79,7 +79,7 @@ class PhaseType(Law):
     @quietly
     def pdf(self, t: Numbers) -> np.ndarray:
         where = self._where(t)
-        return np.where(np.real(t) < 0, 0, total(where[i] * rate for i, rate in self.exits.items()))
+        return np.where(real(t) < 0, 0, total(where[i] * rate for i, rate in self.exits.items()))
 
     def tails(self, t: Numbers) -> tuple[np.ndarray, np.ndarray]:
         where = self._where(t)

@@ -9,7 +9,7 @@ from typing import ParamSpec, TypeVar
 
 import numpy as np
 
-from .numeric_types import Numbers
+from .numeric_types import Numbers, imag, real
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
@@ -30,12 +30,12 @@ def quietly(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Re
 def positive(t: Numbers) -> tuple[np.ndarray, np.ndarray]:
     """Where a time is positive, and the time, finite and with 1 in place of the others. NaN stays NaN."""
     started = ~(np.asarray(t).real <= 0)
-    return started, np.where(started, np.where(np.real(t) > 1e300, 1e300, t), 1.0)
+    return started, np.where(started, np.where(real(t) > 1e300, 1e300, t), 1.0)
 
 
 def at_zero(t: Numbers, shape: Numbers) -> np.ndarray:
     """At times that are not positive, a density that starts like t^(shape - 1)."""
-    return np.where(np.real(t) == 0, np.float64(0) ** (np.real(shape) - 1), 0)
+    return np.where(real(t) == 0, np.float64(0) ** (real(shape) - 1), 0)
 
 
 def difference(function: Callable[[Numbers], np.ndarray], x: Numbers, step: Numbers) -> np.ndarray:
@@ -81,16 +81,16 @@ def gamma_density(shape: Numbers, x: Numbers) -> np.ndarray:
     from scipy.special import digamma, gammaln
 
     started, time = positive(x)
-    a, real = np.real(shape), time.real
-    logarithm = (a - 1) * np.log(real) - real - gammaln(a)
+    a, load = real(shape), time.real
+    logarithm = (a - 1) * np.log(load) - load - gammaln(a)
     if np.any(a > 100):
-        excess = (real - a) / a
-        deviance = excess - np.where(excess > -0.5, np.log1p(excess), np.log(real / a))
+        excess = (load - a) / a
+        deviance = excess - np.where(excess > -0.5, np.log1p(excess), np.log(load / a))
         stirling = (1 / 12 - (1 / 360 - 1 / (1260 * a * a)) / (a * a)) / a
-        logarithm = np.where(a > 100, np.log(np.sqrt(a / (2 * np.pi)) / real) - a * deviance - stirling, logarithm)
+        logarithm = np.where(a > 100, np.log(np.sqrt(a / (2 * np.pi)) / load) - a * deviance - stirling, logarithm)
     density = np.exp(logarithm)
     if np.iscomplexobj(time) or np.iscomplexobj(shape):
-        change = time.imag / real * (a - 1 - real) + np.imag(shape) * (np.log(real) - digamma(a))
+        change = time.imag / load * (a - 1 - load) + imag(shape) * (np.log(load) - digamma(a))
         density = density + 1j * density * change
     return density if started.all() else np.where(started, density, at_zero(x, shape))
 
@@ -100,20 +100,20 @@ def gamma_tail(shape: Numbers, x: Numbers, upper: bool) -> np.ndarray:
     """The probability above x, or that below it, under the gamma law with rate 1."""
     from scipy.special import gammainc, gammaincc
 
-    a, real = np.real(shape), np.maximum(np.real(x), 0)
+    a, load = real(shape), np.maximum(real(x), 0)
     if np.ndim(a) == 0 and a == 1:
-        value = np.exp(-real) if upper else -np.expm1(-real)
+        value = np.exp(-load) if upper else -np.expm1(-load)
     else:
-        value = gammaincc(a, real) if upper else gammainc(a, real)
+        value = gammaincc(a, load) if upper else gammainc(a, load)
     if not (np.iscomplexobj(x) or np.iscomplexobj(shape)):
         return np.asarray(value)
-    rise = np.where(real > 0, np.imag(x) * gamma_density(a, real), 0)
-    if np.any(np.imag(shape)):
-        late = gammaincc(a, real) < 0.5
+    rise = np.where(load > 0, imag(x) * gamma_density(a, load), 0)
+    if np.any(imag(shape)):
+        late = gammaincc(a, load) < 0.5
 
         def smaller(moved: Numbers) -> np.ndarray:
-            return np.where(late, gammaincc(moved, real), gammainc(moved, real))
+            return np.where(late, gammaincc(moved, load), gammainc(moved, load))
 
         slope = smaller(a) * difference(lambda moved: np.log(smaller(moved)), a, np.minimum(a, np.sqrt(a)) / 64)
-        rise = rise + np.imag(shape) * np.where(np.isfinite(slope), np.where(late, -slope, slope), 0)
+        rise = rise + imag(shape) * np.where(np.isfinite(slope), np.where(late, -slope, slope), 0)
     return np.asarray(value - 1j * rise if upper else value + 1j * rise)
