@@ -12,7 +12,7 @@ from flint import fmpz
 from sojourn.algebra.appearance import Look, look
 from sojourn.algebra.characters import GREEK, GREEK_NAMES
 from sojourn.algebra.functions import FUNCTIONS, INTEGRALS, split_primes
-from sojourn.algebra.integrals import PDF, SF, is_integral, law_call, parts_of, variable_names
+from sojourn.algebra.integrals import PDF, SF, SPELLED, is_integral, law_call, parts_of, variable_names
 from sojourn.algebra.steps import Steps
 from sojourn.algebra.term import Term, number, product, symbol, symbols_in, total
 from sojourn.algebra.text import ATOM, POWER, PRODUCT, SUM, binding, flatten, signed_parts
@@ -213,6 +213,8 @@ class Typesetter:
             return f"{self.special(name)}^{{({args[0]})}}({args[1]})"
         if name in ("Gamma", "uppergamma"):
             return f"{self.special(name)}({', '.join(args)})"
+        if name == SPELLED:
+            return f"\\int_{{{args[2]}}}^{{{args[3]}}} {self(term.args[0], PRODUCT)}\\,\\mathrm{{d}}{args[1]}"
         if name == "erfc":
             return f"\\operatorname{{erfc}}({args[0]})"
         if name == "step":

@@ -16,7 +16,6 @@ from mpmath.libmp import ComplexResult
 from scipy.optimize import brentq
 
 from sojourn.algebra.derivative import differentiate
-from sojourn.algebra.functions import INTEGRALS
 from sojourn.algebra.integrals import is_template
 from sojourn.algebra.term import ARITHMETIC, GROUP, Term, calls_in, fold, share, walk
 from sojourn.errors import UndecidedError
@@ -26,13 +25,14 @@ from sojourn.study.deciding.signs import enclosure, settled, sign_of
 Interval: TypeAlias = Any
 
 _BITS = 128
-#: The operations on intervals that one proof may take, and what a value of an integral counts for.
-_OPERATIONS, _PER_INTEGRAL = 120_000, 1_500
+#: The operations on intervals that one proof may take.
+_OPERATIONS = 120_000
 _ELEMENTARY = ("exp", "log", "sqrt", GROUP)
 
 
-def takes_quadrature(term: Term) -> bool:
-    return any(name in INTEGRALS or is_template(name) for name in calls_in([term]))
+def _require_bounded_error(term: Term) -> None:
+    if any(map(is_template, calls_in([term]))):
+        raise UndecidedError("the error of a named integral is only an estimate")
 
 
 def root_between(term: Term, free: str, low: float, high: float) -> float:
@@ -84,7 +84,7 @@ class Isolator:
 
     def _value(self, term: Term, x: float) -> Interval:
         if (term, x) not in self._values:
-            self._charge(_PER_INTEGRAL if takes_quadrature(term) else 1)
+            _require_bounded_error(term)
             ball = enclosure(term, {self.free: Fraction(x)}, _BITS)
             if not (ball.is_finite() and ball.imag.contains(0)):
                 raise UndecidedError("a part of the formula is not a real number")
@@ -100,6 +100,7 @@ class Isolator:
 
     def _prepare(self, term: Term) -> None:
         """Enclose the constant parts once, and differentiate the functions that intervals do not know."""
+        _require_bounded_error(term)
         varying = self._varying(term)
         nodes = walk([term], lambda node: node not in varying)
         self._sizes[term] = len(nodes)
@@ -167,7 +168,7 @@ class Isolator:
         self._cover(low, high, lambda a, b: self.range(term, a, b) is not None)
 
     def sign(self, term: Term, x: float) -> int:
-        self._charge(_PER_INTEGRAL if takes_quadrature(term) else 1)
+        _require_bounded_error(term)
         sign = sign_of(settled(term, {self.free: Fraction(x)}))
         if sign is None:
             raise UndecidedError("a sign is undecided")

@@ -10,7 +10,8 @@ import numpy as np
 import sympy
 
 from sojourn.algebra.derivative import differentiate
-from sojourn.algebra.integrals import laws_in
+from sojourn.algebra.functions import INTEGRALS
+from sojourn.algebra.integrals import is_template, laws_in
 from sojourn.algebra.parser import expression
 from sojourn.algebra.term import Term, calls_in, symbols_in
 from sojourn.errors import SojournError, TooLargeError, UndecidedError
@@ -24,7 +25,7 @@ from sojourn.spec.record import ModelSpec
 from sojourn.study.deciding.differences import MOST_TERMS
 from sojourn.study.deciding.signs import sign_at
 from sojourn.study.designs import fixed
-from sojourn.study.optimizing.isolation import root_between, takes_quadrature
+from sojourn.study.optimizing.isolation import root_between
 from sojourn.study.optimizing.landscape import Landscape, along
 from sojourn.study.optimizing.line_search import DEPTH, last_usable
 from sojourn.study.optimizing.problem import Problem
@@ -129,7 +130,7 @@ class Section:
         return point if landscape.at(point).ranked[0] <= before.cost[0] + before.noise[0] else self.point
 
     def _is_cheap(self) -> bool:
-        return not takes_quadrature(self.cost) and "step" not in calls_in([self.cost])
+        return not any(name in (*INTEGRALS, "step") or is_template(name) for name in calls_in([self.cost]))
 
 
 def landmarks(problem: Problem) -> dict[int, list[float]]:
