@@ -38,8 +38,8 @@ def age_replacement(life):
     return model_of([0], edges, clocks, restart=True, measures=measures, values={"c_f": 5, "c_p": 1})
 
 
-def best_age(life, high=2000, **values):
-    return sojourn.optimize(age_replacement(life), "cost", {"T": (1, high)}, best="min", values=values)
+def best_age(law, high=2000, **values):
+    return sojourn.optimize(age_replacement(law), "cost", {"T": (1, high)}, best="min", values=values)
 
 
 @pytest.mark.parametrize("high", [2000, 1e6])
@@ -186,7 +186,7 @@ def test_refusals(measure, over, constraints, message):
 
 
 def test_the_command_and_the_study_item(cli, tmp_path):
-    sojourn.export(age_replacement("weibull(shape=k, scale=s)"), tmp_path / "age.toml")
+    (tmp_path / "age.toml").write_text(sojourn.export(age_replacement("weibull(shape=k, scale=s)"), "toml"))
     options = ["-m", "cost", "--over", "T=1..2000", "--best", "min", "--set", "k=2.5,s=1000", "--format", "json"]
     found = json.loads(cli("optimize", "age.toml", *options, "--subject-to", "planned <= 0.001")[1])
     assert found["active"] == ["planned <= 0.001"] and found["optimum"]["T"] > 493.05

@@ -117,7 +117,8 @@ def _with_open_rivals(model: ModelSpec, varied: set[str], name: str) -> tuple[Mo
     states = {edge.source for edge in model.edges if edge.clock in timers}
     rivals = {edge.clock for edge in model.edges if edge.source in states}
     taken = {*model.accepted, *(law.symbol for law in model.unspecified.values())}
-    opened, named = {}, {}
+    opened: dict[str, Law] = {}
+    named: dict[str, Law] = {}
     for clock, law in model.clocks.items():
         is_plain = isinstance(law, General | Deterministic) or law.phases == 1
         if clock in rivals and not is_plain and varied.isdisjoint(_names(law)):

@@ -76,7 +76,7 @@ def descend(landscape: Landscape, start: np.ndarray) -> np.ndarray:
         method="SLSQP",
         bounds=chart.bounds.T,
         constraints=[margins] if len(first) > 1 else [],
-        options={"ftol": 1e-13, "maxiter": 100},
+        options={"ftol": 1e-10, "maxiter": 80},
     )
     if not np.all(np.isfinite(found.x)):
         return start

@@ -1,9 +1,9 @@
 """The measures beyond the edge of the admissible values, where a solver that follows that edge must step."""
 
 import numpy as np
-from scipy.stats import qmc
 
 from sojourn.study.optimizing.landscape import Landscape
+from sojourn.study.optimizing.line_search import scattered
 
 _SHARES = np.linspace(0, 1, 65)[:, None, None]
 
@@ -15,9 +15,9 @@ class Extension:
         self.landscape, self._centre = landscape, admissible
         if landscape.conditions:
             axes, points = landscape.problem.continuous, np.tile(admissible, (257, 1))
-            for axis, shares in zip(axes, qmc.Sobol(len(axes), scramble=False).random_base2(8).T, strict=True):
+            for axis, shares in zip(axes, scattered(len(axes), len(points) - 1), strict=True):
                 part = landscape.problem.ranges[axis]
-                points[1:, axis] = part.low + (0.01 + 0.98 * shares) * (part.high - part.low)
+                points[1:, axis] = part.low + shares * (part.high - part.low)
             points = points[landscape.admits(points)]
             middle = points.mean(axis=0)
             self._centre = middle if landscape.admits(middle[None])[0] else points[-1]

@@ -7,6 +7,7 @@ which needs no derivative and never leaves its bracket, so that a kink or a jump
 from collections.abc import Callable, Iterable
 
 import numpy as np
+import sympy
 from scipy.optimize import minimize_scalar
 
 from sojourn.study.optimizing.landscape import Heights, Landscape, along
@@ -32,6 +33,11 @@ def grid(part: Range, count: int) -> np.ndarray:
     return np.unique(np.concatenate(parts))
 
 
+def scattered(dimensions: int, count: int) -> np.ndarray:
+    """A row of shares for each axis, which fill a cube evenly: multiples of square roots of primes, less whole parts."""
+    return np.outer(np.sqrt([float(sympy.prime(k + 1)) for k in range(dimensions)]), np.arange(1, count + 1)) % 1
+
+
 def last_usable(landscape: Landscape, inside: np.ndarray, outside: np.ndarray) -> np.ndarray:
     """How far the usable stretch reaches on the way from one point to another, to the last digit."""
     for _ in range(12):
@@ -48,7 +54,7 @@ def _valleys(values: np.ndarray, noise: np.ndarray) -> list[int]:
     before, middle, after = values[:-2], values[1:-1], values[2:]
     is_valley = (middle <= np.minimum(before, after)) & (middle + noise[1:-1] < np.maximum(before, after))
     is_valley &= np.isfinite(before) & np.isfinite(middle) & np.isfinite(after)
-    return sorted(np.flatnonzero(is_valley) + 1, key=lambda k: values[k])[:_VALLEYS]
+    return sorted(map(int, np.flatnonzero(is_valley) + 1), key=lambda k: values[k])[:_VALLEYS]
 
 
 class _Line:

@@ -130,7 +130,7 @@ def _has_slope(problem: Problem, point: np.ndarray, axis: int) -> bool:
     return False
 
 
-def _position(landscape: Landscape, point: np.ndarray, axis: int) -> Position:
+def _position(landscape: Landscape, point: np.ndarray, axis: int, is_continuous: bool) -> Position:
     problem, part, x = landscape.problem, landscape.problem.ranges[axis], point[axis]
     everywhere = np.unique(np.round(grid(part, 30))) if part.is_whole else grid(part, 120)
     if is_flat(landscape, point, axis, everywhere) and not _has_slope(problem, point, axis):
@@ -140,23 +140,18 @@ def _position(landscape: Landscape, point: np.ndarray, axis: int) -> Position:
             f"{problem.measure} has no best value: it improves as {part.name} comes to 0, which is "
             "not admissible or gives another value; give the range a positive lower end"
         )
-    return _position_in_range(landscape, point, axis)
+    if x in (part.low, part.high):
+        if not part.is_whole and x not in part.asked:
+            return "edge"
+        return "lower bound" if x == part.low else "upper bound"
+    if not (part.is_whole or is_continuous) and _jumps(landscape, point, axis):
+        return "jump"
+    return "edge" if np.any(np.isnan(landscape.at(_beside(landscape, point, axis, 3e-8)).cost)) else "interior"
 
 
 def _leads_to_zero(landscape: Landscape, point: np.ndarray, axis: int) -> bool:
     here, nearer = landscape.at(point), landscape.at(along(point, axis, [point[axis] / 100]))
     return bool(nearer.ranked[0] <= here.cost[0] + here.noise[0])
-
-
-def _position_in_range(landscape: Landscape, point: np.ndarray, axis: int) -> Position:
-    part, x = landscape.problem.ranges[axis], point[axis]
-    if x in (part.low, part.high):
-        if not part.is_whole and x not in part.asked:
-            return "edge"
-        return "lower bound" if x == part.low else "upper bound"
-    if not part.is_whole and _jumps(landscape, point, axis):
-        return "jump"
-    return "edge" if np.any(np.isnan(landscape.at(_beside(landscape, point, axis, 3e-8)).cost)) else "interior"
 
 
 def _active(landscape: Landscape, point: np.ndarray) -> list[str]:
@@ -192,7 +187,7 @@ def solve(problem: Problem) -> Outcome:
         point, proof = proved(landscape, point)
         _require_usable(landscape, point)
         point = _rounded(landscape, point if proof else _settled(landscape, point))
-        positions = {name: _position(landscape, point, axis) for axis, name in enumerate(problem.names)}
+        positions = {name: _position(landscape, point, k, proof is not None) for k, name in enumerate(problem.names)}
         beside = {axis: _beside(landscape, point, axis, 1e-3)[:, axis] for axis in problem.continuous}
         flat = [problem.names[k] for k in beside if is_flat(landscape, point, k, np.append(beside[k], point[k]))]
         active, absent = _active(landscape, point), _absent(problem, positions)

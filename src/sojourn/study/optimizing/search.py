@@ -6,17 +6,16 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.stats import qmc
 
 from sojourn.errors import SojournError
 from sojourn.study.optimizing.descent import descend, sharpen
 from sojourn.study.optimizing.landscape import Landscape, along
-from sojourn.study.optimizing.line_search import grid, line_search
+from sojourn.study.optimizing.line_search import grid, line_search, scattered
 
 #: The most combinations of whole numbers, when only those vary and when other parameters do too.
 MOST_WHOLE, MOST_MIXED = 100_000, 200
-#: The points of a scan: along the only parameter, along one of several, and in a box (as a power of 2).
-_LINE, _AXIS, _BOX_BITS = 600, 120, 11
+#: The points of a scan: along the only parameter, along one of several, and in a box.
+_LINE, _AXIS, _BOX = 600, 120, 2000
 #: The descents in a box, and the most rounds of scans along each axis after them.
 _STARTS, _ROUNDS = 6, 4
 #: For each parameter by its position, values at which the measure may jump or bend.
@@ -45,9 +44,8 @@ def _values(landscape: Landscape, axis: int, count: int, landmarks: Landmarks) -
 def _starts(landscape: Landscape, corner: np.ndarray) -> np.ndarray:
     """The best points of a scan of the box that have no better one nearby."""
     axes = landscape.problem.continuous
-    shares = qmc.Sobol(len(axes), scramble=False).random_base2(_BOX_BITS)
-    points = np.tile(corner, (2 * len(shares), 1))
-    for axis, column in zip(axes, shares.T, strict=True):
+    points = np.tile(corner, (2 * _BOX, 1))
+    for axis, column in zip(axes, scattered(len(axes), _BOX), strict=True):
         part = landscape.problem.ranges[axis]
         even = part.low + column * (part.high - part.low)
         points[:, axis] = np.append(even, np.quantile(grid(part, _LINE), column))
@@ -102,7 +100,7 @@ def glance(landscape: Landscape) -> np.ndarray:
     """The best of a few points, with the whole numbers at their upper ends."""
     ranges = landscape.problem.ranges
     points = np.tile([part.high for part in ranges], (64, 1))
-    for axis, shares in enumerate(qmc.Sobol(len(ranges), scramble=False).random_base2(6).T):
+    for axis, shares in enumerate(scattered(len(ranges), len(points))):
         if not ranges[axis].is_whole:
             points[:, axis] = np.quantile(grid(ranges[axis], _AXIS), shares)
     return points[_in_order(landscape, points)[0]]

@@ -80,7 +80,7 @@ class Witness:
                 raise UndecidedError("an iterated integral takes too long")
             ends = [math.inf if _is_infinite(end) else float(self._ball(end, point).real) for end in (low, high)]
             marks = np.concatenate([self._frozen[law].ppf([0, 0.01, 0.5, 0.99, 1]) for law in laws_in([atom])])
-            cuts = np.unique(np.clip([*ends, *marks], *ends))
+            cuts = np.unique(np.append(ends, marks).clip(ends[0], ends[1]))
 
             def integrand(t: float) -> float:
                 return float(self._ball(body, {**point, _TIME: Fraction(t)}).real)
