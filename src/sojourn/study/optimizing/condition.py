@@ -16,11 +16,10 @@ from sojourn.algebra.term import ONE, ZERO, Term, call, fold, from_sympy, names_
 from sojourn.algebra.text import text
 from sojourn.errors import SojournError
 from sojourn.formula.compact import compact
-from sojourn.formula.signs import oriented, sign_in
 from sojourn.formula.solved_model import SolvedModel
 from sojourn.laws.deterministic import Deterministic
 from sojourn.laws.law import General, Law
-from sojourn.solve.field import Field, Polynomial, factors
+from sojourn.solve.field import Field, Polynomial, Ratio, factors
 from sojourn.solve.infinities import is_singular
 from sojourn.spec import variants
 from sojourn.spec.record import ModelSpec
@@ -66,7 +65,7 @@ def _on_this_piece(term: Term, witness: Witness) -> Term:
     return fold([term], visit)[0]
 
 
-def _sides(term: Term, name: str, model: ModelSpec, witness: Witness) -> Displayed:
+def _sides(term: Term, name: str, witness: Witness) -> Displayed:
     """The equation `term` = 0, divided by all that the terms with the parameter have in common."""
     field = Field([term])
     moving = [name in symbols_in([atom]) for atom in field.atoms]
@@ -80,11 +79,16 @@ def _sides(term: Term, name: str, model: ModelSpec, witness: Witness) -> Display
         common = common.gcd(part)
     left = field.whole((field(term).numerator - constant) / common)
     right = field.whole(-constant) / field.whole(common)
+
+    def sign(polynomial: Polynomial) -> int:
+        return -1 if witness.value(field.term(polynomial)) < 0 else 1
+
     signs = {coefficient > 0 for coefficient in left.numerator.coeffs()}
     if signs == {False} or (signs != {True} and witness.value(right.term()) < 0):
         left, right = -left, -right
-    above, below = compact(oriented(right, model), (), sign_in(field, model))
-    return Displayed(compact(left, (), sign_in(field, model))[0], above / below)
+    turn = sign(right.denominator)
+    above, below = compact(Ratio(field, right.numerator * turn, right.denominator * turn), (), sign)
+    return Displayed(compact(left, (), sign)[0], above / below)
 
 
 def _size(equation: Displayed) -> int:
@@ -104,9 +108,7 @@ def _equation(model: ModelSpec, measure: str, name: str, witness: Witness) -> Di
     vanishing = [term for term in short if name in symbols_in([term]) and witness.changes_sign(term, name)]
     if len(vanishing) != 1:
         return None
-    equation = min(
-        (_sides(term, name, model, witness) for term in (_rewritten(vanishing[0], SF), *vanishing)), key=_size
-    )
+    equation = min((_sides(term, name, witness) for term in (_rewritten(vanishing[0], SF), *vanishing)), key=_size)
     is_right = witness.changes_sign(equation.name - equation.value, name)
     return equation if is_right and len(text(equation.name) + text(equation.value)) <= LONGEST else None
 

@@ -143,4 +143,7 @@ def sharpen(landscape: Landscape, point: np.ndarray) -> np.ndarray:
     if len(active) >= len(axes):
         return point
     found = _made_usable(landscape, _stationary(landscape, point, axes, active), point)
-    return found if landscape.at(found).ranked[0] <= before.cost[0] + before.noise[0] / 100 else point
+    allowance = (
+        before.noise[0] if len(active) else before.noise[0] / 100
+    )  # The rounding of a constraint moves the cost.
+    return found if landscape.at(found).ranked[0] <= before.cost[0] + allowance else point

@@ -8,19 +8,28 @@ from sojourn.study.optimizing.line_search import scattered
 _SHARES = np.linspace(0, 1, 65)[:, None, None]
 
 
+def _centre(landscape: Landscape, admissible: np.ndarray) -> np.ndarray:
+    """The middle of the admissible points in the largest box around `admissible` in which a scan finds several."""
+    axes, points = landscape.problem.continuous, np.tile(admissible, (256, 1))
+    for reach in 10.0 ** -np.arange(9):
+        for axis, shares in zip(axes, scattered(len(axes), len(points)), strict=True):
+            part, x = landscape.problem.ranges[axis], admissible[axis]
+            width = reach * (part.high - part.low)
+            low, high = max(part.low, x - width), min(part.high, x + width)
+            points[:, axis] = low + shares * (high - low)
+        inside = points[landscape.admits(points)]
+        if len(inside) > 8:
+            middle = inside.mean(axis=0)
+            return middle if landscape.admits(middle[None])[0] else inside[0]
+    return admissible
+
+
 class Extension:
     """Along each ray from a point well inside, the measures are mirrored at the edge, which keeps their slopes."""
 
     def __init__(self, landscape: Landscape, admissible: np.ndarray) -> None:
-        self.landscape, self._centre = landscape, admissible
-        if landscape.conditions:
-            axes, points = landscape.problem.continuous, np.tile(admissible, (257, 1))
-            for axis, shares in zip(axes, scattered(len(axes), len(points) - 1), strict=True):
-                part = landscape.problem.ranges[axis]
-                points[1:, axis] = part.low + shares * (part.high - part.low)
-            points = points[landscape.admits(points)]
-            middle = points.mean(axis=0)
-            self._centre = middle if landscape.admits(middle[None])[0] else points[-1]
+        self.landscape = landscape
+        self._centre = _centre(landscape, admissible) if landscape.conditions else admissible
 
     def admitted(self, points: np.ndarray) -> np.ndarray:
         """Each point, or the last admissible one on the way there from the centre."""

@@ -10,29 +10,24 @@ from collections.abc import Callable
 from fractions import Fraction
 from typing import Any, TypeAlias
 
-from flint import arb
+from flint import acb, arb
 from mpmath.ctx_iv import MPIntervalContext
 from mpmath.libmp import ComplexResult
 from scipy.optimize import brentq
 
 from sojourn.algebra.derivative import differentiate
-from sojourn.algebra.integrals import is_template
-from sojourn.algebra.term import ARITHMETIC, GROUP, Term, calls_in, fold, share, walk
+from sojourn.algebra.integrals import is_integral, is_template, parts_of
+from sojourn.algebra.term import ARITHMETIC, ONE, Term, calls_in, fold, share, symbol, symbols_in, walk
 from sojourn.errors import UndecidedError
 from sojourn.study.deciding.signs import enclosure, settled, sign_of
+from sojourn.study.optimizing.antiderivative import ELEMENTARY, Antiderivative
 
 #: One of mpmath's intervals, whose class belongs to its context.
 Interval: TypeAlias = Any
 
 _BITS = 128
-#: The operations on intervals that one proof may take.
-_OPERATIONS = 120_000
-_ELEMENTARY = ("exp", "log", "sqrt", GROUP)
-
-
-def _require_bounded_error(term: Term) -> None:
-    if any(map(is_template, calls_in([term]))):
-        raise UndecidedError("the error of a named integral is only an estimate")
+#: The operations on intervals that one proof may take, and what a value of an integral counts for.
+_OPERATIONS, _PER_INTEGRAL = 120_000, 300
 
 
 def root_between(term: Term, free: str, low: float, high: float) -> float:
@@ -56,15 +51,39 @@ def _middle(low: float, high: float) -> float:
     return (low + high) / 2 if 0.25 < low / high < 4 else math.copysign(abs(low) ** 0.5 * abs(high) ** 0.5, low)
 
 
+def _varying(term: Term) -> set[Term]:
+    nodes: set[Term] = set()
+    for node in walk([term]):
+        if node.op == "symbol" or not nodes.isdisjoint(node.args):
+            nodes.add(node)
+    return nodes
+
+
+def _has_integral(term: Term) -> bool:
+    return any(map(is_template, calls_in([term])))
+
+
+def _outline(term: Term) -> list[Term]:
+    """The nodes, but for those inside a constant that balls can give."""
+    varying = _varying(term)
+    return walk([term], lambda node: node not in varying and not _has_integral(node))
+
+
+def _is_elementary(term: Term) -> bool:
+    return all(node.op != "call" or node.value in ELEMENTARY for node in _varying(term))
+
+
 def _has_one_sign(interval: Interval) -> bool:
     return interval is not None and 0 not in interval
 
 
 class Isolator:
-    """For terms in the one symbol `free`. Where it cannot tell, or its work is spent, it raises UndecidedError."""
+    """For terms in the one symbol `free`, from `low` up. Where it cannot tell, it raises UndecidedError."""
 
-    def __init__(self, free: str) -> None:
-        self.free = free
+    def __init__(self, free: str, low: float) -> None:
+        self.free, self._least = free, low
+        #: For an integral: its values past the sliver at 0, that over the sliver, and its upper limit.
+        self._antiderivatives: dict[Term, tuple[Antiderivative, Interval, Term]] = {}
         self._context = MPIntervalContext()
         self._context.prec = _BITS
         self._left = _OPERATIONS
@@ -82,37 +101,53 @@ class Isolator:
         middle, radius = (self._context.ldexp(*map(int, part.man_exp())) for part in (ball.mid(), ball.rad()))
         return middle + radius * self._context.mpf([-1, 1])
 
-    def _value(self, term: Term, x: float) -> Interval:
-        if (term, x) not in self._values:
-            _require_bounded_error(term)
-            ball = enclosure(term, {self.free: Fraction(x)}, _BITS)
-            if not (ball.is_finite() and ball.imag.contains(0)):
-                raise UndecidedError("a part of the formula is not a real number")
-            self._values[term, x] = self._from_ball(ball.real)
-        return self._values[term, x]
+    def _ball(self, term: Term, x: float) -> acb:
+        ball = enclosure(term, {self.free: Fraction(x)}, _BITS)
+        if _has_integral(term) or not (ball.is_finite() and ball.imag.contains(0)):
+            raise UndecidedError("a part of the formula has no real value with a bounded error")
+        return ball
 
-    def _varying(self, term: Term) -> set[Term]:
-        nodes: set[Term] = set()
-        for node in walk([term]):
-            if node.op == "symbol" or not nodes.isdisjoint(node.args):
-                nodes.add(node)
-        return nodes
+    def _integral(self, atom: Term, x: float) -> Interval:
+        """Of an elementary function from 0. A sliver at 0, where it need not be analytic, is bounded by its range."""
+        if atom not in self._antiderivatives:
+            body, low, high = parts_of(atom, symbol(self.free))
+            is_plain = self.free not in symbols_in(parts_of(atom, ONE)[:1]) and _is_elementary(body)
+            end = self._least if high.op == "symbol" else 0.0
+            if high.op == "number":
+                end = float(high.value)
+            if not (is_plain and low.equals(0) and end > 0):
+                raise UndecidedError("the error of this integral is only an estimate")
+            varying, sliver = _varying(body), end * 2.0**-60
+            constants = {node: self._ball(node, 0) for node in _outline(body) if node not in varying}
+            first = self.range(body, 0, sliver)
+            if first is None:
+                raise UndecidedError("an integrand is not bounded")
+            self._antiderivatives[atom] = Antiderivative(body, constants, Fraction(sliver)), first * sliver, high
+        antiderivative, first, high = self._antiderivatives[atom]
+        self._charge(_PER_INTEGRAL)
+        rest = antiderivative.at(Fraction(x if high.op == "symbol" else high.value))
+        if not rest.is_finite():
+            raise UndecidedError("an integral is not finite")
+        return first + self._from_ball(rest)
+
+    def _value(self, node: Term, x: float) -> Interval:
+        if (node, x) not in self._values:
+            found = self._integral(node, x) if is_integral(node) else self._from_ball(self._ball(node, x).real)
+            self._values[node, x] = found
+        return self._values[node, x]
 
     def _prepare(self, term: Term) -> None:
         """Enclose the constant parts once, and differentiate the functions that intervals do not know."""
-        _require_bounded_error(term)
-        varying = self._varying(term)
-        nodes = walk([term], lambda node: node not in varying)
+        varying, nodes = _varying(term), _outline(term)
         self._sizes[term] = len(nodes)
         for node in nodes:
-            if node not in varying:
+            is_special = node.op == "call" and node.value not in ELEMENTARY
+            if node not in varying and (is_special or not _has_integral(node)):
                 self._constants[node] = self._value(node, 0.0)
-            elif node.op == "call" and node.value not in _ELEMENTARY:
-                if node.value == "step":
-                    raise UndecidedError("the formula jumps")
+            elif is_special:
                 slope = self._slopes[node] = differentiate(node, self.free)
-                if any(part.op == "call" and part.value not in _ELEMENTARY for part in self._varying(slope)):
-                    raise UndecidedError("the derivative of a function in the formula is not elementary")
+                if node.value == "step" or not _is_elementary(slope):
+                    raise UndecidedError("a function in the formula jumps, or its derivative is not elementary")
 
     def _by_its_slope(self, node: Term, low: float, high: float) -> Interval:
         slope, first, last = self.range(self._slopes[node], low, high), self._value(node, low), self._value(node, high)
@@ -168,8 +203,11 @@ class Isolator:
         self._cover(low, high, lambda a, b: self.range(term, a, b) is not None)
 
     def sign(self, term: Term, x: float) -> int:
-        _require_bounded_error(term)
-        sign = sign_of(settled(term, {self.free: Fraction(x)}))
+        if _has_integral(term):
+            value = self.range(term, x, x)
+            sign = (1 if value.a > 0 else -1) if _has_one_sign(value) else None
+        else:
+            sign = sign_of(settled(term, {self.free: Fraction(x)}))
         if sign is None:
             raise UndecidedError("a sign is undecided")
         return sign

@@ -24,7 +24,7 @@ NOISE = 1e-11
 #: A weak inequality holds if it is missed by less than this share of its terms.
 ROUNDING = 1e-14
 #: A probability above this is replaced by its complement, whose digits still tell one point from another.
-_NEAR_ONE = 0.999
+_NEAR_ONE = 0.99
 
 
 class Heights(NamedTuple):

@@ -34,7 +34,7 @@ def grid(part: Range, count: int) -> np.ndarray:
 
 
 def scattered(dimensions: int, count: int) -> np.ndarray:
-    """A row of shares for each axis, which fill a cube evenly: multiples of square roots of primes, less whole parts."""
+    """A row of shares for each axis, which fill a cube evenly: the fractions of multiples of roots of primes."""
     return np.outer(np.sqrt([float(sympy.prime(k + 1)) for k in range(dimensions)]), np.arange(1, count + 1)) % 1
 
 

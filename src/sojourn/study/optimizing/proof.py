@@ -44,7 +44,7 @@ class _Course:
 
     def __init__(self, section: Section) -> None:
         self.free, self.low, self.high = section.free, section.range.low, section.range.high
-        self.isolator = Isolator(section.free)
+        self.isolator = Isolator(section.free, self.low)
         self._roots: dict[str, set[float]] = {}
 
     def roots(self, field: Field, polynomial: Polynomial) -> set[float]:
