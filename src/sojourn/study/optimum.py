@@ -77,7 +77,11 @@ def _grounds(problem: Problem, outcome: Outcome) -> Iterator[Line]:
         if proof.isolated:
             roots = {0: "no root", 1: "just one root"}.get(proof.roots, f"just {proof.roots} roots")
             reasons += [", and then " if reasons else "", "the derivative in ", symbol(proof.isolated)]
-            reasons.append(f" has {roots} inside the range")
+            if proof.within:
+                reasons += [f" has {roots} between ", proof.within[0], " and ", proof.within[1]]
+                reasons.append(f", and in the rest of the range the {problem.measure} is worse")
+            else:
+                reasons.append(f" has {roots} inside the range")
             reasons.append(", and every root of a constraint is known" if outcome.active else "")
         yield ("The optimum is proved global: ", *reasons, ".")
     elif _is_proved(problem, outcome):

@@ -16,7 +16,7 @@ _BITS, _MOST_EVALUATIONS = 64, 4000
 class Antiderivative:
     """Of `body`, a term in one symbol and in the `constants`, from a positive `start`.
 
-    FLINT's Gauss-Legendre rule bounds its error wherever the integrand is analytic. Each value builds on an earlier one.
+    FLINT's Gauss-Legendre rule bounds its error wherever the integrand is analytic. Each value adds to an earlier one.
     """
 
     def __init__(self, body: Term, constants: dict[Term, acb], start: Fraction) -> None:
@@ -38,7 +38,9 @@ class Antiderivative:
         return fold([self._body], visit, self._constants)[0]
 
     def at(self, x: Fraction) -> arb:
-        """`x` is not below the start. The ball is not finite if the integrand is not real."""
+        """The ball is not finite if `x` is below the start, or the integrand is not real."""
+        if x < min(self._values):
+            return arb("nan")
         low = max(known for known in self._values if known <= x)
         with working_precision(_BITS + 32):
             while low < x:

@@ -88,7 +88,8 @@ def _sides(term: Term, name: str, witness: Witness) -> Displayed:
         left, right = -left, -right
     turn = sign(right.denominator)
     above, below = compact(Ratio(field, right.numerator * turn, right.denominator * turn), (), sign)
-    return Displayed(compact(left, (), sign)[0], above / below)
+    sides = [compact(side, (), sign)[0] for side in ([left] if right else [left, -left])]
+    return Displayed(min(sides, key=lambda side: (text(side).startswith("-"), operations(side))), above / below)
 
 
 def _size(equation: Displayed) -> int:
@@ -113,7 +114,7 @@ def _equation(model: ModelSpec, measure: str, name: str, witness: Witness) -> Di
     return equation if is_right and len(text(equation.name) + text(equation.value)) <= LONGEST else None
 
 
-def _with_open_rivals(model: ModelSpec, varied: set[str], name: str) -> tuple[ModelSpec, dict[str, Law]]:
+def _with_open_rivals(model: ModelSpec, name: str) -> tuple[ModelSpec, dict[str, Law]]:
     """The model without the named laws that race a fixed time which holds `name`, and those laws by their symbols."""
     timers = {c for c, law in model.clocks.items() if isinstance(law, Deterministic) and name in _names(law)}
     states = {edge.source for edge in model.edges if edge.clock in timers}
@@ -123,7 +124,7 @@ def _with_open_rivals(model: ModelSpec, varied: set[str], name: str) -> tuple[Mo
     named: dict[str, Law] = {}
     for clock, law in model.clocks.items():
         is_plain = isinstance(law, General | Deterministic) or law.phases == 1
-        if clock in rivals and not is_plain and varied.isdisjoint(_names(law)):
+        if clock in rivals and not is_plain and name not in _names(law):
             letter = fresh_name("G", {*taken, *named})
             opened[clock], named[letter] = General(letter), law
     return variants.with_laws(model, opened) if opened else model, named
@@ -197,7 +198,7 @@ def condition_for(problem: Problem, optimum: Mapping[str, float], name: str) -> 
     """None unless a short one is found, whose two sides are seen to cross at the optimum."""
     for model in _models(problem, optimum):
         with contextlib.suppress(SojournError):
-            opened, named = _with_open_rivals(model, {*problem.names}, name)
+            opened, named = _with_open_rivals(model, name)
             equation = named and _equation(opened, problem.measure, name, Witness(problem, optimum, named))
             if equation and laws_in([equation.name]) and _is_told(equation, named):
                 return _in_words(equation, opened, named)

@@ -27,7 +27,7 @@ Interval: TypeAlias = Any
 
 _BITS = 128
 #: The operations on intervals that one proof may take, and what a value of an integral counts for.
-_OPERATIONS, _PER_INTEGRAL = 120_000, 300
+_OPERATIONS, _PER_INTEGRAL = 60_000, 200
 
 
 def root_between(term: Term, free: str, low: float, high: float) -> float:
@@ -78,10 +78,13 @@ def _has_one_sign(interval: Interval) -> bool:
 
 
 class Isolator:
-    """For terms in the one symbol `free`, from `low` up. Where it cannot tell, it raises UndecidedError."""
+    """For terms in the one symbol `free`. Where it cannot tell, it raises UndecidedError.
 
-    def __init__(self, free: str, low: float) -> None:
-        self.free, self._least = free, low
+    Integrals up to `free` keep their digits down to `least`.
+    """
+
+    def __init__(self, free: str, least: float) -> None:
+        self.free, self._least = free, least
         #: For an integral: its values past the sliver at 0, that over the sliver, and its upper limit.
         self._antiderivatives: dict[Term, tuple[Antiderivative, Interval, Term]] = {}
         self._context = MPIntervalContext()
@@ -124,8 +127,11 @@ class Isolator:
                 raise UndecidedError("an integrand is not bounded")
             self._antiderivatives[atom] = Antiderivative(body, constants, Fraction(sliver)), first * sliver, high
         antiderivative, first, high = self._antiderivatives[atom]
+        limit = Fraction(x if high.op == "symbol" else high.value)
+        if limit == 0:
+            return self._context.mpf(0)
         self._charge(_PER_INTEGRAL)
-        rest = antiderivative.at(Fraction(x if high.op == "symbol" else high.value))
+        rest = antiderivative.at(limit)
         if not rest.is_finite():
             raise UndecidedError("an integral is not finite")
         return first + self._from_ball(rest)
@@ -198,6 +204,30 @@ class Isolator:
                 if high - low < max(1e-12 * abs(middle), 1e-100):
                     raise UndecidedError("a root is not simple, or the formula is not finite")
                 pending += [(middle, high), (low, middle)]
+
+    def exceeds(self, above: Term, below: Term, x: float, low: float, high: float) -> bool:
+        """Whether a fraction is seen to be higher than at `x` from `low` to `high`, wherever it is defined."""
+        level = self.range(above / below, x, x)
+
+        def is_higher(a: float, b: float) -> bool:
+            top, bottom = self.range(above, a, b), self.range(below, a, b)
+            if top is None or bottom is None or bottom.a < 0 < bottom.b:
+                return False
+            return bool((top - level * bottom).a > 0 if bottom.a >= 0 else (top - level * bottom).b < 0)
+
+        def is_settled(a: float, b: float) -> bool:
+            if is_higher(a, b):
+                return True
+            if not is_higher((a + b) / 2, (a + b) / 2):
+                raise UndecidedError("the fraction may be lower")
+            return False
+
+        try:
+            if level is not None:
+                self._cover(low, high, is_settled)
+        except UndecidedError:
+            return False
+        return level is not None
 
     def require_continuous(self, term: Term, low: float, high: float) -> None:
         self._cover(low, high, lambda a, b: self.range(term, a, b) is not None)

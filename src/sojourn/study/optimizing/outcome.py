@@ -174,7 +174,7 @@ def _absent(problem: Problem, positions: Mapping[str, Position]) -> list[str]:
 
 def _warn_of_refusals(landscape: Landscape) -> None:
     """A few refused points are ties of fixed times, beside which the search has looked. More are a gap in it."""
-    if len(landscape.refusals) > 4:
+    if len({tuple(f"{x:.6g}" for x in point) for point in landscape.refusals}) > 4:
         point, cause = next(iter(landscape.refusals.items()))
         place = _place(landscape.problem.values_at(point))
         warn(f"the search leaves out {len(landscape.refusals):,} points that have no value, such as {place}: {cause}")

@@ -22,6 +22,7 @@ from sojourn.formula.compact import compact
 from sojourn.formula.solved_model import SolvedModel
 from sojourn.solve.budget import modest
 from sojourn.solve.field import Field, Polynomial, Ratio, by_powers, factors
+from sojourn.study.deciding.crossings import Span
 from sojourn.study.deciding.differences import MOST_TERMS
 from sojourn.study.deciding.positivity import prove
 from sojourn.study.deciding.region import Inequality, region_of
@@ -34,17 +35,19 @@ from sojourn.study.optimizing.section import Section, explicit, named_model, slo
 class Proof(NamedTuple):
     #: The parameters in which the measure is monotone throughout the box.
     monotone: Sequence[str]
-    #: The one other parameter, if there is one, and how many roots the derivative in it has inside its range.
+    #: The one other parameter, if there is one, and how many roots the derivative in it has.
     isolated: str | None = None
     roots: int = 0
+    #: The part of its range that those roots were counted in, if the measure is proved worse in the rest.
+    within: Span | None = None
 
 
 class _Course:
     """The roots and signs of ratios along a section."""
 
-    def __init__(self, section: Section) -> None:
-        self.free, self.low, self.high = section.free, section.range.low, section.range.high
-        self.isolator = Isolator(section.free, self.low)
+    def __init__(self, free: str, span: Span) -> None:
+        self.free, (self.low, self.high) = free, span
+        self.isolator = Isolator(free, self.low)
         self._roots: dict[str, set[float]] = {}
 
     def roots(self, field: Field, polynomial: Polynomial) -> set[float]:
@@ -103,9 +106,11 @@ def _least(course: _Course, section: Section, candidates: Sequence[float]) -> fl
     return None
 
 
-def _along(landscape: Landscape, section: Section, constraints: Sequence[str]) -> tuple[np.ndarray, int | None]:
-    """The best point of a section under these constraints. If it is proved, also how many roots the derivative has."""
-    course, slope = _Course(section), section.slope_ratio
+def _along(
+    landscape: Landscape, section: Section, constraints: Sequence[str], span: Span
+) -> tuple[np.ndarray, int | None]:
+    """The best point of `span` under these constraints. If it is proved, also how many roots the derivative has."""
+    course, slope = _Course(section.free, span), section.slope_ratio
     if not slope or "step" in calls_in([section.cost]):
         raise UndecidedError("the derivative is too long, or it is zero, or the formula jumps")
     course.continuous(section.cost)
@@ -131,6 +136,35 @@ def _along(landscape: Landscape, section: Section, constraints: Sequence[str]) -
     if point is None or _is_better(landscape, lowest, point):
         return lowest, None
     return point, len(stationary - {course.low, course.high})
+
+
+def _trimmed(section: Section) -> Span:
+    """The range without the far parts where the cost is proved higher than at the section's point.
+
+    A tail in which every term of the derivative vanishes is hard to isolate, but easy to bound.
+    """
+    x, (low, high) = float(section.point[section.axis]), section.span
+    ratio = Field([section.cost], modest())(section.cost)
+    sides = ratio.field.term(ratio.numerator), ratio.field.term(ratio.denominator)
+    near, far = float(f"{x / 2:.2g}"), float(f"{2 * x:.2g}")
+    if low < near < x and Isolator(section.free, low or near * 1e-6).exceeds(*sides, x, low, near):
+        low = near
+    if x < far < high and Isolator(section.free, x).exceeds(*sides, x, far, high):
+        high = far
+    return low, high
+
+
+def _isolated(
+    landscape: Landscape, section: Section, constraints: Sequence[str]
+) -> tuple[np.ndarray, int | None, Span | None]:
+    """As `_along`, for the whole range, or else for the part that a bound on the cost leaves."""
+    try:
+        return *_along(landscape, section, constraints, section.span), None
+    except UndecidedError:
+        span = _trimmed(section) if landscape.at(section.point).usable[0] else section.span
+        if span == section.span:
+            raise
+    return *_along(landscape, section, constraints, span), span
 
 
 def _monotone(landscape: Landscape, point: np.ndarray) -> list[int]:
@@ -175,9 +209,9 @@ def proved(landscape: Landscape, point: np.ndarray) -> tuple[np.ndarray, Proof |
             return point, Proof(monotone) if not others and landscape.at(point).usable[0] else None
         # What is best without the constraints is best with them if it meets them.
         constraints = [] if pinned else [constraint.measure for constraint in problem.constraints]
-        best, roots = _along(landscape, Section(problem, point, others[0]), constraints)
+        best, roots, within = _isolated(landscape, Section(problem, point, others[0]), constraints)
     except SojournError:
         return point, None
     if roots is None:
         return best if _is_better(landscape, best, point) else point, None
-    return best, Proof(monotone, problem.names[others[0]], roots)
+    return best, Proof(monotone, problem.names[others[0]], roots, within)

@@ -69,7 +69,7 @@ class Section:
     def __init__(self, problem: Problem, point: np.ndarray, axis: int) -> None:
         self.problem, self.point, self.axis = problem, point, axis
         self.range = problem.ranges[axis]
-        self.free = self.range.name
+        self.free, self.span = self.range.name, (self.range.low, self.range.high)
 
     @cached_property
     def solved(self) -> SolvedModel:
