@@ -147,11 +147,10 @@ class _Nodes:
             self.ages[clock] = age
             density, self.survival[clock] = timer.at(age, nested.possible)
             if clock in self.leg.running:
-                self.firing[clock] = np.where(panels.side[:, None], density * self.step, 0).astype(
-                    nested.dtype, copy=False
-                )
+                chance = np.where(panels.side[:, None], density * self.step, 0).astype(nested.dtype, copy=False)
                 if timer.atom_count:
-                    self.firing[clock][:, :1] += timer.mass(cuts.striking(clock, panels), self.point)
+                    chance[:, :1] += timer.mass(cuts.striking(clock, panels), self.point)
+                self.firing[clock] = chance
 
     def _factor(self, flow: Flow) -> np.ndarray:
         product = self.firing[flow.clock]
