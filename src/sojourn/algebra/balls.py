@@ -29,7 +29,7 @@ Erlang: TypeAlias = Callable[[str], tuple[int, Enclosure]]
 _CALLS: dict[tuple[Hashable, ...], Any] = {}
 _MOST_CALLS = 10_000
 #: The highest precision of a quadrature in balls. Each takes some seconds there.
-_MOST_BITS_OF_SINGLE, _MOST_BITS_OF_DOUBLE = 2200, 180
+_MOST_BITS_OF_SINGLE, _MOST_BITS_OF_DOUBLE = 2200, 150
 
 
 def _remembered(what: Hashable, args: Iterable[Enclosure], find: Callable[[], T]) -> T:

@@ -60,10 +60,28 @@ def _may_be_singular(body: Term, variable: str, limit: Term) -> bool:
     return any(sympy.expand(to_sympy(arg)) == 0 for arg in substitute(arguments, {variable: limit}))
 
 
+def _with_density_at_rest(parts: Parts, variable: str, name: str) -> Parts:
+    """Over u = t + d, if the one unspecified density that moves with `name` is f(t + d). It may have no derivative."""
+    densities = [node for node in walk([parts.body]) if node.op == "call" and law_call(node.value).kind == PDF]
+    ages = [node.args[0] for node in densities if variable in symbols_in([node])]
+    if len(ages) != 1 or name not in symbols_in(ages):
+        return parts
+    x = sympy.Symbol(variable)
+    shift, rest = to_sympy(ages[0]).as_independent(x, as_Add=True)
+    body, low, high = map(to_sympy, parts)
+    if rest == x:
+        return Parts(
+            *map(from_sympy, (body.xreplace({x: x - shift}), low + shift, high if high == sympy.oo else high + shift))
+        )
+    if rest == -x and high != sympy.oo:
+        return Parts(*map(from_sympy, (body.xreplace({x: shift - x}), shift - high, shift - low)))
+    return parts
+
+
 def _of_integral(atom: Term, name: str) -> Term:
     """By Leibniz's rule. If a limit moves where a density may be infinite, the range is first made a fixed one."""
     variable = symbol(fresh_name("#u", symbols_in([atom])))
-    body, low, high = parts_of(atom, variable)
+    body, low, high = _with_density_at_rest(parts_of(atom, variable), variable.value, name)
     moving = [(limit, sign) for limit, sign in ((high, 1), (low, -1)) if name in symbols_in([limit])]
     if any(_may_be_singular(body, variable.value, limit) for limit, _ in moving):
         length = ONE if to_sympy(high) == sympy.oo else high - low

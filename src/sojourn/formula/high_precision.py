@@ -32,7 +32,7 @@ _ZERO_BITS = 1200
 #: The right bits that do for a float where iterated integrals give no more: a relative 3e-11.
 _FLOAT_BITS = 35
 #: Up to this many right bits, a double integral is worth taking in balls.
-_MOST_THOROUGH_BITS = 145
+_MOST_THOROUGH_BITS = 92
 
 
 def specialise(term: Term, laws: Mapping[str, Law]) -> Term:
@@ -65,8 +65,8 @@ def _radii(term: Term, point: Mapping[str, Fraction], thorough: bool) -> dict[Te
 
 def _out_of_reach(digits: int) -> TooLargeError:
     return TooLargeError(
-        f"the integrals of the formula do not give {digits} digits here. A single integral has up to 600, a double one "
-        "40, a triple one 10 and a deeper one none, less those that cancel; ask for fewer digits, or give the clocks "
+        f"the integrals of the formula do not give {digits} digits here. A single integral has at most 600, a double one "
+        "about 20, a triple one 10 and a deeper one none, less those that cancel; ask for fewer digits, or give the clocks "
         "Erlang laws, whose integrals are exact"
     )
 
@@ -92,6 +92,7 @@ def _settled(term: Term, point: Mapping[str, Fraction], digits: int, exact: bool
                 return math.nan
             before, radii = radii, _radii(term, point, thorough) if is_costly else {}
             has_stalled = any(atom in before and not 1024 * radius < before[atom] for atom, radius in radii.items())
+            has_stalled |= has_iterated(atom for atom, radius in radii.items() if not radius.is_finite())
             if value.is_finite() and value.real.rel_accuracy_bits() >= (enough if has_stalled else wanted):
                 return _midpoint(value, bits)
             tiny = value.is_finite() and abs(value) < arb(2) ** -(_ZERO_BITS + wanted)

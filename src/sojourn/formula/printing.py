@@ -4,13 +4,13 @@ import re
 
 import sympy
 
-from sojourn.algebra.functions import with_derivatives
-from sojourn.algebra.integrals import opened, spelled
+from sojourn.algebra.integrals import spelled
 from sojourn.algebra.latex import Typesetter
 from sojourn.algebra.parser import parameter_name
 from sojourn.algebra.steps import Steps, name_integrals, name_parts
 from sojourn.algebra.symbols import SymbolTable
-from sojourn.algebra.term import Term, symbol, to_sympy
+from sojourn.algebra.sympy_forms import as_sympy
+from sojourn.algebra.term import Term, symbol
 from sojourn.algebra.text import ATOM, binding, steps_text
 from sojourn.algebra.text import text as term_text
 from sojourn.errors import SojournError, unknown, warn
@@ -40,7 +40,7 @@ def latex(formula: Forms, form: str | None, names: tuple[str, str] | None) -> st
 def in_own_symbols(model: ModelSpec, term: Term) -> sympy.Expr:
     """`term` in SymPy, with the symbols that the user built the model from."""
     own = {sympy.Symbol(name): given for name, given in model.own_symbols.items()}
-    return with_derivatives(opened(to_sympy(term), [*model.accepted, *model.parameters]).xreplace(own))
+    return as_sympy(term, [*model.accepted, *model.parameters]).xreplace(own)
 
 
 def is_short(formula: Forms) -> bool:

@@ -40,7 +40,7 @@ _EXACT_BITS, _LIMIT_BITS = 50, 24
 #: A limit is approached to 2 to the minus each of these in turn.
 _DISTANCES = (40, 120, 400)
 #: The same three, where values have only the digits of floats.
-_FLOAT_BITS, _COARSE_BITS, _COARSE_DISTANCES = 28, 10, (4, 15, 22)
+_FLOAT_BITS, _COARSE_BITS, _COARSE_DISTANCES = 28, 10, (2, 13, 19)
 #: What floating point is trusted to: a relative error, and a range.
 _FLOAT_ERROR, _FLOAT_RANGE = 1e-7, 1e250
 
@@ -148,6 +148,12 @@ def _is_far_smaller(smaller: Enclosure, larger: Enclosure) -> bool:
         return bool(abs(acb(smaller)) * 1024 < abs(acb(larger)))
 
 
+def _extrapolated(sequence: Callable[[fmpq], Enclosure], small: fmpq) -> Enclosure:
+    """By one step of Richardson's, since values with few digits cannot come near."""
+    with working_precision(128):
+        return 2 * sequence(small / 2) - sequence(small)
+
+
 def is_limit(
     region: ProbeRegion, probe: Probe, term: Term, sequence: Callable[[fmpq], Enclosure], coarse: bool = False
 ) -> Verdict:
@@ -158,7 +164,8 @@ def is_limit(
     found = None if term is INFINITY or negated else settled(region, lambda: probe(term))
     verdict, before = Verdict.OPEN, None
     for distance in _COARSE_DISTANCES if coarse else _DISTANCES:
-        near = settled(region, partial(sequence, fmpq(1, 2) ** distance))
+        small = fmpq(1, 2) ** distance
+        near = _extrapolated(sequence, small) if coarse else settled(region, partial(sequence, small))
         if not acb(near).is_finite():
             return Verdict.OPEN
         if found is None:

@@ -11,7 +11,7 @@ import sympy
 
 from sojourn.algebra.formula_reader import read_formula
 from sojourn.algebra.integrals import settled
-from sojourn.algebra.sympy_reader import as_text
+from sojourn.algebra.sympy_forms import as_text
 from sojourn.algebra.term import Term, from_sympy, substitute, symbols_in, to_sympy, walk
 from sojourn.errors import SojournError, TooLargeError, UndecidedError, excerpt
 from sojourn.formula.series import put

@@ -1,16 +1,23 @@
-"""A user's SymPy expression as the text of a formula, so that one reader holds both to the same rules."""
+"""Formulas in SymPy's own integrals, steps and derivatives, as users give and get them."""
+
+from collections.abc import Collection
 
 import sympy
+from flint import acb
 from sympy.core.function import AppliedUndef
 
-from sojourn.algebra.functions import FUNCTIONS, step
-from sojourn.algebra.integrals import integral
+from sojourn.algebra.balls import balls
+from sojourn.algebra.functions import FUNCTIONS, step, with_derivatives
+from sojourn.algebra.integrals import integral, opened
 from sojourn.algebra.parser import parameter_name
-from sojourn.algebra.term import from_sympy
+from sojourn.algebra.precision import working_precision
+from sojourn.algebra.term import Term, from_sympy, to_sympy
 from sojourn.algebra.text import text
 from sojourn.errors import SojournError, excerpt
 
 _CONSTANTS = (sympy.E, sympy.pi, sympy.I, sympy.EulerGamma, sympy.oo, -sympy.oo, sympy.nan)
+#: The working precision that `evalf` stays below at its default of 15 digits, and the bits that must then be right.
+_DEFAULT_BITS, _RIGHT_BITS = 90, 35
 
 
 def _derivative(expr: sympy.Derivative, point: sympy.Expr) -> sympy.Expr:
@@ -43,10 +50,33 @@ def _plain(expr: sympy.Expr) -> sympy.Expr:
 
 
 def as_text(expr: sympy.Expr) -> str:
-    """The text that `read_formula` reads as `expr`.
+    """The text that `read_formula` reads as `expr`, so that one reader holds both to the same rules.
 
     >>> t = sympy.Symbol("t")
     >>> as_text(sympy.Integral(sympy.Function("F_sf")(t), (t, 0, sympy.oo)) / 2)
     'integral(F_sf(t), t, 0, inf)/2'
     """
     return text(from_sympy(_plain(expr)))
+
+
+class Integral(sympy.Integral):
+    """An iterated integral, which SymPy's own `evalf` would leave as it is. Ten digits or more are right."""
+
+    def _eval_evalf(self, prec: int) -> sympy.Expr | None:
+        if self.free_symbols or self.has(AppliedUndef) or prec > _DEFAULT_BITS:
+            return None
+        with working_precision(128):
+            value = acb(balls([from_sympy(_plain(self))], {})[0])
+            if value.rel_accuracy_bits() < _RIGHT_BITS:
+                return None
+            real, imaginary = (sympy.Float(x.mid().str(40, radius=False), 40) for x in (value.real, value.imag))
+        return real + sympy.I * imaginary
+
+
+def as_sympy(term: Term, taken: Collection[str]) -> sympy.Expr:
+    """`term` in what SymPy can work on. No variable of an integral is among `taken`."""
+    expr = with_derivatives(opened(to_sympy(term), taken))
+    iterated = [
+        part for part in expr.atoms(sympy.Integral) if len(part.limits) > 1 or part.function.has(sympy.Integral)
+    ]
+    return expr.xreplace({part: Integral(*part.args) for part in iterated})
