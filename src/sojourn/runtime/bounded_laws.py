@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .law import Branch, ByQuantile, Discounted, Law
+from .law import Branch, ByQuantile, Law
 from .numeric_types import Frozen, Numbers, real
 from .uniformization import Uniformized
 
@@ -13,7 +13,7 @@ from .uniformization import Uniformized
 @dataclass(frozen=True)
 class Deterministic(Law):
     value: Numbers
-    is_fixed = has_rational_mean = has_discounted_firing = True
+    is_fixed = has_rational_mean = True
     batch = 2048
 
     def mean(self) -> Numbers:
@@ -38,9 +38,6 @@ class Deterministic(Law):
     def branches(self) -> list[Branch]:
         return [Branch(1.0, self.value, ())]
 
-    def discounted_firing(self, block: Discounted) -> np.ndarray:
-        return block.at(self.value)
-
     def integrate(self, chain: Uniformized) -> np.ndarray:
         return chain.mix(np.reshape(self.value, (1, -1)), 1.0)
 
@@ -50,7 +47,7 @@ class Uniform(ByQuantile):
     low: Numbers
     high: Numbers
     families = ("uniform",)
-    has_rational_mean = has_discounted_firing = True
+    has_rational_mean = True
 
     @classmethod
     def from_family(cls, shapes: Sequence[Numbers], shift: Numbers, scale: Numbers) -> Law | None:
@@ -94,6 +91,3 @@ class Uniform(ByQuantile):
 
     def simplest(self) -> Law:
         return Deterministic(self.low) if self.low == self.high else self
-
-    def discounted_firing(self, block: Discounted) -> np.ndarray:
-        return block.through(block.at(self.low) - block.at(self.high)) / (self.high - self.low)

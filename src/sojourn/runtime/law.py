@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Any, ClassVar, NamedTuple, Protocol, TypeAlias
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -16,16 +16,6 @@ from .uniformization import WORKSPACE, Uniformized, start_rows
 BY_FAMILY: dict[str, type["Law"]] = {}
 #: The probability below each landmark, and that above it.
 LEVELS = [(p, 1 - p) for p in (1e-12, 1e-6, 1e-2, 0.2, 0.5)] + [(1 - q, q) for q in (0.2, 1e-2, 1e-6, 1e-16)]
-
-
-class Discounted(Protocol):
-    """A block with rate matrix Q, at several arguments s of a Laplace transform."""
-
-    def at(self, time: Numbers) -> np.ndarray:
-        """The start rows of exp((Q - sI) time)."""
-
-    def through(self, rows: np.ndarray) -> np.ndarray:
-        """`rows` times the inverse of sI - Q."""
 
 
 class Branch(NamedTuple):
@@ -55,8 +45,6 @@ class Law:
     is_fixed: ClassVar[bool] = False
     #: Whether `mean` uses only + - * /, so that a parameter can be seen to cancel from it.
     has_rational_mean: ClassVar[bool] = False
-    #: Whether the law writes `discounted_firing`.
-    has_discounted_firing: ClassVar[bool] = False
     #: The points that are integrated at a time.
     batch: ClassVar[int] = 256
     #: The trapezoid rule squares its error when the step is halved, so this much change leaves twelve digits.
@@ -129,10 +117,6 @@ class Law:
     def as_erlang(self) -> tuple[int, Numbers] | None:
         """At one point: the number of phases and their rate, if the law is an Erlang law with few enough."""
         return None
-
-    def discounted_firing(self, block: Discounted) -> np.ndarray:
-        """At one point: the start rows of E[exp((Q - sI)X)], in closed form."""
-        raise NotImplementedError
 
     def kind(self) -> str:
         """What tells this law from another that has the same parameters."""

@@ -17,7 +17,7 @@ from .continuous_laws import (
     Weibull,
     ends_in_infinity,
 )
-from .law import BY_FAMILY, ByQuantile, Discounted, Law
+from .law import BY_FAMILY, ByQuantile, Law
 from .numeric_types import Family, Frozen, Numbers, imag, real
 from .phase_laws import Lindley, PhaseType, phase_type
 from .phases import erlang_expectations
@@ -31,7 +31,6 @@ __all__ = [
     "AccuracyWarning",
     "ByQuantile",
     "Deterministic",
-    "Discounted",
     "Distribution",
     "Gamma",
     "Grid",
