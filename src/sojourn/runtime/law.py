@@ -95,6 +95,10 @@ class Law:
         """The law as a mixture of delayed sums."""
         return [Branch(1.0, 0.0, (self,))]
 
+    def mirrored(self) -> "Law | None":
+        """The law of what a bounded time lacks of its bound, if that is known. It keeps the digits near the bound."""
+        return None
+
     def by_parts(self, block: Block[Numbers], expect: "ExpectPart") -> Expectations[Numbers]:
         """The block's expectations, put together from those that `expect` gives for the laws that have no parts."""
         return expect(self, block)

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from .continuous_laws import (
     Weibull,
     ends_in_infinity,
 )
-from .law import BY_FAMILY, ByQuantile, Law
+from .law import BY_FAMILY, LEVELS, Branch, ByQuantile, Law
 from .numeric_types import Family, Frozen, Numbers, imag, real
 from .phase_laws import Lindley, PhaseType, phase_type
 from .phases import erlang_expectations
@@ -54,6 +54,13 @@ _UNTRUNCATED = {"truncexpon": "expon", "truncpareto": "pareto"}
 #: Families whose density bends within the support: at some of their shape parameters, or at the standard time 1.
 _BENDS = {"triang": ("c",), "trapezoid": ("c", "d")}
 _BENT_AT_ONE = ("loglaplace",)
+#: Families that hold their mirror images, and the shape parameters of those.
+_MIRRORS: dict[str, Callable[[Mapping[str, Numbers]], dict[str, Numbers]]] = {
+    "arcsine": lambda _: {},
+    "beta": lambda given: {"a": given["b"], "b": given["a"]},
+    "triang": lambda given: {"c": 1 - given["c"]},
+    "trapezoid": lambda given: {"c": 1 - given["d"], "d": 1 - given["c"]},
+}
 
 
 @dataclass(frozen=True)
@@ -103,8 +110,34 @@ class Distribution(ByQuantile):
         change = 1j * imag(t) * np.nan_to_num(self._call("pdf", real(t)), posinf=0)
         return below + change, above - change
 
+    def sf(self, t: Numbers) -> np.ndarray:
+        return self.tails(t)[1] if np.any(imag(t)) else self._call("sf", real(t))
+
+    def branches(self) -> list[Branch]:
+        """A shift is a delay, since a density that is infinite at its start cannot be given as a function of the sum."""
+        *shapes, shift, scale = self.arguments.values()
+        if not np.any(shift) or np.any(self._support[0] != shift):
+            return super().branches()
+        named = BY_FAMILY[self.kind()].from_family(shapes, 0.0, scale) if self.kind() in BY_FAMILY else None
+        return [Branch(1.0, shift, (named or Distribution(self.family, {**self.arguments, "loc": 0.0}),))]
+
+    def mirrored(self) -> Law | None:
+        if self.kind() not in _MIRRORS:
+            return None
+        return Distribution(self.family, {**self.arguments, **_MIRRORS[self.kind()](self.arguments), "loc": 0.0})
+
+    @cached_property
+    def _support(self) -> tuple[Numbers, Numbers]:
+        return self.family.support(**self.arguments)
+
+    def landmarks(self) -> list[Numbers]:
+        """In one call of SciPy for each tail, as a call takes far longer than a value."""
+        levels = np.reshape(LEVELS, (-1, 2, *[1] * max(map(np.ndim, self.arguments.values()))))
+        early = sum(below < above for below, above in LEVELS)
+        return list(np.maximum([*self._call("ppf", levels[:early, 0]), *self._call("isf", levels[early:, 1])], 0))
+
     def corners(self) -> list[Numbers]:
-        low, high = self.family.support(**self.arguments)
+        low, high = self._support
         shift, scale = self.arguments["loc"], self.arguments["scale"]
         within = [shift + scale * self.arguments[name] for name in _BENDS.get(self.family.name, ())]
         if self.family.name in _BENT_AT_ONE:

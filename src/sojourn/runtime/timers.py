@@ -143,4 +143,10 @@ class Timer:
             width = law.high - law.low
             return 1 / width, -age.since(pick(self.marks[piece.end])) / width
         time = _clipped(age.since(pick(piece.delay)), pick(piece.low), pick(piece.high))
-        return law.pdf(time), law.sf(time)
+        density, survival = law.pdf(time), law.sf(time)
+        mirrored = law.mirrored()
+        if mirrored is None or piece.end is None:
+            return density, survival
+        left = _clipped(-age.since(pick(self.marks[piece.end])), 1e-305, np.inf)
+        late = left.real < time.real
+        return np.where(late, mirrored.pdf(left), density), np.where(late, mirrored.cdf(left), survival)
