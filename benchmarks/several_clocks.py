@@ -95,10 +95,10 @@ def derivation_seconds(name: str, case: str | None) -> float:
     """Every measure as text. Imports are not timed."""
     model = classical()[name].case(case) if case else classical()[name]
     sojourn.derive(families.spares(1))["mttf"].text()
-    start = time.perf_counter()
+    start = time.process_time()
     for formula in sojourn.derive(model).values():
         formula.text()
-    return time.perf_counter() - start
+    return time.process_time() - start
 
 
 def arguments(task: Task, point: Mapping[str, Any]) -> Mapping[str, Any]:
@@ -114,13 +114,13 @@ def row(task: Task, ours: Callable[..., Any]) -> list[Any]:
     many = {name: float(defaults[name.removesuffix("_")]) * rng.uniform(0.9, 1.1, POINTS) for name in names}
     each = [dict(zip(many, values, strict=True)) for values in np.transpose(list(many.values())).tolist()]
     one, together = arguments(task, each[0]), arguments(task, many)
-    scalar = min(timeit.repeat(lambda: ours(**one), number=20, repeat=5)) / 20
-    peer_scalar = min(timeit.repeat(lambda: task.peer(**each[0]), number=20, repeat=5)) / 20
-    start = time.perf_counter()
+    scalar = min(timeit.repeat(lambda: ours(**one), timer=time.process_time, number=20, repeat=5)) / 20
+    peer_scalar = min(timeit.repeat(lambda: task.peer(**each[0]), timer=time.process_time, number=20, repeat=5)) / 20
+    start = time.process_time()
     found = ours(**together)
-    middle = time.perf_counter()
+    middle = time.process_time()
     expected = np.array([task.peer(**point) for point in each])
-    end = time.perf_counter()
+    end = time.process_time()
     difference = float(np.max(abs(found / expected - 1)))
     if not difference <= AGREEMENT:
         sys.exit(f"the module and the hand formula disagree on {task.model}, by {difference:.1e}")

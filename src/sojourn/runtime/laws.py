@@ -114,7 +114,7 @@ class Distribution(ByQuantile):
         return self.tails(t)[1] if np.any(imag(t)) else self._call("sf", real(t))
 
     def branches(self) -> list[Branch]:
-        """A shift is a delay, since a density that is infinite at its start cannot be given as a function of the sum."""
+        """A shift is a delay, which keeps the digits of a time just after it, where the density may be infinite."""
         *shapes, shift, scale = self.arguments.values()
         if not np.any(shift) or np.any(self._support[0] != shift):
             return super().branches()
