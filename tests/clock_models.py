@@ -67,7 +67,7 @@ class Sketch:
             clock = data.get("clock")
             if source != state or (clock and phases[clock] + 1 < ERLANGS[clock][0]):
                 continue
-            rate = ERLANGS[clock][1] * WEIGHTS[data.get("prob", "1")] if clock else WEIGHTS[data["rate"]]
+            rate = ERLANGS[clock][1] * WEIGHTS[str(data.get("prob", 1))] if clock else WEIGHTS[data["rate"]]
             for following, share, fails, was_down in self._land(source, target, _kept(phases, data)):
                 yield following, rate * share, fails, was_down
 

@@ -11,8 +11,9 @@ from support import model_of, on, same, solved
 import sojourn
 from sojourn.algebra.balls import balls
 from sojourn.algebra.formula_reader import read_formula
+from sojourn.algebra.integrals import is_integral
 from sojourn.algebra.precision import working_precision
-from sojourn.algebra.term import INFINITY
+from sojourn.algebra.term import INFINITY, walk
 from sojourn.errors import NoClosedFormError
 from sojourn.laws.expectations import specialised
 
@@ -23,6 +24,8 @@ OPEN = {"life": "general(F, mean=a)", "repair": "general(G, mean=b)"}
 TWO_CREWS = [(0, 1, on("F")), (0, 2, on("H")), (1, 0, on("G")), (2, 0, on("K"))]
 TWO_CREWS += [(1, 3, on("H")), (2, 3, on("F")), (3, 2, on("G")), (3, 1, on("K"))]
 MEANS = {clock: f"general({clock}, mean={clock.lower()})" for clock in "FGHK"}
+#: Closing more integrals than this takes seconds.
+MOST_INTEGRALS = 25
 
 
 def printed_value(formula, **point):
@@ -117,16 +120,26 @@ def test_two_crews_have_a_long_run_and_no_mttf():
         results.transform("availability")
 
 
+def two_repairs(second_failure):
+    """Each unit has a crew. The second fails at the rate b, and at `second_failure` while the first is down."""
+    failures = [(0, 1, "a"), (2, 3, "a"), (0, 2, "b"), (1, 3, second_failure)]
+    repairs = [(1, 0, on("G")), (3, 2, on("G")), (2, 0, on("K")), (3, 1, on("K"))]
+    return Sketch([(i, j, {"rate": rate}) for i, j, rate in failures] + repairs, {3})
+
+
 def test_a_sensitive_model_is_not_taken_for_an_insensitive_one():
-    # The second unit waits for the one crew. No clock is cancelled and no edge starts two, but the flows differ.
-    edges = [edge for edge in TWO_CREWS if edge[:2] != (3, 1)]
-    sketch = Sketch(edges, {3}, {3: ["K"]})
-    exact = sketch.solve()["availability"]
-    means = {clock: f"exponential(rate={rate / shape})" for clock, (shape, rate) in ERLANGS.items()}
-    with_means = sojourn.derive(sketch.model({clock: means[clock] for clock in sketch.clocks}))["availability"]
-    assert abs(with_means.expr / exact - 1) > 1e-4
+    # No clock is cancelled and no edge starts two, so only the flows tell the two models apart.
+    means = {clock: f"exponential(rate={ERLANGS[clock][1] / ERLANGS[clock][0]})" for clock in "GK"}
+
+    def error_of_the_means(sketch):
+        return abs(sojourn.derive(sketch.model(means))["availability"].evaluate(rates) - sketch.solve()["availability"])
+
+    rates = {name: RATES[name] for name in "ab"}
+    assert error_of_the_means(two_repairs("b")) == 0
+    assert "availability" in sojourn.derive(two_repairs("b").model())
+    assert error_of_the_means(two_repairs("a")) > 1e-4
     with pytest.raises(sojourn.SojournError, match=r"never regenerates.*the flow that starts '.' is not"):
-        sojourn.derive(sketch.model())
+        sojourn.derive(two_repairs("a").model())["availability"]
 
 
 @pytest.mark.parametrize(
@@ -161,7 +174,7 @@ def test_fixed_times_that_add_up_to_a_tie_are_refused(delay, limit):
     edges = [(0, 1, on("delay")), (1, 0, on("work") | {"restart": True}), (0, 2, on("limit")), (1, 2, on("limit"))]
     times = {"delay": delay, "work": 2, "limit": limit}
     laws = {clock: f"deterministic(value={time})" for clock, time in times.items()}
-    with pytest.raises(sojourn.SojournError, match="(?=.*'work')(?=.*'limit').*same instant"):
+    with pytest.raises(sojourn.SojournError, match="limit and work would fire at the same instant"):
         sojourn.derive(model_of([0, 1], [*edges, (2, 0, "mu")], laws))
 
 
@@ -174,8 +187,8 @@ def test_a_transition_that_fixed_times_rule_out_is_gone():
 def test_a_region_in_which_the_graph_falls_apart_is_named():
     edges = [(0, 0, on("renewal") | {"restart": True}), (0, 1, on("life"))]
     model = model_of([0], edges, {"renewal": "deterministic(value=T)", "life": "uniform(low=a, high=2*a)"})
-    with pytest.warns(sojourn.SojournWarning, match="long run of model need not hold where"):
-        sojourn.derive(model)["availability"].text()
+    with pytest.warns(sojourn.SojournWarning, match=r"long run of model need not hold where (a - T|-T \+ a) > 0, as"):
+        assert sojourn.derive(model)["availability"].text() == "0"
     assert sojourn.derive(model)["availability"].evaluate(T=1, a=2) == 1
     assert sojourn.derive(model)["availability"].evaluate(T=3, a=2) == 0
 
@@ -226,7 +239,7 @@ def kind_of(solution, name):
 
 @pytest.mark.parametrize(
     ("make", "count", "least"),
-    [(any_sketch, 70, {"race": 25, "paused": 25, "one clock": 10}), (units_with_crews, 8, {"insensitive": 8})],
+    [(any_sketch, 120, {"race": 40, "paused": 25, "one clock": 10}), (units_with_crews, 8, {"insensitive": 8})],
 )
 def test_random_models_against_phase_expansion(make, count, least):
     """The laws are unspecified during the derivation, and Erlang laws go into its result."""
@@ -239,9 +252,11 @@ def test_random_models_against_phase_expansion(make, count, least):
             assert isinstance(error, NoClosedFormError) or "taken at once" in str(error)
             continue
         for name, expected in sketch.solve().items():
-            if name in results:
+            if name not in results:
+                continue
+            term = results.solution.trace(name)
+            if sum(map(is_integral, walk([term]))) <= MOST_INTEGRALS:
                 kinds.append(kind_of(results.solution, name))
-                term = results.solution.trace(name)
                 if expected is None:
                     assert term is INFINITY, sketch
                     continue

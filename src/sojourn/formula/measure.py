@@ -19,7 +19,7 @@ from sojourn.spec.record import ModelSpec
 
 def measure_of(solution: Solution, name: str, others: Mapping[str, Forms] | None = None) -> Definition:
     """`others` are the formulas of all measures of `solution`, whose checks and compact forms a combination reuses."""
-    region = ProbeRegion(solution.model)
+    region = ProbeRegion(solution.model, holes=partial(solution.doubtful_regions, name))
 
     def test(probe: Probe) -> Verdict:
         if isinstance(solution.measures[name], Combination):

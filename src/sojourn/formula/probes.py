@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import random
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -127,6 +127,8 @@ class ProbeRegion:
     paths: tuple[Path, ...] = ()
     #: The one of `variables` that is a time, for which a negative value is refused.
     time: str | None = None
+    #: Gives the parts that are left out, each by the terms that are all positive in it.
+    holes: Callable[[], Sequence[Sequence[Term]]] = field(default=tuple, repr=False, compare=False)
     _found: dict[int, Probe | None] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def towards(self, path: Path) -> ProbeRegion:
@@ -151,16 +153,19 @@ class ProbeRegion:
         return [term for term in dict.fromkeys(terms) if term.op != "number" and (self.paths or term.op != "symbol")]
 
     def _violated(self, probe: Probe) -> list[Term]:
-        if not self._positive:
+        holes = self.holes()
+        if not (self._positive or holes):
             return []
         with working_precision(128):
             try:
                 for depth, path in enumerate(reversed(self.paths), 1):
                     probe = probe.along(path, fmpq(1, 2) ** (300 * depth * depth))
                 values = probe.exactly(self._positive)
+                entered = [hole for hole in holes if not any(map(_is_not_positive, probe.exactly(hole)))]
             except ZeroDivisionError:
                 return self._positive
-            return [term for term, value in zip(self._positive, values, strict=True) if _is_not_positive(value)]
+            unmet = [term for term, value in zip(self._positive, values, strict=True) if _is_not_positive(value)]
+        return unmet + [term for hole in entered for term in hole]
 
     def _start(self, index: int) -> Probe:
         """Whole numbers are the cheapest. With clocks, rates must not coincide, and times should be near 1."""

@@ -5,15 +5,22 @@ falls apart, and that is looked for here.
 """
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TypeAlias
 
-from sojourn.algebra.term import ONE, ZERO, Term, fold, rebuild, walk
+import sympy
+
+from sojourn.algebra.term import ONE, ZERO, Term, fold, from_sympy, rebuild, to_sympy, walk
 from sojourn.algebra.text import text
+from sojourn.laws.closing.polyhedra import Linear, is_inhabited, linear, region_of
+from sojourn.laws.law import Law
 from sojourn.runtime.elimination import always_stops
 from sojourn.runtime.graphs import Graph, closed_classes, reachable, reverse
 from sojourn.runtime.rows import STOP, Rows, pattern
 from sojourn.solve.race_paths import tidied
 
+#: The parameters at which all these terms are positive.
+Region: TypeAlias = Sequence[Term]
 #: With more comparisons than this, the regions are not looked at one by one.
 _MOST_STEPS = 8
 
@@ -37,20 +44,42 @@ def _falls_apart(rows: Rows[Term], graph: Graph, passage: bool) -> bool:
     return trapped.isdisjoint(reachable(graph, [0])) and (bool(trapped) or not always_stops(rows))
 
 
-def doubtful_region(rows: Rows[Term], passage: bool) -> str | None:
-    """In words, a region in which the solution of `rows` need not hold."""
+def _admissible(laws: Iterable[Law]) -> list[Linear]:
+    """Forms that the laws demand to be positive."""
+    parts = [part for law in laws for part in law.plain_parts()]
+    positive = [expr for part in parts for key, expr in part.parameters.items() if part.domains[key] != "real"]
+    positive += [expr for part in parts for expr in part.conditions().values()]
+    return [linear(expr) for expr in positive if expr.free_symbols]
+
+
+def doubtful_regions(rows: Rows[Term], passage: bool, laws: Iterable[Law]) -> list[Region] | None:
+    """The regions in which the solution of `rows` need not hold, or None if there are too many to look at."""
     weights = [weight for row in rows.values() for weight in row.transitions.values()]
-    steps: dict[str, list[Term]] = {}
-    for node in walk(weights):
-        if node.op == "call" and node.value == "step":
-            steps.setdefault(text(node.args[0]), []).append(node)
-    if not steps:
-        return None
+    steps = [node for node in walk(weights) if node.op == "call" and node.value == "step"]
     if len(steps) > _MOST_STEPS:
+        return None
+    if not steps:
+        return []
+    steps.sort(key=text)
+    facts = _admissible(laws)
+
+    def is_possible(sides: Iterable[sympy.Expr]) -> bool:
+        return is_inhabited(region_of([*facts, *map(linear, sides)]))
+
+    found: list[Region] = []
+    for values in itertools.product((ONE, ZERO), repeat=len(steps)):
+        chosen = dict(zip(steps, values, strict=True))
+        sides = [to_sympy(node.args[0]) * (1 if value is ONE else -1) for node, value in chosen.items()]
+        if is_possible(sides) and _falls_apart(rows, _graph_where(rows, chosen), passage):
+            for side in list(sides):
+                others = [other for other in sides if other is not side]
+                if not is_possible([*others, -side]):
+                    sides = others
+            found.append([from_sympy(side) for side in sides])
+    return found
+
+
+def in_words(regions: Sequence[Region] | None) -> str:
+    if regions is None:
         return "its fixed and bounded times rule out some transitions"
-    for signs in itertools.product((True, False), repeat=len(steps)):
-        chosen = dict(zip(sorted(steps), signs, strict=True))
-        values = {node: ONE if chosen[argument] else ZERO for argument, nodes in steps.items() for node in nodes}
-        if _falls_apart(rows, _graph_where(rows, values), passage):
-            return " and ".join(f"{argument} {'>=' if sign else '<'} 0" for argument, sign in chosen.items())
-    return None
+    return ", or where ".join(" and ".join(f"{text(side)} > 0" for side in region) for region in regions)

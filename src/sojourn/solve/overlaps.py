@@ -82,7 +82,7 @@ class Overlaps:
         """
         chain = self.with_means()
         chain = chain.with_weights(_residues(chain.weights()))
-        for state, clock, starting, firing in balances(self._process, chain, nmod(1, _PRIME)):  # type: ignore[misc]
+        for state, clock, starting, firing in balances(self._process, chain, nmod(1, _PRIME)):
             if starting != firing:
                 name = repr(clock).replace("{", "{{").replace("}", "}}")
                 return Breach(f"in state {{}} the flow that starts {name} is not the flow by which it fires", (state,))

@@ -37,7 +37,7 @@ from sojourn.runtime.rows import STOP, Row, Rows, pattern
 from sojourn.solve import fraction_free
 from sojourn.solve.budget import Budget
 from sojourn.solve.by_parts import Integrals
-from sojourn.solve.cuts import doubtful_region
+from sojourn.solve.cuts import Region, doubtful_regions, in_words
 from sojourn.solve.field import Field, Ratio, is_atom
 from sojourn.solve.infinities import is_singular, with_extremes
 from sojourn.solve.lumping import lump, terms_of
@@ -95,6 +95,7 @@ class Solution:
         self._contest = partial(outcomes, Integrals(model.clocks))
         self._rows: dict[frozenset[int], Rows[Term]] = {}
         self._refusals: dict[frozenset[int], str] = {}
+        self._doubtful: dict[frozenset[int], list[Region]] = {}
         self._traces: dict[str, Term] = {}
 
     def rows(self, stop: Collection[int] = ()) -> Rows[Term]:
@@ -122,12 +123,24 @@ class Solution:
         if self.overlaps.endless(stop):
             return chain_rows(self.overlaps.with_means(), rewards)
         rows = embed(self.process, stop, self.discount, self._expect, self._contest, rewards)
-        if self.process.has_events and self.discount is None and (region := doubtful_region(rows, bool(stop))):
-            warn(
-                f"the formulas for {'a first passage' if stop else 'the long run'} of {self.model.name} need not hold "
-                f"where {region}, as some states are then cut off; fix those times to numbers to get the formula there"
-            )
+        if self.process.has_events and self.discount is None:
+            regions = doubtful_regions(rows, bool(stop), self.model.clocks.values())
+            self._doubtful[stop] = regions or []
+            if regions != []:
+                warn(
+                    f"the formulas for {'a first passage' if stop else 'the long run'} of {self.model.name} need not "
+                    f"hold where {in_words(regions)}, as some states are then cut off; fix those times to numbers to "
+                    "get the formula there"
+                )
         return rows
+
+    def doubtful_regions(self, name: str) -> list[Region]:
+        """Where the formula of a measure need not hold, as fixed or bounded times cut some states off."""
+        if not self.process.has_events:
+            return []
+        self.trace(name)
+        stops = dict.fromkeys(frozenset(self.process.targets.get(base, ())) for base in self.bases(name))
+        return [region for stop in stops for region in self._doubtful.get(stop, [])]
 
     def _obstacle(self, stop: Collection[int]) -> str | None:
         return self.overlaps.obstacle(stop, long_run=not stop and self.discount is None)
