@@ -8,7 +8,7 @@ import numpy as np
 
 from sojourn.algebra.integrals import laws_in
 from sojourn.algebra.term import ARITHMETIC, Term, fold, from_sympy, names_in, symbols_in
-from sojourn.errors import MissingValueError, SojournError
+from sojourn.errors import MissingValueError, NoClosedFormError, SojournError
 from sojourn.runtime import laws
 from sojourn.runtime.evaluator import Evaluator, Unspecified
 from sojourn.runtime.graphs import reachable
@@ -16,6 +16,7 @@ from sojourn.runtime.inputs import Condition, MissingParameterError, ParameterEr
 from sojourn.runtime.numeric_process import PER_FAILURE, System
 from sojourn.runtime.numeric_types import Numbers
 from sojourn.runtime.rows import STOP
+from sojourn.runtime.transient import NoTransformError
 from sojourn.solve.lumping import terms_of
 from sojourn.solve.solution import Solution
 from sojourn.spec.measures import Combination, parameters_of
@@ -44,6 +45,8 @@ def parameter_errors() -> Iterator[None]:
         yield
     except MissingParameterError as error:
         raise MissingValueError(str(error)) from None
+    except NoTransformError as error:
+        raise NoClosedFormError(str(error)) from None
     except ParameterError as error:
         raise SojournError(str(error)) from None
 

@@ -22,6 +22,8 @@ from .uniformization import start_rows
 
 #: What happens after this many times 1/Re(s) is too faint to matter.
 _HORIZON = 25
+#: The arguments that are affordable, and those if a race holds transforms, as it is then integrated anew for each.
+_MOST, _MOST_ANEW = 1 << 17, 1 << 15
 
 
 class _Known(NamedTuple):
@@ -42,13 +44,13 @@ class Transform:
         #: Where the races that were met so far are not smooth, and an estimate of their error.
         self.corners: set[float] = set()
         self.error = 0.0
-        #: How many arguments are affordable. A race that holds transforms is integrated anew for each.
-        self.most = 1 << 17
+        #: How many arguments are affordable.
+        self.most = _MOST
         self._races: dict[Hashable, _Known] = {}
         self._clocks: dict[str, tuple[float, ClockProfiles]] = {}
 
     def __call__(self, s: np.ndarray) -> np.ndarray:
-        """Raises NoRegenerationError if there is no transform, and ParameterError for a race beyond the limits."""
+        """Raises NoRegenerationError if there is no transform, and TooDeepError for a race beyond the limits."""
         states = len(self.system.successors(self.stop)) + 1
         most = max(16, 2048 // states) if self.system.paused else max(2, (1 << 22) // states**2)
         return np.concatenate([self._at(piece) for piece in np.array_split(s, -(-len(s) // most))])
@@ -92,7 +94,7 @@ class Transform:
         if is_steady:
             self._races[key] = _Known(generators, end, timed)
         else:
-            self.most = min(self.most, 1 << 15 if len(race) == 1 else 1 << 12)
+            self.most = _MOST_ANEW
         self.corners.update(timed.corners)
         self.error = float(np.maximum(self.error, timed.error))
         return timed

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .curves import Curve, Demand
-from .inputs import ParameterError
+from .endless import tie
 from .numeric_types import Numbers
 from .profiles import ClockProfiles, moves_profile, weighted
 from .slices import Factor, Product, Profile, TooDeepError, total_time
@@ -108,7 +108,7 @@ class _Runner:
             }
             curve, _ = total_time([self.ended(way, chosen).product for way in ways], self.demand._replace(tolerance=1))
             if abs(curve.mass()).max() > 1e-9:
-                raise ParameterError(f"the clocks {first!r} and {second!r} can fire at the same instant")
+                raise tie(first, second)
 
 
 def _unaccounted(

@@ -24,7 +24,7 @@ from .inputs import (
     is_interior,
     select,
 )
-from .inversion import Estimate, in_bands, invert
+from .inversion import TOLERANCE, Estimate, Features, in_bands, invert
 from .laplace import Transform
 from .laws import Law
 from .numeric_process import System
@@ -36,8 +36,6 @@ from .slices import TooDeepError, apart
 from .uniformization import Uniformized
 
 RELIABILITY, INTERVAL = "reliability", "interval_availability"
-#: An estimated error above this is reported.
-TOLERANCE = 1e-6
 MAX_CHAIN_STATES = 4000
 #: The key of the time among the inputs. No parameter has an empty name.
 _TIME = ""
@@ -56,11 +54,14 @@ def _first_states(system: System[Numbers], stop: Collection[int]) -> dict[int, N
     return {state: probability for state, probability in first.items() if state not in stop}
 
 
+def _counted(system: System[Numbers], reward: str) -> list[tuple[int, str, Numbers]]:
+    """The state, clock and amount of each firing that earns some of the reward."""
+    alone = [(state, system.clocks[state], count) for state, count in system.counts.get(reward, {}).items()]
+    return alone + [(i, clock, share) for i, _, share, clock, _, names in system.events if clock and reward in names]
+
+
 def _reward_at_start(system: System[Numbers], reward: str, first: Mapping[int, Numbers]) -> Numbers:
-    counted = [(state, system.clocks[state], count) for state, count in system.counts.get(reward, {}).items()]
-    counted += [
-        (state, clock, share) for state, _, share, clock, _, names in system.events if clock and reward in names
-    ]
+    counted = _counted(system, reward)
     rates = [first[state] * count * system.laws[clock].pdf(0.0) for state, clock, count in counted if state in first]
     return sum([*rates, *(share * system.rewards[reward].get(state, 0) for state, share in first.items())])
 
@@ -117,19 +118,30 @@ def _periods(law: Law) -> Iterator[float]:
                 yield float(delay + landmarks[4])
 
 
+def _is_continuous(system: System[Numbers], reward: str, stop: Collection[int]) -> bool:
+    """Whether the reward is a rate that no fixed time changes, so that its mean has no jump."""
+    firings = [(source, target, system.clocks[source]) for source, target, _ in system.firings]
+    firings += [(source, target, clock) for source, target, _, clock, _, _ in system.events if clock]
+    rates = {state: rate for state, rate in system.rewards[reward].items() if state not in stop}
+    fixed = {clock for clock, law in system.laws.items() if law.atoms()}
+    changes = [rates.get(i, 0) != rates.get(j, 0) for i, j, clock in firings if clock in fixed and i not in stop]
+    return not _counted(system, reward) and not any(changes)
+
+
 def _inverted(transform: Transform, laws: Sequence[Law], times: np.ndarray, averaged: bool) -> Estimate:
     transform((5 + 1j * np.arange(2)) / times.max())  # This meets every race, over more time than an inversion needs.
     least = 1e-14 * max(float(law.mean()) for law in laws)
     delays = list(apart([corner for corner in transform.corners if corner > least]))
     periods = [period for law in laws for period in _periods(law)]
+    features = Features(delays, periods, averaged or _is_continuous(transform.system, transform.reward, transform.stop))
 
     def average(band: np.ndarray) -> Estimate:
         """Inverted as an integral, scaled so that its error is judged like any other."""
         scale = band.max()
-        values, errors = invert(lambda s: transform(s) / (s * scale), band, delays, periods, transform.most)
+        values, errors = invert(lambda s: transform(s) / (s * scale), band, features, transform.most)
         return Estimate(values * (scale / band), errors * (scale / band))
 
-    found = in_bands(average, times) if averaged else invert(transform, times, delays, periods, transform.most)
+    found = in_bands(average, times) if averaged else invert(transform, times, features, transform.most)
     return Estimate(found.values, np.maximum(found.errors, transform.error))
 
 
@@ -148,7 +160,12 @@ def _reward_in_time(system: System[Numbers], name: str, times: np.ndarray) -> Es
         transform = Transform(system, reward, stop, times[later].min())
         try:
             values[later], errors[later] = _inverted(transform, laws, times[later], averaged)
-        except (NoRegenerationError, TooDeepError) as error:
+        except NoRegenerationError as error:
+            raise NoTransformError(
+                f"{name} has no values in time: {error} and there is no Laplace transform (the means of the laws give "
+                "at most the long run); make all but one of the clocks exponential or Erlang in the model, or simulate"
+            ) from None
+        except TooDeepError as error:
             raise NoTransformError(f"{name} has no values in time: {error}; estimate them with simulate") from None
     elif later.any():
         values[later] = _chain(_as_block(system, states, stop), first, system.rewards[reward], times[later], averaged)
