@@ -1,5 +1,6 @@
 """The long run: `PYTHONPATH=tests python -m every_command --count 2000 --jobs 2`."""
 
+import itertools
 import json
 import signal
 import sys
@@ -9,6 +10,7 @@ from pathlib import Path
 
 import click
 
+from every_command.generator import class_of
 from every_command.outcomes import FAILED, OUTCOMES, REFUSED, UNJUDGED
 from every_command.trials import BY_NAME, TRIALS
 from every_command.workers import folder_of, run_models, warm_up
@@ -62,6 +64,7 @@ def _print_failures(results, out, examples):
 @click.command()
 @click.option("--first", default=0, show_default=True, help="The seed of the first model.")
 @click.option("--count", default=100, show_default=True, help="How many models. With 0, only sum up what --out holds.")
+@click.option("--several", is_flag=True, help="Only the models with several clocks, which have the odd seeds.")
 @click.option("--jobs", type=click.IntRange(1), default=1, show_default=True, help="How many models at once.")
 @click.option("--trial", "names", type=click.Choice(list(BY_NAME)), multiple=True, help="Only this, on every model.")
 @click.option("--all", "everything", is_flag=True, help="Give the costly trials to every model too.")
@@ -71,7 +74,7 @@ def _print_failures(results, out, examples):
     "--out", type=Path, help="For the log, which is added to, and each failure's files. Default: a new folder."
 )
 @click.option("--examples", default=1, show_default=True, help="How many failures of each kind to print.")
-def main(first, count, jobs, names, everything, failed, limit, out, examples):
+def main(first, count, several, jobs, names, everything, failed, limit, out, examples):
     """Put seeded random models through every command. The exit status is 1 if a trial failed."""
     out = (out or Path(tempfile.mkdtemp(prefix="every_command_"))).resolve()
     out.mkdir(parents=True, exist_ok=True)
@@ -83,7 +86,8 @@ def main(first, count, jobs, names, everything, failed, limit, out, examples):
             if result["outcome"] == FAILED and BY_NAME[name] in trials:
                 plan[seed].append(BY_NAME[name])
     else:
-        for seed in range(first, first + count):
+        seeds = (seed for seed in itertools.count(first) if class_of(seed) or not several)
+        for seed in itertools.islice(seeds, count):
             plan[seed] = [trial for trial in trials if everything or names or trial.is_due(seed)]
     if plan:
         warm_up()

@@ -90,6 +90,12 @@ class Attempt:
         except ValueError:
             raise Failed("output that is not JSON", out[:300]) from None
 
+    def account_for(self, missing, command):
+        """Measures that `command` has left out. It must refuse one that is asked for, and for a true cause."""
+        if missing:
+            self.run(command, MODEL, "-m", self.pick(missing), *self.question.options)
+            raise Failed("a measure is left out", str(sorted(missing)))
+
     def judge_refusal(self, message):
         for pattern, is_true in refusals.CAUSES.items():
             match = re.search(pattern, message)

@@ -17,23 +17,33 @@ BUILT_IN = ("availability", "unavailability", "mttf", "failure_frequency", *RATI
 
 @dataclass(frozen=True)
 class Edge:
-    """`weight` is the rate, or the probability if there is a `clock`."""
+    """`weight` is the rate, or the probability if there is a `clock` or the edge is `immediate`."""
 
     source: int
     target: int
     weight: str
     clock: str | None = None
-    restart: bool = False
+    #: True, False or some clocks. With None, the design's own `restart` holds.
+    restart: bool | tuple | None = None
+    immediate: bool = False
+
+    @property
+    def is_rate(self):
+        return not (self.clock or self.immediate)
 
 
 @dataclass(frozen=True)
 class Law:
-    """An unspecified law has a `symbol`, and the reference takes a gamma law with `hidden_mean` in its place."""
+    """An unspecified law has a `symbol`, and the reference takes a hidden gamma law in its place.
+
+    An argument is text, or a law that is a part of this one.
+    """
 
     family: str
     arguments: dict
     symbol: str = ""
     hidden_mean: str = ""
+    hidden_shape: str = "2.5"
 
     def __str__(self):
         return f"{self.family}({', '.join(f'{key}={value}' for key, value in self.table().items())})"
@@ -42,29 +52,46 @@ class Law:
         return ({"symbol": self.symbol} if self.symbol else {}) | self.arguments
 
     @property
+    def parts(self):
+        return {key: value for key, value in self.arguments.items() if isinstance(value, Law)}
+
+    @property
+    def texts(self):
+        own = [text for key, text in self.arguments.items() if key not in self.parts]
+        return own + [text for part in self.parts.values() for text in part.texts]
+
+    @property
     def parameters(self):
-        return {name for text in self.arguments.values() for name in names_in(text)}
+        return {name for text in self.texts for name in names_in(text)}
 
     def at(self, point):
-        """The family and its exact parameters. Exponential and Erlang laws are gamma laws here."""
+        """The family and its exact parameters. A law that is a gamma law or a mixture of such is given as that."""
         if self.symbol:
-            return "gamma", {"shape": Fraction(5, 2), "rate": Fraction(5, 2) / evaluate(self.hidden_mean, point)}
-        values = {key: evaluate(text, point) for key, text in self.arguments.items()}
+            shape = Fraction(self.hidden_shape)
+            return "gamma", {"shape": shape, "rate": shape / evaluate(self.hidden_mean, point)}
+        values = {key: x.at(point) if key in self.parts else evaluate(x, point) for key, x in self.arguments.items()}
         if self.family in ("exponential", "erlang"):
             return "gamma", {"shape": Fraction(1)} | values
+        if self.family == "weibull" and values["shape"] == 1:
+            return "gamma", {"shape": Fraction(1), "rate": 1 / values["scale"]}
+        if self.family == "lindley":
+            first, second = (("gamma", {"shape": Fraction(shape)} | values) for shape in (1, 2))
+            return "mixture", {"p": values["rate"] / (1 + values["rate"]), "first": first, "second": second}
         return self.family, values
 
     def has_phases(self, fixed):
-        """Whether the law is exponential, or has a shape that is a whole number once `fixed` is put in."""
+        """Whether the law is written as one of exponential phases, whose number is known once `fixed` is put in."""
+        if self.parts:
+            return all(part.has_phases(fixed) for part in self.parts.values())
         if self.family not in ("erlang", "gamma"):
-            return self.family == "exponential"
+            return self.family in ("exponential", "lindley")
         shape = self.arguments["shape"]
         return names_in(shape) <= fixed.keys() and evaluate(shape, fixed).denominator == 1
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """States are counted from 0, which is the initial one. A measure is a kind and its content."""
+    """States are counted from 0. A measure is a kind and its content."""
 
     name: str
     labels: tuple
@@ -75,6 +102,10 @@ class Design:
     values: dict = field(default_factory=dict)
     cases: dict = field(default_factory=dict)
     domains: dict = field(default_factory=dict)
+    initial: int = 0
+    #: The clocks that are paused, by state.
+    paused: dict = field(default_factory=dict)
+    restart: bool = False
 
     @cached_property
     def measures(self):
@@ -121,21 +152,48 @@ class Design:
     def admits(self, point):
         return all(evaluate(edge.weight, point) >= 0 for edge in self.edges)
 
-    def running(self, point):
+    @property
+    def has_races(self):
+        return sum(not law.has_phases({}) for law in self.clocks.values()) > 1
+
+    @cached_property
+    def instant_states(self):
+        return {edge.source for edge in self.edges if edge.immediate}
+
+    def restarted_by(self, edge):
+        restart = self.restart if edge.restart is None else edge.restart
+        return set(self.clocks if restart is True else restart or ())
+
+    def live_edges(self, point, stop=()):
+        """By state that can be reached, the edges that can be taken and their weights. Nothing leaves `stop`."""
+        idle = [clock for clock, law in self.clocks.items() if law.at(point)[1].get("rate") == 0]
+        weighted = [(e, evaluate(e.weight, point)) for e in self.edges if e.clock not in idle and e.source not in stop]
+        live = [(edge, weight) for edge, weight in weighted if weight > 0]
+        graph = nx.DiGraph((edge.source, edge.target) for edge, _ in live)
+        graph.add_node(self.initial)
+        reached = {self.initial, *nx.descendants(graph, self.initial)}
+        return {i: [(edge, weight) for edge, weight in live if edge.source == i] for i in reached}
+
+    def running(self, point, stop=()):
         """The clocks that run in each state that can be reached."""
-        live = [edge for edge in self.edges if evaluate(edge.weight, point) > 0]
-        live = [edge for edge in live if not edge.clock or self.clocks[edge.clock].at(point)[1].get("rate") != 0]
-        graph = nx.DiGraph((edge.source, edge.target) for edge in live)
-        graph.add_node(0)
-        return {i: {e.clock for e in live if e.source == i and e.clock} for i in {0, *nx.descendants(graph, 0)}}
+        return {i: {e.clock for e, _ in edges if e.clock} for i, edges in self.live_edges(point, stop).items()}
+
+    def present(self, point, stop=()):
+        """The clocks that run or are paused."""
+        running = self.running(point, stop)
+        used = set().union(*running.values())
+        return {i: set() if i in stop else running[i] | used.intersection(self.paused.get(i, ())) for i in running}
 
     def toml(self):
-        lines = [_pair("initial", self.labels[0]), _pair("up", self._listed(self.up))]
+        lines = [_pair("initial", self.labels[self.initial]), _pair("up", self._listed(self.up))]
+        if self.restart:
+            lines.append(_pair("restart", True))
         joined = {end for edge in self.edges for end in (edge.source, edge.target)}
         if len(joined) < len(self.labels):
             lines.append(_pair("down", self._listed(set(range(len(self.labels))) - self.up)))
         lines += ["transitions = [", *(f"  {_written(self._transition(edge))}," for edge in self.edges), "]"]
         tables = {
+            "states": {self.labels[state]: {"paused": clocks} for state, clocks in self.paused.items()},
             "clocks": {clock: {"law": law.family} | law.table() for clock, law in self.clocks.items()},
             "measures": {name: self._declaration(*measure) for name, measure in self.own_measures.items()},
             "values": self.values,
@@ -152,9 +210,11 @@ class Design:
 
     def _transition(self, edge):
         table = {"from": self.labels[edge.source], "to": self.labels[edge.target]}
-        if not edge.clock:
-            return table | {"rate": edge.weight} | ({"restart": True} if edge.restart else {})
-        return table | {"clock": edge.clock} | ({} if edge.weight == "1" else {"prob": edge.weight})
+        if edge.clock:
+            table["clock"] = edge.clock
+        if not edge.clock or edge.weight != "1":
+            table["rate" if edge.is_rate else "prob"] = edge.weight
+        return table if edge.restart is None else table | {"restart": edge.restart}
 
     def _declaration(self, kind, content):
         if kind == "expression":
@@ -173,8 +233,8 @@ def _pair(key, value):
 def _written(value):
     if isinstance(value, dict):
         return "{ " + ", ".join(_pair(*item) for item in value.items()) + " }"
-    if isinstance(value, list):
+    if isinstance(value, list | tuple):
         return "[" + ", ".join(map(_written, value)) + "]"
     if isinstance(value, str) and re.fullmatch(r"-?\d+(\.\d+)?(e[-+]?\d+)?", value):
         return value
-    return json.dumps(value)
+    return json.dumps(value, default=str)

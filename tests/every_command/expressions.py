@@ -4,23 +4,28 @@ import math
 import operator
 import re
 from fractions import Fraction
-from functools import lru_cache
+from functools import cache, lru_cache
 
 from flint import acb, acb_mat
 
 from every_command import laws
+from every_command.integrals import Quadrature
 from every_command.outcomes import Failed, Unjudged, ball, require
 
 _TOKEN = re.compile(r"\s*(?:(\d+\.?\d*(?:[eE][-+]?\d+)?)|([A-Za-z_]\w*'*)(\()?|(\S))")
 _BINDING = {"+": 1, "-": 1, "*": 2, "/": 2, "negate": 3, "^": 4}
 _OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv, "^": operator.pow}
 _CONSTANTS = {"inf": math.inf, "-inf": -math.inf, "undefined": math.nan}
+_MOST_DIGITS_OF_INTEGRALS = 30
 
 
 @lru_cache(maxsize=4096)
 def _postfix(text):
-    """Pairs of a kind and a value, by the shunting-yard method. A call's value is its name and its arity."""
-    output, pending, arities = [], [], []
+    """Pairs of a kind and a value, by the shunting-yard method. A call's value is its name and its arity.
+
+    An integral is one pair, whose value has the pairs of each of its four arguments.
+    """
+    output, pending, starts = [], [], []
     wants_operand = True
 
     def flush(binding):
@@ -32,7 +37,7 @@ def _postfix(text):
         require(starts_operand == wants_operand or sign == "-", "a formula that cannot be read", text[:300])
         if opening or sign == "(":
             pending.append(name + "(")
-            arities.append(1)
+            starts.append([len(output)])
         elif number or name:
             output.append(("number", Fraction(number)) if number else ("name", name))
         elif sign == "-" and wants_operand:
@@ -41,26 +46,54 @@ def _postfix(text):
             flush(_BINDING[sign] + (sign == "^"))
             pending.append(sign)
         else:
-            require(sign in ",)" and arities, "a formula that cannot be read", text[:300])
+            require(sign in ",)" and starts, "a formula that cannot be read", text[:300])
             flush(1)
             if sign == ",":
-                arities[-1] += 1
+                starts[-1].append(len(output))
             else:
-                output.append(("call", (pending.pop()[:-1], arities.pop())))
+                _close_call(output, pending.pop()[:-1], starts.pop())
         wants_operand = not (number or (name and not opening) or sign == ")")
     flush(1)
     require(not pending and not wants_operand, "a formula that cannot be read", text[:300])
     return output
 
 
+def _close_call(output, name, starts):
+    if name == "integral":
+        arguments = [output[start:end] for start, end in zip(starts, [*starts[1:], None], strict=True)]
+        require(len(arguments) == 4 and len(arguments[1]) == 1, "an integral that cannot be read")
+        output[starts[0] :] = [("integral", arguments)]
+    else:
+        output.append(("call", (name, len(starts))))
+
+
+def _names(pairs):
+    found = {value for kind, value in pairs if kind == "name"}
+    for body, variable, low, high in (value for kind, value in pairs if kind == "integral"):
+        found |= (_names(body) - _names(variable)) | _names(low) | (_names(high) - {"inf"})
+    return found
+
+
 def names_in(text):
-    return {value for kind, value in _postfix(text) if kind == "name"}
+    return _names(_postfix(text))
 
 
-def evaluate(text, values, number=Fraction, call=None):
+def evaluate(text, values, number=Fraction, call=None, integrate=None):
     """`text` at `values`. It is exact, unless `number` turns fractions into another type."""
+    return _value(_postfix(text), values, number, call, integrate)
+
+
+def _integral(arguments, values, *means):
+    body, [(_, variable)], low, high = arguments
+    require(variable not in values, "a name with two meanings", variable)
+    end = None if high == [("name", "inf")] else _value(high, values, *means)
+    *_, integrate = means
+    return integrate(lambda x: _value(body, values | {variable: x}, *means), _value(low, values, *means), end)
+
+
+def _value(pairs, values, number, call, integrate):
     stack = []
-    for kind, value in _postfix(text):
+    for kind, value in pairs:
         if kind == "number":
             stack.append(number(value))
         elif kind == "name":
@@ -70,6 +103,8 @@ def evaluate(text, values, number=Fraction, call=None):
             name, arity = value
             if name:
                 stack[-arity:] = [call(name, *stack[-arity:])]
+        elif kind == "integral":
+            stack.append(_integral(value, values, number, call, integrate))
         elif value == "negate":
             stack[-1] = -stack[-1]
         else:
@@ -101,10 +136,37 @@ def _weibull(digits, s, shape, scale, order, by_shape):
     return (above - below) / (2 * step)
 
 
+def _step(x):
+    """Rounding leaves a ball around 0 of what is exactly 0."""
+    return acb(0 if x.real < 0 else 1)
+
+
+_ELEMENTARY = {
+    "exp": acb.exp,
+    "log": acb.log,
+    "sqrt": acb.sqrt,
+    "Gamma": acb.gamma,
+    "erfc": acb.erfc,
+    "uppergamma": lambda shape, x: x.gamma_upper(shape),
+    "step": _step,
+    "root": _root,
+}
+
+
+def _function_of_time(name, transforms):
+    """F_pdf or F_sf of an unspecified law, and otherwise None."""
+    law, _, kind = name.rpartition("_")
+    if law not in transforms or kind.rstrip("'") not in ("pdf", "sf"):
+        return None
+    if kind.endswith("'"):
+        raise Unjudged("the derivative of a density")
+    density, survival = laws.density_and_survival(*transforms[law])
+    return density if kind == "pdf" else survival
+
+
 def _function(name, arguments, digits, transforms):
-    elementary = {"exp": acb.exp, "log": acb.log, "sqrt": acb.sqrt, "Gamma": acb.gamma, "root": _root}
-    if name in elementary:
-        return elementary[name](*arguments)
+    if name in _ELEMENTARY:
+        return _ELEMENTARY[name](*arguments)
     if name == "polygamma":
         return arguments[1].polygamma(arguments[0])
     if name == "weibull_transform":
@@ -132,9 +194,14 @@ def formula_value(text, point, transforms, digits):
     if result in _CONSTANTS:
         return _CONSTANTS[result]
     values = {name: ball(value) for name, value in point.items()}
-    calls = {}
+    calls, of_time = {}, cache(lambda name: _function_of_time(name, transforms))
+    integrate = Quadrature(min(digits // 3, _MOST_DIGITS_OF_INTEGRALS))
 
     def call(name, *arguments):
+        if name in _ELEMENTARY and integrate.values:
+            return _ELEMENTARY[name](*arguments)
+        if of_time(name):
+            return of_time(name)(*arguments)
         key = (name, *(argument.str(4 * digits, radius=False) for argument in arguments))
         if key not in calls:
             calls[key] = _function(name, arguments, digits, transforms)
@@ -144,8 +211,10 @@ def formula_value(text, point, transforms, digits):
         raise Unjudged("the formula computes with an infinity")
     for name, body in definitions:
         require(name not in values, "a name with two meanings", name)
-        values[name] = evaluate(body, values, ball, call)
-    value = evaluate(result, values, ball, call)
+        values[name] = evaluate(body, values, ball, call, integrate)
+    value = evaluate(result, values, ball, call, integrate)
+    if integrate.values and not value.is_finite():
+        raise ZeroDivisionError  # Or the divisor is lost in the error of an integral, so this level gives no value.
     # Without an extreme function value to swamp the others, a quotient fails only where the divisor is 0.
     if not value.is_finite() and all(1e-100 < abs(found) < 1e100 for found in calls.values()):
         return math.nan

@@ -20,9 +20,11 @@ import sojourn
 from every_command.attempts import MODEL
 from every_command.designs import Design, Edge, Law
 from every_command.expressions import evaluate
-from every_command.number_trials import hold_in_time, hold_number, hold_slope, time_to_try
+from every_command.formula_trials import some_time
+from every_command.number_trials import hold_in_time, hold_number, hold_slope
 from every_command.outcomes import Failed, Inapplicable, hold_all, require
 from every_command.questions import Question, set_options
+from every_command.refusals import CAUSES
 
 _STARTER = Design(
     "starter",
@@ -32,6 +34,7 @@ _STARTER = Design(
     {"repair": Law("erlang", {"shape": "2", "rate": "2*mu"})},
 )
 _METHODS = ("balance", "remaining", "elapsed", "regenerative")
+_ARROW = r'(\d+) -> (\d+) \[label="(.*?)(?: \((restart.*?)\))?"(, style=)?'
 
 
 def init(attempt):
@@ -85,14 +88,18 @@ def export_dot(attempt):
     nodes = {node: rest for node, *rest in re.findall(r'^\s*(\d+) \[label="(.*?)", shape=(\w+)', text, re.MULTILINE)}
     states = {(str(label), "ellipse" if i in design.up else "box") for i, label in enumerate(design.labels)}
     require(set(map(tuple, nodes.values())) == states, "other states than the model has", nodes)
-    drawn = []
-    for source, target, label, dashed in re.findall(r'(\d+) -> (\d+) \[label="(.*?)"(, style=dashed)?', text):
-        clock, _, weight = label.partition(": ") if dashed else ("", "", label.removesuffix(" (restart)"))
-        drawn.append((nodes[source][0], nodes[target][0], clock, evaluate(weight or "1", point), "restart" in label))
+    pauses = dict(re.findall(r'\[label="(\w+)".*xlabel="paused: (.*?)"', text))
     labels = list(map(str, design.labels))
-    edges = [
-        (labels[e.source], labels[e.target], e.clock or "", evaluate(e.weight, point), e.restart) for e in design.edges
-    ]
+    require(pauses == {labels[i]: ", ".join(clocks) for i, clocks in design.paused.items()}, "other pauses", text)
+    drawn, edges = [], []
+    for source, target, label, note, style in re.findall(_ARROW, text):
+        cause, _, weight = label.partition(": ") if style else ("", "", label)
+        restarted = (note.split()[1:] or sorted(design.clocks)) if note and not design.restart else []
+        drawn.append((nodes[source][0], nodes[target][0], cause, evaluate(weight or "1", point), restarted))
+    for edge in design.edges:
+        cause = "at once" if edge.immediate else edge.clock or ""
+        restarted = [] if design.restart else sorted(design.restarted_by(edge))  # Or only some are noted.
+        edges.append((labels[edge.source], labels[edge.target], cause, evaluate(edge.weight, point), restarted))
     require(sorted(drawn) == sorted(edges), "other edges than the model has", text)
 
 
@@ -122,6 +129,8 @@ def _call(attempt, module, function, **arguments):
         try:
             result = getattr(module, function)(**arguments)
         except Exception as error:
+            if any(re.search(pattern, str(error)) for pattern in CAUSES):
+                attempt.judge_refusal(str(error))
             raise Failed(f"{type(error).__name__} from a generated {function}", str(error)) from None
     attempt.commands[:-1] = [arguments for arguments in attempt.commands[:-1] if arguments[0] == "build"]
     return result, " ".join(str(warning.message) for warning in caught)
@@ -141,7 +150,8 @@ def _module_checks(attempt, module):
 
     def together():
         found, _ = call("all_measures", **values)
-        hold_all(partial(hold_number, design, name, point, found[name]) for name in design.measures)
+        hold_all(partial(hold_number, design, name, point, value) for name, value in found.items())
+        attempt.account_for(design.measures.keys() - found.keys(), "derive")
 
     def on_arrays(name, rate):
         grid = [Fraction(0), point[rate], Fraction(attempt.sample.inside[rate]) / 1000]
@@ -153,18 +163,18 @@ def _module_checks(attempt, module):
         hold_slope(design, name, point, parameter, found, function == "elasticity")
 
     def in_time(function):
-        time, name = time_to_try(attempt), attempt.measure("probability") if function == "at_time" else function
+        time, name = some_time(attempt), attempt.measure("probability") if function == "at_time" else function
         found, warned = call(function, time=float(time), **({"measure": name} if name != function else {}), **values)
         hold_in_time(design, name, point, time, found, warned)
 
-    yield together
-    for name in design.measures:
+    for name in filter(partial(hasattr, module), design.measures):
         yield lambda name=name: hold_number(design, name, point, call(name, **values)[0])
     if rates:
         yield partial(on_arrays, attempt.measure(), attempt.pick(rates))
     if movable:
         yield partial(slope, "unavailability", attempt.pick(movable), attempt.rng.choice(["derivative", "elasticity"]))
     yield partial(in_time, attempt.rng.choice(["reliability", "interval_availability", "at_time"]))
+    yield together
 
 
 def _build(attempt, *options):

@@ -12,7 +12,6 @@ from every_command.generator import decimal
 from every_command.outcomes import (
     Failed,
     Inapplicable,
-    Unjudged,
     ball,
     hold,
     hold_all,
@@ -58,13 +57,6 @@ def some_time(attempt):
     return decimal(scale * attempt.rng.choice([0.37, 0.81, 1.63, 2.71]))
 
 
-def _time_or_one(attempt):
-    try:
-        return Fraction(some_time(attempt))
-    except Unjudged:  # The reference cannot solve this model, but a refusal can still be judged.
-        return Fraction(1)
-
-
 def _hold_measures(question, formulas):
     hold_all(
         partial(hold, name, printed(question, forms["text"]), measure_at(question, name))
@@ -75,8 +67,10 @@ def _hold_measures(question, formulas):
 def every_measure(attempt):
     question = attempt.symbolic()
     formulas = attempt.json("derive", MODEL, *question.options)
-    require(formulas.keys() == question.design.measures.keys(), "other measures than were asked for", list(formulas))
+    formulas.pop("refused", None)
+    require(formulas.keys() <= question.design.measures.keys(), "other measures than were asked for", list(formulas))
     _hold_measures(question, formulas)
+    attempt.account_for(question.design.measures.keys() - formulas.keys(), "derive")
 
 
 def one_measure(attempt):
@@ -124,7 +118,7 @@ def transform(attempt):
     question = attempt.symbolic()
     options, name = _in_time_subject(attempt)
     text = attempt.json("derive", MODEL, *options, "--transform", *question.options)[name]["text"]
-    s = 1 / _time_or_one(attempt)
+    s = 1 / Fraction(some_time(attempt))
     expected = partial(reference.transform, question.design, name, question.point, s)
     hold(f"the transform of {name} at s = {s}", printed(question, text, s=s), expected)
 
@@ -135,7 +129,7 @@ def in_time(attempt):
     question = attempt.symbolic(share=attempt.rng.choice([0, 0.5, 1] if is_small else [0.8, 1, 1, 1]))
     options, name = _in_time_subject(attempt, "interval_availability")
     text = attempt.json("derive", MODEL, *options, "--in-time", *question.options)[name]["text"]
-    time = _time_or_one(attempt)
+    time = Fraction(some_time(attempt))
     expected = partial(reference.at_time, question.design, name, question.point, time)
     exact = not reference.aging_times(question.design, question.point)
     hold(f"{name} at t = {time}", printed(question, text, t=time), expected, absolute=0 if exact else 1e-7)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from every_command.designs import Design, Edge, Law
+from every_command.several_clocks import CLASSES
 
 #: Names for each kind of parameter. A rate may be 0, but a speed, which is a rate inside a law, may not.
 _NAMES = {
@@ -21,7 +22,11 @@ _NAMES = {
 _NAMED_LAWS = ("exponential", "erlang", "gamma", "weibull", "lognormal", "deterministic", "uniform")
 #: The more usual ones are drawn more often.
 _FAMILIES = (*_NAMED_LAWS, "erlang", "deterministic", "general", "general")
-_WORDS = ("ok", "worn", "failed", "waiting", "testing", "lost")
+FURTHER_LAWS = ("rayleigh", "inverse_gaussian", "lindley", "mixture", "sum")
+#: The reference expands each of these into phases. Sojourn does not see the phases of a disguised law, and races it.
+_WITH_PHASES = ("erlang", "lindley", "disguised", "disguised", "disguised")
+_AMONG_SEVERAL = (*_NAMED_LAWS, *FURTHER_LAWS, *_WITH_PHASES * 3)
+_WORDS = ("ok", "worn", "failed", "waiting", "testing", "lost", "held", "spare")
 
 
 def decimal(value, digits=3):
@@ -37,6 +42,10 @@ class Scale:
     speed: str
     value: float
 
+    @classmethod
+    def of_number(cls, value):
+        return cls(decimal(value, 2), decimal(1 / value, 2), value)
+
 
 @dataclass(frozen=True)
 class Sample:
@@ -49,6 +58,8 @@ class Sample:
     inside: dict
     #: The same, with some on an edge or equal to another.
     chosen: dict
+    #: The families that another law for a clock is drawn from.
+    families: tuple
 
 
 def draw_law(rng, scale, family=None, new_parameter=None, symbol="B"):
@@ -62,8 +73,14 @@ def draw_law(rng, scale, family=None, new_parameter=None, symbol="B"):
         if rng.random() < 0.5:
             return Law(family, {"mean": scale.time}, symbol, scale.time)
         return Law(family, {}, symbol, decimal(scale.value))
-    if family == "exponential":
+    if family in ("exponential", "lindley"):
         return Law(family, {"rate": scale.speed})
+    if family == "rayleigh":
+        return Law(family, {"scale": scale.time})
+    if family == "inverse_gaussian":
+        return Law(family, {"mean": scale.time, "shape": rng.choice([scale.time, f"3*{scale.time}"])})
+    if family in ("mixture", "sum", "disguised"):
+        return _draw_composite(rng, scale, family)
     if family == "erlang":
         shape = perhaps_named("count", rng.choice("223"))
         return Law(family, {"shape": shape, "rate": rng.choice([scale.speed, f"{shape}*{scale.speed}"])})
@@ -79,6 +96,18 @@ def draw_law(rng, scale, family=None, new_parameter=None, symbol="B"):
     return Law(family, {"low": rng.choice(["0", f"0.5*{scale.time}"]), "high": f"1.5*{scale.time}"})
 
 
+def _draw_composite(rng, scale, family):
+    if family == "disguised":
+        family = rng.choice(["mixture", "sum"])
+        first = Law("weibull", {"shape": "1", "scale": f"0.4*{scale.time}"})
+        second = draw_law(rng, scale, "exponential")
+    else:
+        first = draw_law(rng, scale, rng.choice(["deterministic", "exponential", "uniform", "weibull"]))
+        second = draw_law(rng, scale, rng.choice(["exponential", "erlang", "erlang", "gamma"]))
+    share = {"p": rng.choice(["0.3", "0.9"])} if family == "mixture" else {}
+    return Law(family, share | {"first": first, "second": second})
+
+
 class _Author:
     """Writes one model, and keeps the parameters that it has made up so far."""
 
@@ -86,6 +115,7 @@ class _Author:
         self.rng = rng
         self.kinds, self.inside, self.scales, self.clocks = {}, {}, {}, {}
         self.edges = []
+        self.initial, self.paused, self.restart = 0, {}, False
         self.size = rng.choice([2, 2, 3, 3, 3, 4, 4, 5, 6])
         # Powers of ten, for failures and for repairs.
         self.slow, self.fast = rng.choice(
@@ -141,19 +171,27 @@ class _Author:
         else:
             self.edges.append(Edge(source, target, self.rate(powers)))
 
-    def add_clock(self, clock, family):
-        rng, value = self.rng, 10 ** -self.rng.uniform(*self.fast)
+    def add_clock(self, clock, family, powers=None):
+        rng, value = self.rng, 10 ** -self.rng.uniform(*powers or self.fast)
         form = rng.choice(["speed", "speed", "time", "time", "number"])
         if form == "number":
-            time = decimal(value, 2)
-            self.scales[clock] = Scale(time, decimal(1 / value, 2), value)
+            self.scales[clock] = Scale.of_number(value)
         elif form == "time":
             time = self.parameter("time", decimal(value, 4))
             self.scales[clock] = Scale(time, f"1/{time}", value)
         else:
             speed = self.parameter("speed", decimal(1 / value, 4))
             self.scales[clock] = Scale(f"1/{speed}", speed, value)
-        self.clocks[clock] = draw_law(rng, self.scales[clock], family, self.parameter, "BG"[len(self.clocks)])
+        self.clocks[clock] = draw_law(rng, self.scales[clock], family, self.parameter, "BGFH"[len(self.clocks)])
+
+    def add_any_clock(self, clock, powers, family=None):
+        """One of several. Most have an unspecified law, behind which the reference sees an Erlang law."""
+        family = family or ("general" if self.rng.random() < 0.6 else self.rng.choice(_AMONG_SEVERAL))
+        self.add_clock(clock, family, powers)
+        self.clocks[clock] = replace(self.clocks[clock], hidden_shape=self.rng.choice("223"))
+
+    def choose_further_law(self, clock):
+        self.clocks[clock] = draw_law(self.rng, self.scales[clock], self.rng.choice(FURTHER_LAWS))
 
     def add_firing(self, source, target, clock):
         for share in self.branches() if self.rng.random() < 0.2 else ["1"]:
@@ -251,20 +289,29 @@ def tie(rng, sample, names):
     return {name: rng.choice(["{}", "0.2*{}", "{}/5", "2*{}"]).format(rng.choice(others))} if others else {}
 
 
+def class_of(seed):
+    """What writes the graph of a model with several clocks, which is every other one. None for the rest."""
+    return CLASSES[seed // 2 % len(CLASSES)] if seed % 2 else None
+
+
 def generate(seed):
     rng = random.Random(f"model {seed}")
     author = _Author(rng)
-    author.write_graph()
+    write_graph = class_of(seed) or _Author.write_graph
+    write_graph(author)
     size = author.size
     working = rng.randint(1, size - 1)
     up = rng.choice([range(working)] * 12 + [range(size), range(1, size), {0, *author.some_states()}])
     labels = rng.choice([tuple(range(size)), tuple(range(size)), _WORDS[:size], tuple(f"S{i}" for i in range(size))])
     design = Design("model", labels, frozenset(up), tuple(author.edges), author.clocks, author.write_measures())
+    design = replace(design, initial=author.initial, paused=author.paused, restart=author.restart)
+    design = replace(design, up=design.up | {state for state in sorted(design.instant_states) if rng.random() < 0.6})
+    families = _AMONG_SEVERAL if class_of(seed) else _NAMED_LAWS
     cases = {}
     if author.clocks and rng.random() < 0.35:
-        cases["special"] = {"repair": draw_law(rng, author.scales["repair"])}
+        cases["special"] = {"repair": draw_law(rng, author.scales["repair"], rng.choice(families))}
     domains = {name: "real" for name in design.parameters if author.kinds[name] == "cost" and rng.random() < 0.3}
-    sample = Sample(design, author.kinds, author.scales, author.inside, author.choose_values())
+    sample = Sample(design, author.kinds, author.scales, author.inside, author.choose_values(), families)
     share = rng.choice([0, 0.5, 1, 1])
     values = {name: sample.chosen[name] for name in design.parameters if rng.random() < share}
     values |= tie(rng, sample, values)

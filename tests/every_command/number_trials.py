@@ -4,26 +4,32 @@ import csv
 import math
 import re
 import warnings
+from dataclasses import replace
 from fractions import Fraction
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import sojourn
 from every_command import reference
 from every_command.attempts import MODEL
-from every_command.formula_trials import measure_at, right_formula, some_time
-from every_command.generator import decimal, draw_law
+from every_command.expressions import formula_value
+from every_command.formula_trials import derived, measure_at, printed, right_formula, some_time
+from every_command.generator import Scale, decimal, draw_law
 from every_command.outcomes import Inapplicable, Unjudged, as_float, hold, hold_all, is_special, require, settled
+from every_command.questions import Question, resolve
 from sojourn.independent import matrices
 from sojourn.independent.numeric_model import instantiate
 from sojourn.model.model import spec_of
 
 #: The relative error that the manual allows in the long run, and the absolute ones in time for chains and with clocks.
 LONG_RUN_ERROR, CHAIN_ERROR, CLOCK_ERROR = 1e-10, 1e-9, 1e-6
+#: The relative error in the long run where clocks race.
+RACE_ERROR = 1e-9
 _UNDERFLOW = 1e-290
 
 
-def hold_number(design, name, point, found, relative=LONG_RUN_ERROR):
+def hold_number(design, name, point, found):
+    relative = RACE_ERROR if design.has_races else LONG_RUN_ERROR
     allowed = relative * reference.terms_size(design, name, point)
     allowed = allowed if math.isfinite(allowed) else 0
     hold(name, float(found), partial(reference.value, design, name, point), relative, allowed + _UNDERFLOW)
@@ -32,7 +38,7 @@ def hold_number(design, name, point, found, relative=LONG_RUN_ERROR):
 def hold_in_time(design, name, point, time, found, warned=""):
     if "estimated error" in warned:
         raise Unjudged("Sojourn warns that a value in time is inaccurate")
-    allowed = CLOCK_ERROR if reference.aging_times(design, point) else CHAIN_ERROR
+    allowed = CLOCK_ERROR if design.has_races or reference.aging_times(design, point) else CHAIN_ERROR
     expected = partial(reference.at_time, design, name, point, Fraction(time))
     hold(f"{name} at time {time}", float(found), expected, allowed, allowed)
 
@@ -51,13 +57,6 @@ def hold_slope(design, name, point, parameter, found, relative=False):
     hold(what, float(found), partial(expected, relative=relative), 1e-8, 1e-11 * unit + _UNDERFLOW)
 
 
-def time_to_try(attempt):
-    try:
-        return some_time(attempt)
-    except Unjudged:  # The reference cannot solve this model, but a refusal can still be judged.
-        return "1"
-
-
 def _assignments(out):
     return dict(line.split(" = ") for line in out.splitlines())
 
@@ -66,11 +65,40 @@ def evaluate(attempt):
     question = attempt.numeric()
     if attempt.rng.random() < 0.5:
         found = attempt.json("eval", MODEL, *question.options)
+        found.pop("refused", None)
     else:
         found = _assignments(attempt.run("eval", MODEL, *question.options))
-    lacking = question.free or question.design.unspecified
-    require(lacking or found.keys() == question.design.measures.keys(), "a measure is left out", list(found))
     hold_all(partial(hold_number, question.design, name, question.point, value) for name, value in found.items())
+    if not (question.free or question.design.unspecified):
+        attempt.account_for(question.design.measures.keys() - found.keys(), "eval")
+
+
+def general_formula(attempt):
+    """Laws that the reference cannot race are judged by the formula for any laws, once that is found right."""
+    rng, sample = attempt.rng, attempt.sample
+    clocks = {clock: replace(law, arguments={}) if law.symbol else law for clock, law in sample.design.clocks.items()}
+    design = replace(sample.design, clocks=clocks, values={}, cases={}, domains={})
+    if len(clocks) < 2 or not design.unspecified:
+        raise Inapplicable
+    Path(MODEL).write_text(design.toml())
+    given = {name: sample.chosen[name] for name in design.parameters}
+    general = attempt.question = Question(design, [], given, sample.chosen, [], resolve(given))
+    name = attempt.measure("probability", "frequency", "time_to")
+    text = derived(attempt, name)
+    hold(name, printed(general, text), measure_at(general, name))
+    families = ["weibull", "weibull", "gamma", "lognormal", "rayleigh", "inverse_gaussian"]
+    families += [] if re.search("_pdf|_sf", text) else ["deterministic", "uniform", "mixture", "sum"]
+    laws = {
+        clock: draw_law(rng, Scale.of_number(sample.scales[clock].value), rng.choice(families))
+        for clock in design.unspecified
+    }
+    options = [word for clock, law in laws.items() for word in ("--law", f"{clock}={law}")]
+    named = attempt.question = replace(general, design=design.with_laws(laws), law_options=options)
+    transforms = {design.clocks[clock].symbol: law.at({}) for clock, law in laws.items()}
+    expected = cache(partial(formula_value, text, {}, transforms))
+    found = attempt.json("eval", MODEL, "-m", name, *named.options)[name]
+    hold(name, float(found), expected, RACE_ERROR, _UNDERFLOW)
+    hold(f"the formula of {name}", printed(named, derived(attempt, name)), expected)
 
 
 def independent_solver(attempt):
@@ -108,7 +136,7 @@ def _timed_measure(attempt):
 
 def at_time(attempt):
     question, name = attempt.numeric(), _timed_measure(attempt)
-    time = time_to_try(attempt)
+    time = some_time(attempt)
     found = attempt.json("eval", MODEL, "-m", name, "--time", time, *question.options)
     hold_in_time(question.design, name, question.point, time, found[name], attempt.reply.err)
 
@@ -198,12 +226,10 @@ def sweep_laws(attempt):
 
 def sweep_in_time(attempt):
     question, name = attempt.numeric(), _timed_measure(attempt)
-    times = ["0", time_to_try(attempt)]
+    times = ["0", some_time(attempt)]
     rows = _table(attempt, "sweep", MODEL, "-m", name, "--time", ",".join(times), *question.options, styles=["csv"])
     require(len(rows) == 2, "another number of rows than points", rows)
-    kind, content = question.design.measures.get(name, question.design.measures["availability"])
-    if kind == "probability":
-        hold(f"{name} at time 0", float(rows[0][1]), int(0 in content))
+    hold(f"{name} at time 0", float(rows[0][1]), lambda _: reference.at_start(question.design, name, question.point))
     hold_in_time(question.design, name, question.point, times[1], rows[1][1], attempt.reply.err)
 
 
@@ -282,7 +308,7 @@ def simulate(attempt):
 
 def simulate_in_time(attempt):
     question, name = attempt.numeric(), _timed_measure(attempt)
-    time = time_to_try(attempt)
+    time = some_time(attempt)
     found = attempt.json("simulate", MODEL, "-m", name, "--time", time, "--events", 20_000, *question.options)
     _hold_estimate(name, found[name], partial(reference.at_time, question.design, name, question.point, Fraction(time)))
 

@@ -54,7 +54,7 @@ def _laws(rng, sample, specify):
         design, options = design.with_laws(design.cases["special"]), ["--case", "special"]
     for clock, law in design.clocks.items():
         if (specify and law.symbol) or rng.random() < 0.12:
-            other = draw_law(rng, sample.scales[clock])
+            other = draw_law(rng, sample.scales[clock], rng.choice(sample.families))
             design, options = design.with_laws({clock: other}), [*options, "--law", f"{clock}={other}"]
     return design, options
 

@@ -7,7 +7,10 @@ import itertools
 import re
 from functools import partial
 
-from every_command import reference
+import networkx as nx
+
+from every_command import laws, reference
+from every_command.designs import Law
 from every_command.expressions import evaluate, names_in
 from every_command.outcomes import as_float, is_special, settled
 
@@ -16,13 +19,17 @@ def _designs(attempt):
     return [design for design in (attempt.question.design, attempt.rival) if design]
 
 
-def _running(attempt, design):
-    """The clocks of each state that can be reached, for generic values of what is not put in before solving."""
+def _solved_at(attempt):
+    """The point, with generic values for what is not put in before solving."""
     question = attempt.question
-    solved_at = question.moved({name: x for name, x in attempt.sample.inside.items() if name not in question.given})
     if attempt.commands[-1][0] in ("derive", "export", "check", "compare") and question.fixed.keys() & question.given:
-        return design.running(solved_at)
-    return design.running(question.moved(attempt.sample.inside))
+        return question.moved({name: x for name, x in attempt.sample.inside.items() if name not in question.given})
+    return question.moved(attempt.sample.inside)
+
+
+def _running(attempt, design):
+    """The clocks of each state that can be reached."""
+    return design.running(_solved_at(attempt))
 
 
 def _without_phases(attempt, design):
@@ -39,8 +46,112 @@ def _clock_has_no_phases(attempt, clock):
     return any(clock in clocks for clocks in _without_phases(attempt, attempt.question.design).values())
 
 
-def _run_at_once(attempt, state, *clocks):
-    return any(set(clocks) <= _without_phases(attempt, design).get(state, set()) for design in _designs(attempt))
+def _aging(attempt, design):
+    """The clocks without phases. Only some commands put the values in before they look for phases."""
+    fixed = attempt.question.fixed if attempt.commands[-1][0] in ("derive", "export", "check") else {}
+    return {clock for clock, law in design.clocks.items() if not law.has_phases(fixed)}
+
+
+def _moves_with_ages(design, point, clocks, stop):
+    """The graph of the states that take time, each with those of `clocks` that enter it with an age.
+
+    A move has the clocks that it `ends` by a firing or otherwise.
+    """
+    edges, present, running = design.live_edges(point, stop), design.present(point, stop), design.running(point, stop)
+
+    def landings(state, lost):
+        if state in stop or state not in design.instant_states:
+            yield state, lost
+        else:
+            for edge, _ in edges[state]:
+                yield from landings(edge.target, lost | design.restarted_by(edge))
+
+    graph = nx.MultiDiGraph()
+    nodes = list({(state, frozenset()) for state, _ in landings(design.initial, set())})
+    for state, aged in nodes:
+        begun = (aged | running[state]) & clocks
+        for edge, _ in edges[state]:
+            for target, lost in landings(edge.target, {edge.clock, *design.restarted_by(edge)}):
+                node = (target, frozenset((begun - lost) & present[target]))
+                graph.add_edge((state, aged), node, ends=begun - node[1])
+                if node not in nodes:
+                    nodes.append(node)
+    return graph
+
+
+def _overlaps_for_ever(attempt, design, name, clocks, cycle):
+    """Whether, on a cycle through these states, the clocks end again and again while one always has an age."""
+    if not clocks <= _aging(attempt, design):
+        return False
+    kind, content = design.measure("mttf" if name == "reliability" else name)
+    graph = _moves_with_ages(design, _solved_at(attempt), clocks, content if kind == "time_to" else ())
+    aged = graph.subgraph((state, ages) for state, ages in graph if ages)
+    for members in nx.strongly_connected_components(aged):
+        moves = aged.subgraph(members).edges(data="ends")
+        if any(ends for *_, ends in moves) and {str(design.labels[state]) for state, _ in members} >= cycle:
+            return True
+    return False
+
+
+def _is_sensitive(attempt, design):
+    """Whether other laws with the same means give another long run. The same one proves nothing."""
+    point = _solved_at(attempt)
+    means = {clock: as_float(laws.typical_time(*design.clocks[clock].at(point))) for clock in _aging(attempt, design)}
+    exponential, erlang = (
+        design.with_laws({clock: Law("erlang", {"shape": k, "rate": f"{k}/{mean}"}) for clock, mean in means.items()})
+        for k in "12"
+    )
+    for label in design.labels:
+        first, second = (partial(reference.value, each, f"P({label})", point) for each in (exponential, erlang))
+        if settled(lambda digits, first=first, second=second: first(digits) - second(digits), 1e-3) != 0:
+            return True
+    return None
+
+
+def _never_regenerates(attempt, name, cycle, clocks, means=None):
+    clocks, cycle = set(re.findall(r"\w+", clocks)) - {"and"}, set(re.findall(r"\w+", cycle))
+    for design in _designs(attempt):
+        if _overlaps_for_ever(attempt, design, name, clocks, cycle):
+            return _is_sensitive(attempt, design) if means else True
+    return False
+
+
+def _overlap_again(attempt, name, passage, clocks, means):
+    """Said when numbers are computed. Which first passage is meant, it does not say."""
+    names = attempt.question.design.measures_of("time_to") if passage else [name or "availability"]
+    verdicts = [_never_regenerates(attempt, each, "", clocks, means) for each in names]
+    return any(verdicts) or (None if None in verdicts else False)
+
+
+def _may_tie(attempt, first, second):
+    """Fixed times that are equal tie if they start together. Of others, the harness cannot tell."""
+    for design, point in itertools.product(_designs(attempt), [attempt.question.point, _solved_at(attempt)]):
+        times = [laws.atoms(*design.clocks[clock].at(point)) for clock in (first, second)]
+        if all(times) and any({first, second} <= clocks for clocks in design.running(point).values()):
+            graph = _moves_with_ages(design, point, {first, second}, ())
+            together = any(not aged and {first, second} <= design.running(point)[state] for state, aged in graph)
+            return True if together and times[0] & times[1] else None
+    return False
+
+
+def _starts_by_chance(attempt):
+    design, point = attempt.question.design, _solved_at(attempt)
+    draws = [laws.phases(*design.clocks[clock].at(point)) or () for clock in design.clocks]
+    if design.initial in design.instant_states or any(len(draw) > 1 for draw in draws):
+        edges = design.live_edges(point)[design.initial]
+        return True if design.initial in design.instant_states and len({e.target for e, _ in edges}) > 1 else None
+    return False
+
+
+def _needs_several_ages(attempt):
+    for design in _designs(attempt):
+        aging = _aging(attempt, design)
+        present = design.present(_solved_at(attempt))
+        if any(
+            len(clocks & aging) > 1 or aging.intersection(design.paused.get(i, ())) for i, clocks in present.items()
+        ):
+            return True
+    return _starts_by_chance(attempt)
 
 
 def _is_unspecified(attempt, name):
@@ -94,7 +205,7 @@ def _has_no_effect(attempt, name):
     question = attempt.question
     design, points = question.design, [question.point, question.moved({name: question.point[name] / 2})]
     texts = [edge.weight for edge in design.edges]
-    texts += [text for law in design.clocks.values() for text in law.arguments.values()]
+    texts += [text for law in design.clocks.values() for text in law.texts]
     if any(evaluate(text, points[0]) != evaluate(text, points[1]) for text in texts):
         return False
     return True if name in design.graph_parameters else None
@@ -115,12 +226,18 @@ def _cannot_tell(attempt):
 
 
 CAUSES = {
-    r"state '(\w+)': the clocks '(\w+)' and '(\w+)' run at once": _run_at_once,
+    r"(\S+) has no (?:transform in )?closed form: the cycle (.+) never regenerates, as one of the clocks (.+) always "
+    r"has an age on it(, and the means)?": _never_regenerates,
+    r"(?:(\S+) has no values in time: |(before it ends, ))?the clocks (.+) can overlap again and again, so the system "
+    r"does not regenerate(, and the means)?": _overlap_again,
+    r"clocks '?(\w+)'? and '?(\w+)'? (?:start together and would|would|can) fire at the same instant": _may_tie,
+    r"a PRISM chain starts in one state": _starts_by_chance,
+    r"method does not fit: clocks overlap or are paused, or the start is left to chance": _needs_several_ages,
     r"no value for (.+?)(?:, needed by|;|$)": _are_missing,
     r"is given in terms of '(\w+)', which has no value": _are_missing,
     r"clock '(\w+)' has an unspecified law": _is_unspecified,
     r"(\w+) sets the mean of the unspecified law of clock '(\w+)'": _sets_the_mean,
-    r"(\w+) has no transform": _has_no_transform,
+    r"(\w+) has no transform(?! in closed form)": _has_no_transform,
     r"has no closed form in time, because a clock's transform is not rational": _any_without_phases,
     r"PRISM takes Markov chains only, and clock '(\w+)'": _clock_has_no_phases,
     r"the balance method does not fit: clock '(\w+)' is neither": _clock_has_no_phases,
@@ -133,5 +250,6 @@ CAUSES = {
     r"is infinite, with the sign of|with a sign that the parameters decide": _sign_is_open,
     r"the formula has no power series there": _has_no_series,
     r"is too large as one fraction|passes the budget of|beyond order": _cannot_tell,
+    r"which is the limit|nests its integrals too deeply": _cannot_tell,
     r"cannot be told from zero|arithmetic cannot tell": _cannot_tell,
 }

@@ -21,7 +21,7 @@ RIVAL = "rival.toml"
 def _write_rival(attempt, parameter=None):
     """The model with one rate changed. With `parameter`, the two are the same where that is 1.37 times its value."""
     design = attempt.sample.design
-    rates = [k for k, edge in enumerate(design.edges) if not edge.clock]
+    rates = [k for k, edge in enumerate(design.edges) if edge.is_rate]
     k = attempt.pick([k for k in rates if not parameter or parameter in names_in(design.edges[k].weight)])
     old = design.edges[k].weight
     if parameter:

@@ -10,12 +10,15 @@ import click
 import pytest
 
 from every_command.attempts import attempt, run_in_process
-from every_command.generator import generate
+from every_command.generator import class_of, generate
 from every_command.outcomes import FAILED, RIGHT
-from every_command.trials import TRIALS
+from every_command.several_clocks import CLASSES
+from every_command.trials import BY_NAME, TRIALS
 from sojourn import cli
 
 _MOST_MODELS = 40
+_WITH_SEVERAL_CLOCKS = """every_measure states latex transform variance derivative limit rare check_right_formula
+check_wrong_formula general_formula digits at_time sweep sensitivity simulate compare optimize export_toml export_dot"""
 
 
 def _skip_without_its_tool(trial):
@@ -31,12 +34,7 @@ def _is_small(design, trial):
     return len(design.edges) <= edges and len(design.clocks) <= clocks
 
 
-@pytest.mark.parametrize("trial", TRIALS, ids=lambda trial: trial.name)
-def test_each_outcome_is_a_right_answer_or_a_true_refusal(trial, tmp_path):
-    """Until enough answers were found right: more for a trial that more models get in the long run."""
-    _skip_without_its_tool(trial)
-    first, wanted = 10 * sum(trial.name.encode()), math.ceil(5 * trial.share)
-    seeds = (seed for seed in itertools.count(first) if _is_small(generate(seed).design, trial))
+def _run_until_right(trial, seeds, wanted, tmp_path):
     for seed in itertools.islice(seeds, _MOST_MODELS):
         folder = tmp_path / str(seed)
         folder.mkdir()
@@ -50,6 +48,30 @@ def test_each_outcome_is_a_right_answer_or_a_true_refusal(trial, tmp_path):
         if not wanted:
             return
     pytest.fail(f"too few of {_MOST_MODELS} models gave an answer that could be judged")
+
+
+def _small_seeds(trial, classes):
+    seeds = (seed for seed in itertools.count(10 * sum(trial.name.encode())) if class_of(seed) in classes)
+    return (seed for seed in seeds if _is_small(generate(seed).design, trial))
+
+
+@pytest.mark.parametrize("trial", [t for t in TRIALS if t.name != "general_formula"], ids=lambda trial: trial.name)
+def test_each_outcome_is_a_right_answer_or_a_true_refusal(trial, tmp_path):
+    """Until enough answers were found right: more for a trial that more models get in the long run."""
+    _skip_without_its_tool(trial)
+    _run_until_right(trial, _small_seeds(trial, [None]), math.ceil(5 * trial.share), tmp_path)
+
+
+@pytest.mark.parametrize("name", _WITH_SEVERAL_CLOCKS.split())
+def test_each_command_with_several_clocks(name, tmp_path):
+    _run_until_right(BY_NAME[name], _small_seeds(BY_NAME[name], CLASSES), 1, tmp_path)
+
+
+@pytest.mark.parametrize("write_graph", dict.fromkeys(CLASSES), ids=lambda function: function.__name__)
+@pytest.mark.parametrize("name", ["one_measure", "evaluate"])
+def test_each_class_of_several_clocks(name, write_graph, tmp_path):
+    seeds = (seed for seed in itertools.count() if class_of(seed) is write_graph)
+    _run_until_right(BY_NAME[name], seeds, 2, tmp_path)
 
 
 def _spellings(command):
@@ -80,10 +102,10 @@ def _unused(name, command, folder):
         unused[:] = [spellings for spellings in unused if not spellings & used]
         raise _Seen
 
-    for seed, trial in itertools.product(range(600), trials):
+    for seed, trial in itertools.product(range(1200), trials):
         if not unused:
             break
-        if len(generate(seed).design.edges) > 4:  # What leads up to the command is cheap on a small model.
+        if class_of(seed) or len(generate(seed).design.edges) > 4:  # What leads up to the command must be cheap.
             continue
         own = folder / f"{seed}-{trial.name}"
         own.mkdir()

@@ -13,7 +13,7 @@ import pytest
 from every_command import reference
 from every_command.attempts import Reply, attempt, run_in_process
 from every_command.designs import Design, Edge, Law
-from every_command.expressions import evaluate, statements
+from every_command.expressions import evaluate, formula_value, statements
 from every_command.generator import generate
 from every_command.outcomes import FAILED, RIGHT, Failed, Unjudged, as_float, hold, settled
 from every_command.trials import BY_NAME
@@ -54,6 +54,7 @@ def _always_passing(arguments, reply):
     return Reply(0, reply.out.replace("Not equal", "Equal").replace("false", "true"), "")
 
 
+_ENDLESS = "the cycle 0 -> 0 never regenerates, as one of the clocks 'a' and 'b' always has an age on it"
 _NUMBERS = "every_measure one_measure states transform in_time variance derivative elasticity limit rare evaluate"
 _PLANTED = [(name, _a_little_off) for name in f"{_NUMBERS} independent_solver at_time sensitivity break_even".split()]
 _PLANTED += [
@@ -83,7 +84,7 @@ def test_a_planted_wrong_answer_fails(name, spoil, tmp_path):
         reply = run_in_process(arguments)
         return spoil(arguments, reply) if reply.status < 2 else reply
 
-    designs = {seed: generate(seed).design for seed in range(150)}
+    designs = {seed: generate(seed).design for seed in range(0, 300, 2)}
     for seed in [seed for seed, design in designs.items() if len(design.edges) <= 4 and not design.clocks]:
         result = _result(name, seed, tmp_path, runner)
         if result and result.outcome == FAILED and _result(name, seed, tmp_path).outcome == RIGHT:
@@ -97,14 +98,15 @@ def test_a_planted_wrong_answer_fails(name, spoil, tmp_path):
     [
         (Reply(2, "", "error: the moon is full"), "an unknown refusal"),
         (Reply(2, "", "error: no value for nothing, needed by mttf"), "a refusal with a false cause"),
-        (Reply(2, "", "error: state '0': the clocks 'a' and 'b' run at once"), "a refusal with a false cause"),
+        (Reply(2, "", f"error: mttf has no closed form: {_ENDLESS}"), "a refusal with a false cause"),
+        (Reply(2, "", "error: a PRISM chain starts in one state"), "a refusal with a false cause"),
         (Reply(3, "", "internal error"), "an internal fault"),
         (Reply(1, "", ""), "exit status 1"),
         (Reply(0, "", ""), "output that is not JSON"),
     ],
 )
 def test_a_bad_ending_fails(reply, kind, tmp_path):
-    result = _result("digits", 3, tmp_path, lambda arguments: reply)
+    result = _result("digits", 4, tmp_path, lambda arguments: reply)
     assert result.outcome == FAILED and result.kind.startswith(kind)
 
 
@@ -158,3 +160,39 @@ def test_the_reference_solves_a_cold_spare(law, density, ends):
     for name, right in {"mttf": 4 * (2 - p) / (1 - p), "availability": 1 / (p + mean / 4)}.items():
         found = settled(partial(reference.value, _spare(law), name, {"a": Fraction(1, 4)}))
         assert as_float(found) == pytest.approx(right, rel=1e-11)
+
+
+def test_the_reader_of_formulas_integrates():
+    """With X of rate 2 and Y of rate 3e-9: P(X < Y), and E[min(X, Y)] as a double integral."""
+    laws = {"F": Law("exponential", {"rate": "2"}).at({}), "G": Law("exponential", {"rate": "3e-9"}).at({})}
+    for text, right in {
+        "integral(F_pdf(t)*G_sf(t), t, 0, inf)": 2 / Fraction("2.000000003"),
+        "integral(G_pdf(t)*integral(F_sf(u), u, 0, t), t, 0, inf)": 1 / Fraction("2.000000003"),
+        "step(1 - 2) + step(0)*integral(1/sqrt(t - 1), t, 1, 5)": 4,
+    }.items():
+        hold(text, partial(formula_value, text, {}, laws), right)
+    with pytest.raises(Failed):
+        hold("it", partial(formula_value, "integral(F_sf(t), t, 0, inf)", {}, laws), 0.5000000001)
+
+
+def _value(design, name):
+    return as_float(settled(partial(reference.value, design, name, {})))
+
+
+def test_the_reference_resumes_a_paused_clock():
+    """Work of length 4 meets 0.8 interruptions of mean 1, and a rest of mean 5 follows."""
+    edges = (Edge(0, 1, "0.2"), Edge(1, 0, "1", "work"), Edge(1, 2, "0.2"), Edge(2, 1, "1"))
+    for law in (Law("deterministic", {"value": "4"}), Law("erlang", {"shape": "2", "rate": "0.5"})):
+        design = Design("resumed", (0, 1, 2), frozenset([0, 1]), edges, {"work": law}, paused={2: ["work"]})
+        assert _value(design, "unavailability") == pytest.approx(0.8 / 9.8, rel=1e-12)
+
+
+@pytest.mark.parametrize("restart", [True, ("life",)])
+def test_the_reference_replaces_by_age(restart):
+    """With survival (1 + t) exp(-t) and replacement at age 1, a cycle lasts 2 - 3/e, and fails with chance 1 - 2/e."""
+    edges = [Edge(0, 1, "1", "plan"), Edge(0, 2, "1", "life")]
+    edges += [Edge(state, 0, "1", restart=restart if state == 1 else True, immediate=True) for state in (1, 2)]
+    clocks = {"life": Law("erlang", {"shape": "2", "rate": "1"}), "plan": Law("deterministic", {"value": "1"})}
+    design = Design("by_age", (0, 1, 2), frozenset([0, 1]), tuple(edges), clocks, initial=1)
+    mttf = (2 - 3 / math.e) / (1 - 2 / math.e)
+    assert [_value(design, "mttf"), 1 / _value(design, "failure_frequency")] == pytest.approx([mttf] * 2, rel=1e-12)

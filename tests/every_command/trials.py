@@ -43,6 +43,7 @@ TRIALS = [
     Trial("check", number_trials.check_table, 0.1),
     Trial("eval", number_trials.evaluate),
     Trial("eval", number_trials.independent_solver, 0.5),
+    Trial("eval", number_trials.general_formula, 0.8),
     Trial("eval", number_trials.digits),
     Trial("eval", number_trials.at_time, 0.25),
     Trial("sweep", number_trials.sweep),

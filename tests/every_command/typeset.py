@@ -8,9 +8,15 @@ from every_command.outcomes import Unjudged, require
 _GROUP = r"\{(?:[^{}]|\{(?:[^{}]|\{[^{}]*\})*\})*\}"
 _SYMBOL = rf"(?:\\(?:math[a-z]+|text|tilde|hat|bar){_GROUP}|\\[A-Za-z]+|[A-Za-z])(?:_{_GROUP})?'*"
 _TOKEN = re.compile(
-    rf"(?P<transform>[A-Z])\^\{{\*(?P<order>(?:\\prime ?)*|\(\d+\))\}}\(|\\(?P<function>exp|log|Gamma)\("
+    rf"(?P<plain><[^>]*>)"
+    rf"|(?P<transform>[A-Z])\^\{{\*(?P<order>(?:\\prime ?)*|\(\d+\))\}}\(|\\(?P<function>exp|log|Gamma)\("
     rf"|(?P<markup>\\frac\{{|\\sqrt\{{|e\^\{{|\^\{{|\}}\{{)|(?P<constant>\\infty|\\text\{{undefined\}})"
     rf"|(?P<number>\d+(?:\.\d+)?)|(?P<symbol>{_SYMBOL})|(?P<sign>\S)"
+)
+_INTEGRAL = re.compile(
+    rf"\\int_(?P<low>{_GROUP})\^(?P<high>{_GROUP})(?P<body>(?:(?!\\int).)*?)"
+    r"\\,(?:d|\\mathrm\{d\})(?:(?P<law>[A-Z])\()?(?P<variable>[t-z])(?(law)\))",
+    re.DOTALL,
 )
 _MARKUP = {r"\frac{": "((", "}{": ")/(", r"\sqrt{": "sqrt(", "e^{": "exp(", "^{": "^("}
 _SIGNS = {"[": "(", "]": ")"} | {sign: sign for sign in "()+-/"}
@@ -20,7 +26,9 @@ def _expression(latex, names):
     """`names` gives each symbol that is met a plain name."""
     text, closers = "", []
     for token in _TOKEN.finditer(latex):
-        if token["transform"]:
+        if token["plain"]:
+            piece = token[0][1:-1]
+        elif token["transform"]:
             order = token["order"].count("prime") or int(token["order"].strip("()") or 0)
             piece = token["transform"] + "'" * order + "("
         elif token["markup"]:
@@ -42,13 +50,32 @@ def _expression(latex, names):
     return text
 
 
+def _with_plain_integrals(latex):
+    """Innermost first. What stands between < and > is text already."""
+    variables = set()
+
+    def written(match):
+        low, high, body, law, variable = match["low"], match["high"], match["body"], match["law"], match["variable"]
+        variables.add(variable)
+        density = f"<{law}_pdf(>{variable})" if law else ""
+        return f"<integral(> 1 {body} {density}<,>{variable}<,>{low[1:-1]}<,>{high[1:-1]})"
+
+    count = 1
+    while count:
+        latex, count = _INTEGRAL.subn(written, latex)
+    latex = re.sub(r"\\bar\{([BGFH])\}\(", r"<\1_sf(>", latex)
+    latex = re.sub(r"(?<![\\A-Za-z])([bgfh])\((?=[t-z])", lambda match: f"<{match[1].upper()}_pdf(>", latex)
+    return latex.replace(r"\operatorname{erfc}(", "<erfc(>"), variables
+
+
 def _letters(name):
     return re.sub(r"\\(?:math[a-z]+|text|tilde|hat|bar)|[\W_]", "", name)
 
 
 def readings(latex, parameters):
     """The formula as text, for each way to match its symbols one to one with `parameters` of the same letters."""
-    if re.search(r"\\operatorname|\\mathcal|\\psi\^", latex):
+    latex, variables = _with_plain_integrals(latex)
+    if re.search(r"\\int|\\Gamma\([^()]*,|\\mathbf|\\pi\b|\\operatorname|\\mathcal|\\psi\^", latex):
         raise Unjudged("LaTeX that the harness does not read")
     latex = re.sub(r"\\(?:begin|end)\{aligned\}|\\text\{where \}|\\text\{result\} &=|&", " ", latex)
     latex = re.sub(r",\s*\\quad|\\\\", "\n", latex.replace("\n", " "))
@@ -58,7 +85,7 @@ def readings(latex, parameters):
         sides = [_expression(side, names) for side in line.split("=")]
         lines.append(" = ".join(sides))
         defined.update(sides[:-1])
-    free = [symbol for symbol, name in names.items() if name not in defined]
+    free = [symbol for symbol, name in names.items() if name not in defined and symbol not in variables]
     matches = [[name for name in parameters if _letters(name) == _letters(symbol)] for symbol in free]
     require(all(matches), "a symbol that has no meaning in the LaTeX", free)
     text, found = "\n".join(lines), []
