@@ -24,6 +24,7 @@ from sojourn.solve.phase_expansion import Expansion
 from sojourn.solve.race_paths import outcomes
 from sojourn.solve.solution import block_expectations
 from sojourn.solve.spectrum import signals
+from sojourn.spec.measures import TimeTo
 from sojourn.spec.record import ModelSpec
 
 
@@ -70,7 +71,7 @@ class Solved:
         self.writer, self.model, self.passage = writer, model, passage
         self.process = expansion.process
         self.stop: Collection[int] = self.process.targets[passage] if passage else ()
-        self.names = _names(model, expansion)
+        self.names, self._origins = _names(model, expansion), expansion.origins
 
     def _expect(self, block: Block[Term]) -> Expectations[Term]:
         return block_expectations(self.model.clocks[block.clock], block)
@@ -106,6 +107,14 @@ class Solved:
 
     def listed(self, states: Collection[int]) -> list[Piece]:
         return ["state " if len(states) == 1 else "states ", *listed(self.names[state] for state in states)]
+
+    def target_names(self) -> list[str]:
+        """The states that end the passage. One that takes no time is not a state of the process."""
+        measure = self.model.measures[self.passage or ""]
+        assert isinstance(measure, TimeTo)
+        instant = [state_names(self.model)[i] for i in sorted(self.model.instant_states & {*measure.states})]
+        timed = [self.names[i].rstrip("'") for i in sorted(self.stop) if self._origins[i].state in measure.states]
+        return list(dict.fromkeys(timed + instant))
 
     @property
     def is_finite(self) -> bool:

@@ -38,9 +38,10 @@ class Method:
 
 def _absorbs(solved: Solved, measure: sympy.Symbol) -> bool:
     """Whether the passage ends. The working then goes on."""
-    stop = sorted(solved.stop)
     if solved.is_finite:
-        solved.writer.step("Here ", *solved.listed(stop), " is" if len(stop) == 1 else " are", " made absorbing.")
+        names = solved.target_names()
+        opening, verb = ("Here state ", " is") if len(names) == 1 else ("Here states ", " are")
+        solved.writer.step(opening, *listed(names), verb, " made absorbing.")
     else:
         solved.writer.step("The system may never reach the target set, so ", measure, " is infinite.")
     return solved.is_finite
@@ -86,20 +87,27 @@ def _working(
         writer.step(*prose)
     if any(edge.immediate for edge in model.edges):
         writer.step("A state that is left at once takes no time, so its edges are joined to those that lead into it.")
-    if any(origin.passed for origin in expansion.origins):
-        writer.step("A prime marks a state that is entered through a target which takes no time.")
+
+    def expanded_for(passage: str | None) -> Expansion:
+        """Without the copies of states that only remember the end of another passage."""
+        if not any(origin.passed for origin in expansion.origins):
+            return expansion
+        others = expansion.process.targets.keys() - {passage}
+        measures = {name: measure for name, measure in model.measures.items() if name not in others}
+        return expand(model, measures, all_phases=method.all_phases)
+
     if UP in refusals:
         writer.step(f"The long run has no closed form: {refusals[UP].partition(';')[0]}.")
     else:
         with writer.unless_too_long():
-            _long_run(writer, method, model, expansion)
+            _long_run(writer, method, model, expanded_for(None))
     for name in expansion.process.targets:
         writer.section("Mean time to failure" if name == "mttf" else f"First passage: {name}", model)
         if name in refusals:
             writer.step(f"This has no closed form: {refusals[name].partition(';')[0]}.")
             continue
         with writer.unless_too_long():
-            _passage(writer, method, model, expansion, name)
+            _passage(writer, method, model, expanded_for(name), name)
 
 
 def write(writer: Writer, method: Method, refusals: Mapping[str, str]) -> dict[str, General]:
