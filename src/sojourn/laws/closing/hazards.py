@@ -1,5 +1,6 @@
 """Laws whose hazard rates are proportional: equal laws, and Weibull laws of one shape."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 
 import sympy
@@ -52,9 +53,15 @@ def least(group: Sequence[Curve]) -> Law | None:
     hazard = power_hazard(group[0].law)
     if hazard is None:
         return None
-    total = sympy.Add(*_weights(group))
-    if all(isinstance(curve.law, Rayleigh) for curve in group):
-        return Rayleigh(scale=1 / sympy.sqrt(2 * total))
-    if len({curve.name for curve in group}) == 1:
-        return Weibull(shape=hazard[0], scale=group[0].law.parameters["scale"] / len(group) ** (1 / hazard[0]))
-    return Weibull(shape=hazard[0], scale=total ** (-1 / hazard[0]))
+    laws = [curve.law for curve in group]
+    if all(isinstance(law, Rayleigh) for law in laws):
+        return Rayleigh(scale=_joint_scale(laws, hazard[0]))
+    laws = [law.as_weibull() if isinstance(law, Rayleigh) else law for law in laws]
+    return Weibull(shape=hazard[0], scale=_joint_scale(laws, hazard[0]))
+
+
+def _joint_scale(laws: Sequence[Law], shape: sympy.Expr) -> sympy.Expr:
+    """(a^-k + b^-k)^(-1/k), written as a b/(a^k + b^k)^(1/k)."""
+    counts = Counter(law.parameters["scale"] for law in laws)
+    parts = (count * sympy.Mul(*(b**shape for b in counts if b != a)) for a, count in counts.items())
+    return sympy.Mul(*counts) / sympy.Add(*parts) ** (1 / shape)

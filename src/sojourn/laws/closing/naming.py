@@ -95,6 +95,8 @@ def single(piece: Piece, x: Variable, cell: Cell, facts: Facts) -> Pieces:
 
     # The variable is the age of a curve: of one that starts at zero, or else of the youngest.
     age = min(piece.curves_in(x), key=precedence).age
+    if _would_cancel(piece, x):
+        age -= limit(age).low
     slope = age.slope(x)
     return [
         (coefficient * _value(new, limit(age), facts) / sympy.Rational(abs(slope)), new.without(x))
@@ -102,12 +104,19 @@ def single(piece: Piece, x: Variable, cell: Cell, facts: Facts) -> Pieces:
     ]
 
 
+def _would_cancel(piece: Piece, x: Variable) -> bool:
+    """Whether the exponential grows towards age zero, so that a difference of integrals from there loses digits."""
+    grows = any(slope > 0 for slope in linear(piece.exponent).terms.values())
+    first, *others = piece.curves_in(x)
+    return grows and piece.rate(x) != 0 and bool(others or up_to(first.law, 0, piece.rate(x), x) is None)
+
+
 def _value(piece: Piece, limit: _Limit, facts: Facts) -> sympy.Expr:
     """Ranges start at zero where they can, so that those of different pieces meet in the same atoms."""
     x, low, high = limit
     curves = piece.curves_in(x)
     first, *others = groups(curves)
-    law = None if others else least(first)
+    law = None if others or first[0].age != linear(x) else least(first)
     holding = facts.here | piece.region
     if law is not None and high is None:
         fires = first[0].fires

@@ -23,25 +23,28 @@ def over_all_times(law: Law, fires: bool, power: int, rate: sympy.Expr) -> sympy
     return math.factorial(power) * (1 - sympy.Add(*reached)) / rate ** (power + 1)
 
 
-def _tilted(law: Law, order: int, rate: sympy.Expr) -> Law | None:
-    """The law whose density is a multiple of t^order exp(-rate t) times that of `law`, if it is of the same family."""
+def _partial_moment(law: Law, order: int, rate: sympy.Expr, end: sympy.Expr) -> sympy.Expr | None:
+    """E[X^order exp(-rate X); X < end], where that weight times the density is a density of the same family."""
     is_plainly_positive = all(part.is_Symbol or (part.is_Rational and part >= 0) for part in rate.atoms())
-    if isinstance(law, Gamma) and is_plainly_positive and rate.is_polynomial():
-        return Gamma(shape=law.shape + order, rate=law.rate + rate)
-    if isinstance(law, Lognormal) and rate == 0:
+    if isinstance(law, Gamma) and is_plainly_positive:
+        whole = sympy.Mul(*(law.shape + i for i in range(order))) * sympy.gamma(law.shape)
+        beyond = sympy.uppergamma(law.shape + order, (law.rate + rate) * end) / whole
+    elif isinstance(law, Lognormal) and rate == 0:
         mu, sigma = law.parameters.values()
-        return Lognormal(mu=mu + order * sigma**2, sigma=sigma)
-    return None
+        beyond = Lognormal(mu=mu + order * sigma**2, sigma=sigma).survival(end)
+    else:
+        return None
+    return _moment(law, order, rate) * (1 - beyond)
 
 
 def up_to(law: Law, power: int, rate: sympy.Expr, end: sympy.Expr) -> sympy.Expr | None:
     """With the survival function, from 0 to `end`, if that is known."""
     partial = []
     for order in [power + 1] if rate == 0 else range(power + 1):
-        tilted = _tilted(law, order, rate)
-        if tilted is None:
+        moment = _partial_moment(law, order, rate, end)
+        if moment is None:
             return None
-        partial.append(_moment(law, order, rate) * (1 - tilted.survival(end)))
+        partial.append(moment)
     if rate == 0:
         return (partial[0] + end ** (power + 1) * law.survival(end)) / (power + 1)
     beyond = sympy.exp(-rate * end) * law.survival(end)

@@ -7,7 +7,7 @@ unknown, so the elimination of Fourier and Motzkin both finds limits and decides
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from functools import cache, lru_cache
 from typing import NamedTuple
@@ -15,7 +15,6 @@ from typing import NamedTuple
 import sympy
 
 from sojourn.algebra.constants import sign_of
-from sojourn.algebra.integrals import step
 
 
 class Variable(sympy.Symbol):
@@ -179,11 +178,11 @@ def cells(region: Region, x: Variable, facts: Region) -> tuple[Cell, ...]:
             forms += [high - low, *(other - high for other in highs if other is not high)]
         base = region_of(forms)
         if is_inhabited(base | facts):
-            found.append(Cell(low, high, _essential(base, facts)))
+            found.append(Cell(low, high, undecided(base, facts)))
     return tuple(found)
 
 
-def _essential(region: Region, facts: Region) -> Region:
+def undecided(region: Region, facts: Region) -> Region:
     """`region` without the comparisons of parameters that `facts` decide."""
     return frozenset(form for form in region if form.variables or not follows(form, facts))
 
@@ -191,19 +190,3 @@ def _essential(region: Region, facts: Region) -> Region:
 def follows(form: Linear, facts: Region) -> bool:
     """Whether `form` is positive wherever `facts` are, but for a boundary."""
     return not is_inhabited(facts | region_of([-form]))
-
-
-def by_cases(
-    values: Mapping[Region, sympy.Expr], facts: Region, tidy: Callable[[sympy.Expr], sympy.Expr]
-) -> sympy.Expr:
-    """The sum of those `values` whose comparisons of parameters hold, with a step for each that `facts` leave open.
-
-    The first monomial in a step is positive. So where steps are at their jumps, all take the limit from one side.
-    """
-    possible = {region: value for region, value in values.items() if is_inhabited(region | facts)}
-    undecided = {form for region in possible for form in _essential(region, facts)}
-    if not undecided:
-        return tidy(sympy.Add(*possible.values()))
-    form = min((form if form.leading > 0 else -form for form in undecided), key=lambda form: form.order)
-    above, below = (by_cases(possible, facts | {side}, tidy) for side in (form, -form))
-    return above if above == below else step(form.expr) * above + (1 - step(form.expr)) * below

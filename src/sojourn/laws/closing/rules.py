@@ -8,11 +8,11 @@ import sympy
 
 from sojourn.algebra.functions import canonical
 from sojourn.errors import InternalError
+from sojourn.laws.closing.cases import by_cases
 from sojourn.laws.closing.hazards import groups, share
 from sojourn.laws.closing.naming import iterated, single, value_of
 from sojourn.laws.closing.pieces import Curve, Piece, Pieces, in_order, merged, put, variables_in, with_coordinate
-from sojourn.laws.closing.polyhedra import Cell, Facts, Linear, Region, Variable, by_cases, cells, linear, variables_of
-from sojourn.laws.closing.tidying import tidy
+from sojourn.laws.closing.polyhedra import Cell, Facts, Linear, Region, Variable, cells, linear, variables_of
 
 
 def integrated(pieces: Pieces, facts: Facts, times: Sequence[sympy.Expr]) -> sympy.Expr:
@@ -32,7 +32,7 @@ def integrated(pieces: Pieces, facts: Facts, times: Sequence[sympy.Expr]) -> sym
             else:
                 following += [(coefficient * c, new) for c, new in _advanced(piece, facts)]
         pieces = merged(following)
-    return by_cases({region: sympy.Add(*parts) for region, parts in values.items()}, facts.here, tidy)
+    return by_cases({region: sympy.Add(*parts) for region, parts in values.items()}, facts.here)
 
 
 def _exponential(exponent: sympy.Expr, times: Sequence[sympy.Expr]) -> sympy.Expr:
@@ -109,7 +109,8 @@ def _over_fixed_range(piece: Piece, x: Variable, cell: Cell, facts: Facts) -> Pi
     found = groups(piece.curves_in(x))
     if found and not piece.other.has(x) and sum(curve.fires for curve in piece.curves_in(x)) == 1:
         *earlier, last = sorted(found, key=lambda group: min(curve.rank for curve in group))
-        is_transform = not earlier and not cell.low and cell.high is None
+        is_weighted = piece.power(x) or piece.rate(x) != 0
+        is_transform = is_weighted and not earlier and not cell.low and cell.high is None
         is_distinct = all(curve.name != last[0].name for group in earlier for curve in group)
         if last[0].fires and is_distinct and not is_transform:
             return _by_parts(piece, x, cell, last)

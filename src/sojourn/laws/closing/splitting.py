@@ -10,7 +10,7 @@ from typing import NamedTuple
 import sympy
 
 from sojourn.errors import TieError
-from sojourn.laws.closing.pieces import Curve, Piece, Pieces, in_order, merged, pieces_of, require_few
+from sojourn.laws.closing.pieces import Curve, Piece, Pieces, in_order, merged, pieces_of, put, require_few
 from sojourn.laws.closing.polyhedra import Linear, Region, Variable, is_inhabited, linear, region_of, variable
 from sojourn.laws.composite import Mixture, Sum
 from sojourn.laws.deterministic import Deterministic
@@ -134,8 +134,8 @@ def _tie(clocks: frozenset[str]) -> TieError:
 
 def _smooth(part: _Part, facts: Region) -> Pieces:
     """`part` with a variable integrated out for each delta function."""
-    body, curves, bounds, instants = part.body, part.curves, part.bounds, part.instants
-    ties = []
+    bounds, instants = part.bounds, part.instants
+    ties, fixed = [], []
     while instants:
         (form, _, clocks), instants = instants[0], instants[1:]
         if not form.variables:
@@ -145,8 +145,7 @@ def _smooth(part: _Part, facts: Region) -> Pieces:
             continue
         x = form.variables[-1]
         value = form.solved(x)
-        body = body.xreplace({x: value.expr}) / sympy.Rational(abs(form.slope(x)))
-        curves = tuple(replace(curve, age=curve.age.put(x, value)) for curve in curves)
+        fixed.append((x, value, sympy.Rational(abs(form.slope(x)))))
         bounds = tuple(bound.put(x, value, clocks) for bound in bounds)
         instants = tuple(instant.put(x, value, clocks) for instant in instants)
     region = region_of(bound.form for bound in bounds if bound.form or bound.at_zero is False)
@@ -155,7 +154,10 @@ def _smooth(part: _Part, facts: Region) -> Pieces:
     ties += [bound.clocks for bound in bounds if not bound.form and bound.at_zero is None]
     if ties:
         raise _tie(ties[0])
-    return [(c, replace(piece, curves=in_order(curves), region=region)) for c, piece in pieces_of(body)]
+    pieces = [(c, replace(piece, curves=in_order(part.curves), region=region)) for c, piece in pieces_of(part.body)]
+    for x, value, slope in fixed:
+        pieces = merged([(c * factor / slope, new) for c, piece in pieces for factor, new in put(piece, x, value)])
+    return pieces
 
 
 def split(count: int, body: sympy.Expr, factors: Sequence[Factor], bounds: Sequence[Bound], facts: Region) -> Pieces:
