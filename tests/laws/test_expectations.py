@@ -7,11 +7,13 @@ from functools import reduce
 import numpy as np
 import pytest
 import sympy
-from scipy import special
+from scipy import special, stats
 from scipy.stats import qmc
 
-from sojourn.algebra.integrals import opened
+from sojourn.algebra.functions import root
+from sojourn.algebra.integrals import density, integral, opened, step, survival
 from sojourn.algebra.term import from_sympy, to_sympy
+from sojourn.errors import SojournError, TieError, TooLargeError
 from sojourn.laws.expectations import Factor, expectation, specialised
 from sojourn.laws.law import General
 from sojourn.laws.reading import as_law
@@ -20,6 +22,7 @@ u, v, w = GAPS = sympy.symbols("u v w", cls=sympy.Dummy)
 a, b, c, d, k, m, T = sympy.symbols("a b c d k m T")
 ONE, oo, exp = sympy.S.One, sympy.oo, sympy.exp
 F, G = General("F", "m"), General("G")
+WEIBULL = "weibull(shape=k, scale=c)"
 POINT = {"d": 0.7, "e": 1.1, "T": 1.6, "k": 1.5, "a": 0.4, "p": 0.3}
 #: Each law, and its value at POINT from two uniform numbers.
 LAWS = {
@@ -88,6 +91,10 @@ def value(expr, **point):
         return float(_number(opened(expr, POINT), POINT | point))
 
 
+def fixed(time):
+    return f"deterministic(value={time})"
+
+
 def fires(law, age, clock="x"):
     return Factor(clock, as_law(law), True, age)
 
@@ -152,3 +159,121 @@ def test_random_expectations_agree_with_sampling(seed, count):
     direct, later = map(value, both_ways(*case))
     assert direct == sampled(*case)
     assert later == pytest.approx(direct, rel=1e-4, abs=1e-7)
+
+
+def test_a_race_of_erlang_times_is_a_binomial_sum():
+    """Of the first four phases to end, at least two are those of the faster clock."""
+    result = expectation([u], ONE, [fires("erlang(shape=2, rate=a)", u), lasts("erlang(shape=3, rate=b)", u)])
+    p = a / (a + b)
+    assert same(result, sum(sympy.binomial(4, i) * p**i * (1 - p) ** (4 - i) for i in (2, 3, 4)))
+
+
+def test_three_unspecified_laws_take_erlang_laws_afterwards():
+    """The phases of the two repairs, in a row, race with the two of the life."""
+    factors = [fires(F, u), fires(G, v), lasts(General("H"), u + v)]
+    laws = {"F": "exponential(rate=a)", "G": "erlang(shape=2, rate=a)", "H": "erlang(shape=2, rate=b)"}
+    term = specialised(from_sympy(expectation([u, v], ONE, factors)), {key: as_law(law) for key, law in laws.items()})
+    p = a / (a + b)
+    assert same(to_sympy(term), p**3 * (1 + 3 * (1 - p)))
+
+
+@pytest.mark.parametrize(
+    ("weight", "factors", "expected"),
+    [
+        (ONE, [lasts(F, u)], m),
+        (exp(-a * u), [lasts(F, u)], (1 - sympy.Function("F")(a)) / a),
+        (ONE, [fires(F, u), lasts("exponential(rate=a)", u)], sympy.Function("F")(a)),
+        (ONE, [fires(F, u), lasts(fixed(T), u)], 1 - survival("F", T)),
+        (ONE, [lasts(F, u), lasts(fixed(T), u)], integral(survival("F", u), (u, 0, T))),
+        (ONE, [fires(F, u), lasts(G, u)], integral(density("F", u) * survival("G", u), (u, 0, oo))),
+        (ONE, [lasts(F, u), fires(G, u)], 1 - integral(density("F", u) * survival("G", u), (u, 0, oo))),
+        (ONE, [fires(WEIBULL, u), lasts(fixed(d), u)], 1 - exp(-((d / c) ** k))),
+        (ONE, [lasts(WEIBULL, u), lasts(fixed(T), u)], integral(exp(-((u / c) ** k)), (u, 0, T))),
+        (ONE, [fires(WEIBULL, u), lasts("weibull(shape=k, scale=b)", u)], b**k / (b**k + c**k)),
+        (ONE, [fires("lognormal(mu=a, sigma=b)", u), lasts("lognormal(mu=a, sigma=b)", u)], ONE / 2),
+        (ONE, [fires(fixed(d), u), lasts(fixed(T), u)], step(T - d)),
+        (ONE, [fires(fixed(T), u), lasts(fixed(d), u)], 1 - step(T - d)),
+        (ONE, [fires(fixed(d), u), lasts(fixed(2 * d), u)], ONE),
+        (ONE, [fires(fixed("sqrt(2)"), u), lasts(fixed("7/5"), u)], 0),
+        (ONE, [fires(fixed(d), u), lasts("uniform(low=d, high=T)", u)], ONE),
+        (ONE, [fires(fixed(d), u), lasts(f"sum(first={fixed(d)}, second=exponential(rate=a))", u)], ONE),
+    ],
+)
+def test_what_an_author_writes(weight, factors, expected):
+    assert same(expectation([u], weight, factors), expected)
+
+
+def test_a_fixed_delay_shifts_the_range_and_leaves_one_exponential():
+    factors = [fires(fixed(d), u), fires(fixed(T), u + v, "z"), lasts(G, v)]
+    assert expectation([u, v], exp(-a * u) * exp(-a * v), factors) == step(T - d) * survival("G", T - d) * exp(-a * T)
+
+
+@pytest.mark.parametrize(
+    ("law", "frozen"),
+    [
+        ("gamma(shape=k, rate=2)", stats.gamma(1.5, scale=0.5)),
+        ("lognormal(mu=a, sigma=d)", stats.lognorm(0.7, scale=np.exp(0.4))),
+        ("rayleigh(scale=d)", stats.rayleigh(scale=0.7)),
+        ("inverse_gaussian(mean=1, shape=2)", stats.invgauss(0.5, scale=2)),
+    ],
+)
+@pytest.mark.parametrize("weight", [ONE, u, u**2 * exp(-a * u)])
+def test_a_finite_range_agrees_with_quadrature(law, frozen, weight):
+    for ends, function in ((True, frozen.pdf), (False, frozen.sf)):
+        result = expectation([u], weight, [Factor("x", as_law(law), ends, u), lasts(fixed(T), u)])
+        times = 1.6 * _NODES
+        weights = _WEIGHTS * _number(weight, POINT | {"u": times})
+        assert value(result) == pytest.approx(1.6 * weights @ function(times), rel=1e-7)
+
+
+def test_complex_poles_are_told_apart_only_where_they_differ():
+    """The three roots of x^3 - 6x^2 + 12x - 9 add up to 6, so the weight is constant along u + v = 1."""
+    poles = sum(root(i, -6, 12, -9) for i in (1, 2, 3))
+    result = expectation([u, v], exp(-poles * u) * exp(-6 * v), [fires(fixed(1), u + v)])
+    assert complex(result.evalf(15)) == pytest.approx(np.exp(-6))
+
+
+def test_a_term_that_a_step_removes_still_has_a_value():
+    for law in (fixed(d), "uniform(low=d, high=e)"):
+        factors = [fires(law, u), fires(fixed(T), u + v, "z"), lasts("lognormal(mu=0, sigma=1)", v)]
+        assert value(expectation([u, v], exp(-v), factors), T=0.5) == 0
+
+
+@pytest.mark.parametrize(
+    ("gaps", "factors"),
+    [
+        ([u], [fires(fixed(d), u), lasts(fixed(d), u)]),
+        ([u], [fires(fixed("log(4)"), u), lasts(fixed("2*log(2)"), u)]),
+        ([u], [fires(fixed(d), u), lasts(f"mixture(p=p, first={fixed(d)}, second={WEIBULL})", u)]),
+        ([u], [fires(fixed(3), u), lasts(f"sum(first={fixed(1)}, second={fixed(2)})", u)]),
+        ([u, v], [fires(fixed(1), u), fires(fixed(2), v), lasts(fixed(3), u + v)]),
+        ([u, v], [fires(F, u, "z"), fires(fixed(d), v), lasts(fixed(d), v)]),
+    ],
+)
+def test_a_tie_is_refused_with_both_clocks(gaps, factors):
+    with pytest.raises(TieError, match="clocks x and y would fire at the same instant"):
+        expectation(gaps, ONE, factors)
+
+
+def test_a_tie_that_cannot_be_reached_is_none():
+    assert expectation([u], ONE, [fires(fixed(2), u), lasts(fixed(2), u), lasts(fixed(1), u, "z")]) == 0
+
+
+@pytest.mark.parametrize("other", [G, General("F"), fixed(d)])
+def test_laws_that_are_put_in_later_may_not_tie(other):
+    term = from_sympy(expectation([u], ONE, [fires(General("F"), u), lasts(other, u)]))
+    with pytest.raises(TieError, match="F"):
+        specialised(term, {"F": as_law(fixed(d)), "G": as_law(fixed(d))})
+
+
+def test_derivatives_of_a_density_need_a_smooth_law():
+    term = from_sympy(sympy.Function("F.pdf'")(T))
+    assert to_sympy(specialised(term, {"F": as_law("exponential(rate=a)")})) == -(a**2) * exp(-a * T)
+    with pytest.raises(SojournError, match="is not smooth"):
+        specialised(term, {"F": as_law("uniform(low=0, high=1)")})
+
+
+def test_too_many_pieces_are_refused():
+    factors = [lasts(f"uniform(low={i}, high=99)", u, f"c{i}") for i in range(16)]
+    with pytest.raises(TooLargeError, match="more than 20000 pieces"):
+        expectation([u], ONE, factors)
