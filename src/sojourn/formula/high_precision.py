@@ -65,9 +65,9 @@ def _radii(term: Term, point: Mapping[str, Fraction], thorough: bool) -> dict[Te
 
 def _out_of_reach(digits: int) -> TooLargeError:
     return TooLargeError(
-        f"the integrals of the formula do not give {digits} digits here. A single integral has at most 600, a double one "
-        "about 20, a triple one 10 and a deeper one none, less those that cancel; ask for fewer digits, or give the clocks "
-        "Erlang laws, whose integrals are exact"
+        f"the integrals of the formula do not give {digits} digits here. A single integral has at most 600, a "
+        "double one about 20, a triple one 10 and a deeper one none, less those that cancel; ask for fewer digits, or "
+        "give the clocks Erlang laws, whose integrals are exact"
     )
 
 

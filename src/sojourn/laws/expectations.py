@@ -7,18 +7,21 @@ from functools import lru_cache
 import sympy
 
 from sojourn.algebra.integrals import (
+    integral,
     is_integral,
+    is_sympy_integral,
     law_call,
     laws_in,
     settled,
+    sympy_parts,
     template,
 )
 from sojourn.algebra.term import Term, fold, from_sympy, rebuild, to_sympy
 from sojourn.laws.closing.one_law import over_all_times
-from sojourn.laws.closing.pieces import Piece, pieces_of
+from sojourn.laws.closing.pieces import Piece, merged, pieces_of
 from sojourn.laws.closing.polyhedra import Facts, Linear, Region, is_inhabited, linear, region_of, variable
 from sojourn.laws.closing.reopening import products
-from sojourn.laws.closing.rules import integrated
+from sojourn.laws.closing.rules import DivergenceError, integrated
 from sojourn.laws.closing.splitting import Bound, split, times_of
 from sojourn.laws.closing.splitting import Factor as Factor
 from sojourn.laws.law import Law
@@ -66,9 +69,12 @@ def _facts(forms: Iterable[Linear]) -> Region:
     return facts
 
 
-def specialised(term: Term, laws: Mapping[str, Law]) -> Term:
-    """`term` with `laws` in place of the unspecified laws that have those symbols, and its integrals closed again."""
-    given = tuple(sorted(laws.items()))
+def specialised(term: Term, laws: Mapping[str, Law], typed: bool = False) -> Term:
+    """`term` with `laws` in place of the unspecified laws that have those symbols, and its integrals closed again.
+
+    A `typed` term is a user's, with numbers for its parameters. Its ages may be negative, and its ranges run backwards.
+    """
+    given, close = tuple(sorted(laws.items())), _closed_as_typed if typed else _closed_again
 
     def visit(node: Term, args: list[Term]) -> Term:
         new = rebuild(node, args)
@@ -80,7 +86,7 @@ def specialised(term: Term, laws: Mapping[str, Law]) -> Term:
         elif not law_call(node.value).kind:
             name, _, order = law_call(node.value)
             return from_sympy(laws[name].transform(to_sympy(args[0]), order))
-        return from_sympy(_closed_again(to_sympy(new), given))
+        return from_sympy(close(to_sympy(new), given))
 
     return fold([term], visit)[0] if laws else term
 
@@ -96,3 +102,20 @@ def _closed_again(call: sympy.Expr, given: tuple[tuple[str, Law], ...]) -> sympy
     facts = Facts(_facts(map(linear, times)), _facts([*map(linear, times), *spans]))
     parts = (split(count, product.body, product.factors, product.bounds(), facts.here) for product in found)
     return sympy.Add(*(integrated(pieces, facts, times) for pieces in parts))
+
+
+def _closed_as_typed(call: sympy.Expr, given: tuple[tuple[str, Law], ...]) -> sympy.Expr:
+    """As `_closed_again`. The summands go together, since they may diverge apart, as in 1 - F(t) G(t)."""
+    if is_sympy_integral(call):
+        x = sympy.Dummy()
+        body, low, high = sympy_parts(call, x)
+        if (high - low).is_negative:
+            return -_closed_as_typed(integral(body, (x, high, low)), given)
+    counter = itertools.count()
+    found = [part for product in products(call, dict(given), map(variable, counter)) for part in product.at_any_age()]
+    count, facts = next(counter), Facts(frozenset(), frozenset())
+    pieces = [piece for it in found for piece in split(count, it.body, it.factors, it.bounds(), facts.here)]
+    try:
+        return integrated(merged(pieces), facts, [])
+    except DivergenceError:
+        raise SojournError("an integral of the formula diverges") from None

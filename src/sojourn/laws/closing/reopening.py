@@ -21,6 +21,8 @@ class Product:
     body: sympy.Expr = sympy.S.One
     factors: tuple[Factor, ...] = ()
     limits: tuple[tuple[Variable, sympy.Expr, sympy.Expr], ...] = ()
+    #: Further bounds on the range.
+    cuts: tuple[Bound, ...] = ()
 
     def __mul__(self, other: "Product") -> "Product":
         return Product(self.body * other.body, self.factors + other.factors, self.limits + other.limits)
@@ -28,7 +30,16 @@ class Product:
     def bounds(self) -> list[Bound]:
         lows = [x - low for x, low, _ in self.limits]
         highs = [high - x for x, _, high in self.limits if high != sympy.oo]
-        return [Bound(linear(form)) for form in lows + highs]
+        return [*(Bound(linear(form)) for form in lows + highs), *self.cuts]
+
+    def at_any_age(self) -> list["Product"]:
+        """Cut where an age turns negative. A density is 0 there, and a survival function 1."""
+        found = [replace(self, factors=())]
+        for factor in self.factors:
+            begun, early = Bound(linear(factor.age), True), Bound(linear(-factor.age), False)
+            before = [] if factor.fires else [replace(it, cuts=(*it.cuts, early)) for it in found]
+            found = [replace(it, factors=(*it.factors, factor), cuts=(*it.cuts, begun)) for it in found] + before
+        return found
 
     def spans(self) -> list[Linear]:
         """The fixed ages, starts and lengths of ranges. Wherever a term of a formula counts, none is negative."""

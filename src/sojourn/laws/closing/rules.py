@@ -15,6 +15,10 @@ from sojourn.laws.closing.pieces import Curve, Piece, Pieces, in_order, merged, 
 from sojourn.laws.closing.polyhedra import Cell, Facts, Linear, Region, Variable, cells, linear, variables_of
 
 
+class DivergenceError(InternalError):
+    """An integral is infinite, which only one that a user has typed can be."""
+
+
 def integrated(pieces: Pieces, facts: Facts, times: Sequence[sympy.Expr]) -> sympy.Expr:
     """The sum of `pieces`, where `facts` hold. `times` are the fixed times of the laws, as they are written."""
     values: dict[Region, list[sympy.Expr]] = {}
@@ -91,7 +95,7 @@ def _elementary(piece: Piece, x: Variable, cell: Cell) -> Pieces:
             [(-math.perm(n, k) / a ** (k + 1), piece.with_power(x, n - k)) for k in range(n + 1)], x, cell
         )
     if cell.high is None:
-        raise InternalError("an expectation has a time that nothing ends")
+        raise DivergenceError("an expectation has a time that nothing ends")
     return _at_limits([(sympy.Rational(1, n + 1), piece.with_power(x, n + 1))], x, cell)
 
 
