@@ -1,16 +1,17 @@
 """The compact, expanded and staged forms of a formula, as steps, text, LaTeX and SymPy."""
 
 import re
+from collections import Counter
 
 import sympy
 
-from sojourn.algebra.integrals import spelled
+from sojourn.algebra.integrals import is_of_a_race, spelled
 from sojourn.algebra.latex import Typesetter
 from sojourn.algebra.parser import parameter_name
 from sojourn.algebra.steps import Steps, name_integrals, name_parts
 from sojourn.algebra.symbols import SymbolTable
 from sojourn.algebra.sympy_forms import as_sympy
-from sojourn.algebra.term import Term, symbol
+from sojourn.algebra.term import Term, calls_in, fold, rebuild, share, symbol, total
 from sojourn.algebra.text import ATOM, binding, steps_text
 from sojourn.algebra.text import text as term_text
 from sojourn.errors import SojournError, unknown, warn
@@ -54,13 +55,38 @@ def steps(formula: Forms, form: str, names: tuple[str, ...] | None, symbols: Sym
         return Steps((), (formula.ratio().term(),))
     symbols = _symbol_table(formula) if symbols is None else symbols
     if form == "staged":
-        integrals = name_integrals([formula.trace()], symbols.numbered)
+        integrals = name_integrals([_without_opposites(formula.trace())], symbols.numbered)
         found = name_parts(integrals.results, symbols.numbered("x"), longest=12, calls=True).after(integrals)
     else:
         found = _compact_steps(formula, names, symbols)
     if found.definitions or form == "staged":
         formula.check_steps(form, found)
     return found
+
+
+def _without_opposites(trace: Term) -> Term:
+    """`trace` with a for x + a - x. Such sums come of the integration by parts in a race."""
+
+    def visit(node: Term, args: list[Term]) -> Term:
+        node = rebuild(node, args)
+        if node.op != "add":
+            return node
+        added, taken = _summands(node)
+        if added & taken:
+            return total([*(added - taken).elements(), *(-part for part in (taken - added).elements())])
+        return total(sorted(node.args, key=lambda part: part.op == "neg"))
+
+    return fold(share([trace]), visit)[0] if any(map(is_of_a_race, calls_in([trace]))) else trace
+
+
+def _summands(term: Term, depth: int = 3) -> tuple[Counter[Term], Counter[Term]]:
+    """Those that are added, and those that are taken away."""
+    if term.op == "neg":
+        return _summands(term.args[0], depth)[::-1]
+    if term.op != "add" or not depth:
+        return Counter([term]), Counter()
+    added, taken = zip(*(_summands(part, depth - 1) for part in term.args), strict=True)
+    return sum(added, Counter()), sum(taken, Counter())
 
 
 def _chosen_form(formula: Forms, asked: str | None) -> str:

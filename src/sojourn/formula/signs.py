@@ -8,10 +8,11 @@ from flint import acb
 
 from sojourn.algebra.balls import balls, sign_of_constant
 from sojourn.algebra.constants import Domain
+from sojourn.algebra.integrals import is_of_a_race
 from sojourn.algebra.precision import working_precision
 from sojourn.algebra.term import calls_in, from_sympy, substitute, symbol, symbols_in
 from sojourn.formula import high_precision
-from sojourn.formula.probes import polynomial_in_balls
+from sojourn.formula.probes import ProbeRegion, polynomial_in_balls
 from sojourn.laws.law import Gamma
 from sojourn.solve.field import Field, Polynomial, Ratio, factors
 from sojourn.spec.record import ModelSpec
@@ -24,6 +25,10 @@ def sign_in(field: Field, model: ModelSpec) -> Sign:
 
     @cache
     def atoms() -> list[acb]:
+        if any(map(is_of_a_race, calls_in(field.atoms))):  # Their signs may rest on conditions, as low < high.
+            others = sorted(symbols_in(field.atoms) - set(model.parameters))
+            if probe := next(ProbeRegion(model, tuple(others)).probes(), None):
+                return list(map(acb, probe.all(field.atoms)))
         laws = {law.symbol: Gamma.with_mean(law.parameters.get("mean", 3)) for law in model.unspecified.values()}
         terms = [high_precision.specialise(atom, laws) for atom in field.atoms]
         point = {name: Fraction(7 + i, 31 + 3 * i) for i, name in enumerate(sorted(symbols_in(terms)))}
