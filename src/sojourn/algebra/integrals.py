@@ -109,6 +109,10 @@ def template(name: str) -> Parts:
     return Parts(*map(_decoded, json.loads(name.removeprefix(_MARK))))
 
 
+def template_name(parts: Sequence[Term]) -> str:
+    return _MARK + json.dumps(fold(parts, _encoded), separators=(",", ":"), ensure_ascii=False)
+
+
 def parts_of(atom: Term, variable: Term) -> Parts:
     """The integrand of `atom` at `variable`, and its limits."""
     values = {f"#{i}": arg for i, arg in enumerate(atom.args)}
@@ -185,8 +189,7 @@ def _single(body: sympy.Expr, variable: sympy.Symbol, low: sympy.Expr, high: sym
         return body * (high - low)
     free = [low]  # A call without arguments would be taken for a constant.
     pieces = [_abstracted(piece, bound, free) for piece in (body, low, high)]
-    encoded = fold([from_sympy(piece) for piece in pieces], _encoded)
-    return sympy.Function(_MARK + json.dumps(encoded, separators=(",", ":"), ensure_ascii=False))(*free)
+    return sympy.Function(template_name([from_sympy(piece) for piece in pieces]))(*free)
 
 
 def integral(body: sympy.Expr, *limits: tuple[sympy.Symbol, sympy.Expr | int, sympy.Expr | int]) -> sympy.Expr:

@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple, TypeAlias, TypeVar
 
 from sojourn.algebra.functions import FUNCTIONS
-from sojourn.algebra.integrals import SF, VARIABLE, Parts, is_integral, is_template, law_call, template
+from sojourn.algebra.integrals import SF, VARIABLE, Parts, is_integral, is_template, law_call, template, template_name
 from sojourn.algebra.term import ONE, ZERO, Term, call, calls_in, fold, rebuild, share, symbol, symbols_in, total, walk
 from sojourn.algebra.text import flatten
 
@@ -51,6 +51,32 @@ def explicit(name: str, shapes: Shapes) -> Parts:
         return rebuild(node, args)
 
     return Parts(*share(fold(template(name), visit)))
+
+
+@lru_cache(maxsize=4096)
+def erlang_template(name: str, count: int, shapes: Shapes) -> str:
+    """The template `name`, of `count` arguments, with Erlang laws in it. Their rates are its further arguments."""
+    rates = {rate_name(law): symbol(f"#{count + i}") for i, (law, _) in enumerate(shapes)}
+
+    def visit(node: Term, args: list[Term]) -> Term:
+        if is_integral(node):
+            return call(erlang_template(node.value, len(args), shapes), *args, *rates.values())
+        return rates.get(node.value, node) if node.op == "symbol" else rebuild(node, args)
+
+    return template_name(fold(explicit(name, shapes), visit))
+
+
+def is_elementary(name: str) -> bool:
+    """Whether the template `name` has only polynomials and exponentials beside its unspecified laws."""
+    nodes = walk(template(name))
+    exponents = walk(node.args[0] for node in nodes if node.op == "call" and node.value == "exp")
+    powers = [node.args[1] for node in nodes if node.op == "pow"]
+    return (
+        calls_in(nodes) & FUNCTIONS.keys() <= {"exp"}
+        and all(node.op not in ("pow", "call") for node in exponents)
+        and all(power.op == "number" and power.value.denominator == 1 for power in powers)
+        and all(is_elementary(node.value) for node in nodes if is_integral(node))
+    )
 
 
 @lru_cache(maxsize=4096)

@@ -14,12 +14,13 @@ from flint import acb, arb, fmpq
 
 from sojourn.algebra.balls import balls, has_iterated
 from sojourn.algebra.functions import INTEGRALS
-from sojourn.algebra.integrals import is_integral, is_template
+from sojourn.algebra.integrals import is_integral, is_template, laws_in, template
+from sojourn.algebra.integrand import depth_of, erlang_template, is_elementary
 from sojourn.algebra.precision import working_precision
-from sojourn.algebra.term import Term, calls_in, from_sympy, number, substitute, to_sympy, walk
+from sojourn.algebra.term import Term, call, calls_in, fold, from_sympy, number, rebuild, substitute, to_sympy, walk
 from sojourn.errors import TooLargeError, UndecidedError
 from sojourn.laws.expectations import specialised
-from sojourn.laws.law import Law
+from sojourn.laws.law import Gamma, Law
 from sojourn.solve.field import Field
 from sojourn.solve.infinities import is_singular
 
@@ -33,11 +34,27 @@ _ZERO_BITS = 1200
 _FLOAT_BITS = 35
 #: Up to this many right bits, a double integral is worth taking in balls.
 _MOST_THOROUGH_BITS = 92
+#: Under Erlang laws a deeper integral stays one. Its closed form is long, and `balls` takes it exactly at any point.
+_DEEPEST_CLOSED = 2
 
 
 def specialise(term: Term, laws: Mapping[str, Law]) -> Term:
-    """`term` with these laws in place of the unspecified ones that have their symbols."""
-    return specialised(term, laws)
+    """`term` with these laws in place of the unspecified ones that have their symbols, to be evaluated."""
+    return specialised(_deep_under_erlang(term, laws), laws)
+
+
+def _deep_under_erlang(term: Term, laws: Mapping[str, Law]) -> Term:
+    erlangs = {name: law for name, law in sorted(laws.items()) if isinstance(law, Gamma) and law.phases}
+    shapes = tuple((name, int(law.shape)) for name, law in erlangs.items())
+    rates = [from_sympy(law.rate) for law in erlangs.values()]
+
+    def visit(node: Term, args: list[Term]) -> Term:
+        is_deep = is_integral(node) and depth_of(node.value) > _DEEPEST_CLOSED
+        if is_deep and laws_in(template(node.value)) <= erlangs.keys() and is_elementary(node.value):
+            return call(erlang_template(node.value, len(args), shapes), *args, *rates)
+        return rebuild(node, args)
+
+    return fold([term], visit)[0] if erlangs else term
 
 
 def _midpoint(ball: acb, bits: int) -> mpmath.mpf:
