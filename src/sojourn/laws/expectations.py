@@ -1,22 +1,16 @@
 """Expectations over the times of several clocks: closed where a rule closes them, and otherwise named as integrals."""
 
 import itertools
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from fractions import Fraction
 from functools import lru_cache
+from typing import TypeAlias
 
 import sympy
 
-from sojourn.algebra.integrals import (
-    integral,
-    is_integral,
-    is_sympy_integral,
-    law_call,
-    laws_in,
-    settled,
-    sympy_parts,
-    template,
-)
-from sojourn.algebra.term import Term, fold, from_sympy, rebuild, to_sympy
+from sojourn.algebra.integrals import is_integral, law_call, laws_in, settled, template
+from sojourn.algebra.term import Term, fold, from_sympy, number, rebuild, substitute, to_sympy
+from sojourn.errors import SojournError
 from sojourn.laws.closing.one_law import over_all_times
 from sojourn.laws.closing.pieces import Piece, merged, pieces_of
 from sojourn.laws.closing.polyhedra import Facts, Linear, Region, is_inhabited, linear, region_of, variable
@@ -25,6 +19,8 @@ from sojourn.laws.closing.rules import DivergenceError, integrated
 from sojourn.laws.closing.splitting import Bound, split, times_of
 from sojourn.laws.closing.splitting import Factor as Factor
 from sojourn.laws.law import Law
+
+_Given: TypeAlias = tuple[tuple[str, Law], ...]
 
 
 def expectation(variables: Sequence[sympy.Symbol], weight: sympy.Expr, factors: Sequence[Factor]) -> sympy.Expr:
@@ -69,12 +65,23 @@ def _facts(forms: Iterable[Linear]) -> Region:
     return facts
 
 
-def specialised(term: Term, laws: Mapping[str, Law], typed: bool = False) -> Term:
-    """`term` with `laws` in place of the unspecified laws that have those symbols, and its integrals closed again.
+def specialised(term: Term, laws: Mapping[str, Law]) -> Term:
+    """`term` with `laws` in place of the unspecified laws that have those symbols, and its integrals closed again."""
+    return _with_laws(term, laws, _closed_again)
 
-    A `typed` term is a user's, with numbers for its parameters. Its ages may be negative, and its ranges run backwards.
+
+def specialised_at(term: Term, laws: Mapping[str, Law], point: Mapping[str, Fraction]) -> Term:
+    """As `specialised`, with the numbers of `point` put in first, which is far cheaper.
+
+    The term may be one that a user has typed, whose ages may be negative, and whose ranges may run backwards.
     """
-    given, close = tuple(sorted(laws.items())), _closed_as_typed if typed else _closed_again
+    values = {sympy.Symbol(name): sympy.Rational(value) for name, value in point.items()}
+    [term] = substitute([term], {name: number(value) for name, value in point.items()})
+    return _with_laws(term, {name: law.substitute(values) for name, law in laws.items()}, _closed_in_numbers)
+
+
+def _with_laws(term: Term, laws: Mapping[str, Law], close: Callable[[sympy.Expr, _Given], sympy.Expr]) -> Term:
+    given = tuple(sorted(laws.items()))
 
     def visit(node: Term, args: list[Term]) -> Term:
         new = rebuild(node, args)
@@ -92,10 +99,10 @@ def specialised(term: Term, laws: Mapping[str, Law], typed: bool = False) -> Ter
 
 
 @lru_cache(maxsize=4096)
-def _closed_again(call: sympy.Expr, given: tuple[tuple[str, Law], ...]) -> sympy.Expr:
+def _closed_again(atom: sympy.Expr, given: _Given) -> sympy.Expr:
     """An integral or a function of a law, whose arguments are done."""
     counter = itertools.count()
-    found = products(call, dict(given), map(variable, counter))
+    found = products(atom, dict(given), map(variable, counter))
     count = next(counter)
     times = [time for product in found for factor in product.factors for time in times_of(factor.law)]
     spans = [span for product in found for span in product.spans()]
@@ -104,15 +111,11 @@ def _closed_again(call: sympy.Expr, given: tuple[tuple[str, Law], ...]) -> sympy
     return sympy.Add(*(integrated(pieces, facts, times) for pieces in parts))
 
 
-def _closed_as_typed(call: sympy.Expr, given: tuple[tuple[str, Law], ...]) -> sympy.Expr:
+@lru_cache(maxsize=4096)
+def _closed_in_numbers(atom: sympy.Expr, given: _Given) -> sympy.Expr:
     """As `_closed_again`. The summands go together, since they may diverge apart, as in 1 - F(t) G(t)."""
-    if is_sympy_integral(call):
-        x = sympy.Dummy()
-        body, low, high = sympy_parts(call, x)
-        if (high - low).is_negative:
-            return -_closed_as_typed(integral(body, (x, high, low)), given)
     counter = itertools.count()
-    found = [part for product in products(call, dict(given), map(variable, counter)) for part in product.at_any_age()]
+    found = [part for product in products(atom, dict(given), map(variable, counter)) for part in product.as_typed()]
     count, facts = next(counter), Facts(frozenset(), frozenset())
     pieces = [piece for it in found for piece in split(count, it.body, it.factors, it.bounds(), facts.here)]
     try:

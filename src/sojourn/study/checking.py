@@ -117,10 +117,15 @@ def check(
     if differs or found.witness is not None:
         return _unequal(spec, name, found.witness)
     if 2 * found.agreements < found.tried or not found.agreements:
-        integrals = ", or hold an integral that diverges or is deeper than triple" if has_integrals([theirs]) else ""
+        integrals = ", or hold an integral that diverges, jumps or is deeper than triple"
         raise UndecidedError(
             "neither algebra nor evaluation can tell whether the formula is equal: it has a value at only "
-            f"{found.agreements} of {found.tried} points; does it divide by zero{integrals}?"
+            f"{found.agreements} of {found.tried} points; does it divide by zero{integrals if has_integrals([theirs]) else ''}?"
+        )
+    if found.one_sided is not None:
+        raise UndecidedError(
+            f"neither algebra nor evaluation can tell whether the formula is equal: it agrees at {found.agreements} "
+            f"points, but {as_text(to_sympy(found.one_sided))} has one sign at all of them; set values on each side"
         )
     words = f"Equal to {found.digits} digits at {found.agreements} points."
     return FormulaCheck([(f"{words} Algebra alone could not decide, so this is no proof.",)], True, False)

@@ -1,6 +1,6 @@
 """Read an integral of a formula back into factors, so that it can be closed again under other laws."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import sympy
@@ -9,7 +9,7 @@ from sympy.core.function import AppliedUndef
 from sojourn.algebra.integrals import PDF, is_template, law_call, laws_in, parts_of, public_name
 from sojourn.algebra.term import from_sympy, symbol, to_sympy
 from sojourn.errors import SojournError
-from sojourn.laws.closing.polyhedra import Linear, Variable, linear
+from sojourn.laws.closing.polyhedra import Linear, Variable, is_inhabited, linear, region_of
 from sojourn.laws.closing.splitting import Bound, Factor, times_of
 from sojourn.laws.law import General, Law
 
@@ -25,20 +25,28 @@ class Product:
     cuts: tuple[Bound, ...] = ()
 
     def __mul__(self, other: "Product") -> "Product":
-        return Product(self.body * other.body, self.factors + other.factors, self.limits + other.limits)
+        return Product(
+            self.body * other.body, self.factors + other.factors, self.limits + other.limits, self.cuts + other.cuts
+        )
 
     def bounds(self) -> list[Bound]:
         lows = [x - low for x, low, _ in self.limits]
         highs = [high - x for x, _, high in self.limits if high != sympy.oo]
         return [*(Bound(linear(form)) for form in lows + highs), *self.cuts]
 
-    def at_any_age(self) -> list["Product"]:
-        """Cut where an age turns negative. A density is 0 there, and a survival function 1."""
-        found = [replace(self, factors=())]
+    def as_typed(self) -> list["Product"]:
+        """Cut where a range runs backwards, or an age is negative. A density is 0 then, and a survival function 1."""
+        found = [Product(self.body, cuts=self.cuts)]
+        for x, low, high in self.limits:
+            ways = [Product(limits=((x, low, high),))]
+            if high != sympy.oo:
+                ways.append(Product(sympy.S.NegativeOne, limits=((x, high, low),)))
+            found = _possible(it * way for it in found for way in ways)
         for factor in self.factors:
-            begun, early = Bound(linear(factor.age), True), Bound(linear(-factor.age), False)
-            before = [] if factor.fires else [replace(it, cuts=(*it.cuts, early)) for it in found]
-            found = [replace(it, factors=(*it.factors, factor), cuts=(*it.cuts, begun)) for it in found] + before
+            ways = [Product(factors=(factor,), cuts=(Bound(linear(factor.age), True),))]
+            if not factor.fires:
+                ways.append(Product(cuts=(Bound(linear(-factor.age), False),)))
+            found = _possible(it * way for it in found for way in ways)
         return found
 
     def spans(self) -> list[Linear]:
@@ -46,6 +54,10 @@ class Product:
         spans = [factor.age for factor in self.factors] + [low for _, low, _ in self.limits]
         spans += [high - low for _, low, high in self.limits if high != sympy.oo]
         return [linear(span) for span in spans if not span.has(Variable)]
+
+
+def _possible(found: Iterable[Product]) -> list[Product]:
+    return [it for it in found if is_inhabited(region_of(bound.form for bound in it.bounds() if bound.form))]
 
 
 def _is_linear(expr: sympy.Expr) -> bool:

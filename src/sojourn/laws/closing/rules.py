@@ -90,12 +90,12 @@ def _at_limits(antiderivative: Pieces, x: Variable, cell: Cell) -> Pieces:
 def _elementary(piece: Piece, x: Variable, cell: Cell) -> Pieces:
     """Integrate x^n exp(-a x)."""
     n, a = piece.power(x), piece.rate(x)
+    if cell.high is None and a.is_nonpositive:
+        raise DivergenceError("an expectation has a time that nothing ends")
     if a != 0:
         return _at_limits(
             [(-math.perm(n, k) / a ** (k + 1), piece.with_power(x, n - k)) for k in range(n + 1)], x, cell
         )
-    if cell.high is None:
-        raise DivergenceError("an expectation has a time that nothing ends")
     return _at_limits([(sympy.Rational(1, n + 1), piece.with_power(x, n + 1))], x, cell)
 
 

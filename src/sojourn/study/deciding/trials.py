@@ -12,6 +12,7 @@ from sojourn.algebra.term import Term, calls_in, names_in, symbols_in, walk
 from sojourn.algebra.text import decimal
 from sojourn.errors import TieError
 from sojourn.formula import high_precision
+from sojourn.laws.expectations import specialised_at
 from sojourn.laws.law import Law
 from sojourn.laws.table import ELEMENTARY_FAMILIES, LawOfMean
 from sojourn.spec import variants
@@ -39,6 +40,10 @@ class Trial:
 
     def with_laws(self, term: Term) -> Term:
         return _specialised(term, tuple(self.laws.items()))
+
+    def in_numbers(self, term: Term) -> Term:
+        """With the point put in too. Unlike `with_laws`, it is right for any integral that a user may type."""
+        return specialised_at(term, self.laws, self.point)
 
     def is_tie(self, terms: Sequence[Term]) -> bool:
         """Whether two fixed times meet here, so that `terms` need not hold."""

@@ -7,7 +7,7 @@ decide (Schwartz, "Fast probabilistic algorithms for verification of polynomial 
 import dataclasses
 import math
 import random
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -15,12 +15,13 @@ from sojourn.algebra.balls import has_iterated
 from sojourn.algebra.constants import Domain
 from sojourn.algebra.integrals import is_of_a_race
 from sojourn.algebra.precision import working_precision
-from sojourn.algebra.term import Term, calls_in, symbols_in, to_sympy, walk
-from sojourn.errors import SojournError
+from sojourn.algebra.term import Term, calls_in, names_in, share, symbols_in, to_sympy, walk
+from sojourn.errors import SojournError, TieError, UndecidedError
+from sojourn.laws.law import Gamma
 from sojourn.solve.infinities import is_singular
 from sojourn.spec.record import ModelSpec
 from sojourn.spec.sampling import is_admissible
-from sojourn.study.deciding.signs import BITS, enclosure, has_integrals
+from sojourn.study.deciding.signs import BITS, enclosure, has_integrals, sign_at
 from sojourn.study.deciding.trials import Trial, trials
 
 #: The precisions that are tried in turn, and the digits to which two values must then agree.
@@ -29,6 +30,7 @@ _PLAIN, _WITH_INTEGRALS = (BITS, 1000), ((288,), 60)
 _ITERATED_DIGITS = 9
 #: A long formula is tried at fewer points: as many as this many operations pay for.
 _MOST_OPERATIONS, _FEWEST_POINTS = 150_000, 6
+_SCALES = Fraction(10**6), Fraction(1, 10**6)
 _FAR = {
     "positive": (Fraction(1, 10**9), Fraction(10**9)),
     "probability": (Fraction(1, 10**9), Fraction(999, 1000)),
@@ -58,6 +60,8 @@ class Search(NamedTuple):
     tried: int
     agreements: int
     digits: int
+    #: The argument of a step that was not met on both sides, so that a whole case is untried.
+    one_sided: Term | None = None
 
 
 def _drawn(domain: Domain, rng: random.Random) -> Fraction:
@@ -77,6 +81,19 @@ def _far_out(model: ModelSpec, domains: Mapping[str, Domain], names: set[str], t
             point = trial.point | {name: value}
             if is_admissible([model], point):
                 yield dataclasses.replace(trial, point=point)
+
+
+def _rescaled(model: ModelSpec, trial: Trial) -> Iterator[Trial]:
+    """All times and rates go far out together, and so do the laws that have no mean. Shapes stay."""
+    parts = [part for law in model.clocks.values() for part in law.plain_parts()]
+    shapes = names_in(value for part in parts for key, value in part.parameters.items() if key in ("shape", "sigma"))
+    scaled = {name for name in trial.point.keys() - shapes if model.domains.get(name) in ("positive", "nonnegative")}
+    without_mean = [law.symbol for law in model.unspecified.values() if not law.parameters]
+    for factor in _SCALES:
+        point = {name: value * factor if name in scaled else value for name, value in trial.point.items()}
+        laws = {name: Gamma.with_mean(trial.laws[name].moment(1) * factor) for name in without_mean}
+        if is_admissible([model], point):
+            yield Trial(point, {**trial.laws, **laws})
 
 
 def _trials(
@@ -139,27 +156,44 @@ def _gap_at(ours: Term, gap: Term, trial: Trial, precisions: tuple[int, ...], di
         return _Gap(is_small=bool(abs(difference) * 10**digits < (1 if size.contains(0) else size)))
 
 
+def _jumps(terms: Sequence[Term]) -> list[Term]:
+    return [node.args[0] for node in walk(share(terms)) if node.op == "call" and node.value == "step"]
+
+
+def _put_in(trial: Trial, terms: Sequence[Term], is_first: bool) -> list[Term] | None:
+    """`terms` under the trial's laws. None if fixed times meet there, or a density is asked of one."""
+    if not any(map(is_of_a_race, calls_in(terms))):
+        return list(map(trial.with_laws, terms))
+    try:
+        if all(sign_at(trial.in_numbers(jump), {}) for jump in _jumps(terms)):
+            return list(map(trial.in_numbers, terms))
+    except SojournError as error:
+        if is_first and not isinstance(error, TieError):
+            raise UndecidedError(f"algebra cannot tell whether the formula is equal, and {error}") from None
+    return None
+
+
 def search(model: ModelSpec, domains: Mapping[str, Domain], ours: Term, theirs: Term, gap: Term | None) -> Search:
     """Try `gap`, which is `ours` - `theirs` in lowest terms if that is known. `domains` are for names `model` lacks."""
     costly = has_integrals([ours, theirs])
     races = any(map(is_of_a_race, calls_in([ours, theirs])))
     precisions, digits = _WITH_INTEGRALS if costly else _PLAIN
     singular = is_singular(ours) or is_singular(theirs)
+    gap = ours - theirs if gap is None else gap
+    signs: dict[Term, set[int | None]] = {jump: set() for jump in _jumps([gap])}
     tried = agreements = 0
-    chosen = list(_trials(model, domains, symbols_in([ours, theirs]), costly, races))
+    names = symbols_in([ours, theirs])
+    chosen = list(_trials(model, domains, names, costly, races))
     affordable = max(_FEWEST_POINTS, _MOST_OPERATIONS // len(walk([ours, theirs])))
-    for trial in chosen[:: math.ceil(len(chosen) / affordable)]:
-        try:
-            if trial.is_tie([ours, theirs]):
-                continue
-            first, second = map(trial.with_laws, (ours, theirs))
-        except SojournError:  # A formula with a density has no value for a fixed time.
-            if trial is chosen[0]:
-                raise
+    # Far out a quadrature may fail, so these count only where they tell something.
+    rescaled = list(_rescaled(model, chosen[0])) if races else []
+    far = list(_far_out(model, {**domains, **model.domains}, names, chosen[0])) if races and costly else []
+    for trial in [*chosen[:: math.ceil(len(chosen) / affordable)], *rescaled, *far]:
+        terms = _put_in(trial, [ours, theirs, gap], trial is chosen[0])
+        if terms is None or (trial in far and has_integrals(terms)):
             continue
-        tried += 1
-        difference = first - second if gap is None else trial.with_laws(gap)
-        if has_iterated([first, second]):
+        first, second, difference = terms
+        if has_iterated([difference]):
             digits = _ITERATED_DIGITS
         elif has_integrals([first, second]) and not costly:
             precisions, digits = _WITH_INTEGRALS[0], min(digits, _WITH_INTEGRALS[1])
@@ -167,7 +201,11 @@ def search(model: ModelSpec, domains: Mapping[str, Domain], ours: Term, theirs: 
         if outcome.size is not None:
             expected, found = _float(first, trial, precisions), _float(second, trial, precisions)
             witness = Witness(trial.shown([ours, theirs]), expected, found, outcome.size)
-            return Search(witness, tried, agreements, digits)
+            return Search(witness, tried + 1, agreements, digits)
+        if outcome.is_small or trial in chosen:
+            tried += 1
         if outcome.is_small:
             agreements += 1
-    return Search(None, tried, agreements, digits)
+            for jump, met in signs.items():
+                met.add(sign_at(trial.in_numbers(jump), {}))
+    return Search(None, tried, agreements, digits, next((jump for jump, met in signs.items() if len(met) < 2), None))
