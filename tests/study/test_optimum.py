@@ -199,3 +199,26 @@ def test_the_command_and_the_study_item(cli, tmp_path):
     written = " ".join((tmp_path / "generated/latex/studies/policy.tex").read_text().split())
     assert "T = 493.047" in written
     assert r"h(T) \int_{0}^{T} R(t)\,\mathrm{d}t - F(T) = \frac{c_{p}}{c_{f} - c_{p}}" in written
+
+
+def test_a_measure_that_is_not_asked_for_may_be_undefined_at_the_optimum():
+    measures = {"cost": "(mu - 2)^2", "twice": "2*cost", "other": "c/(mu - 2)"}
+    model = unit(measures=measures, values={"c": 1}, domains={"c": "positive"}, notation={"other": "O"})
+    found = sojourn.optimize(model, "twice", {"mu": (1, 3)}, best="min", values={"c": 3})
+    assert (found.optimum, found.value, found.proved) == ({"mu": 2}, 0, True)
+
+
+def test_a_constraint_that_is_one_product_is_seen_to_be_active():
+    """The cost falls up to mu = sqrt(2.5) - 0.01, and the constraint ends at sqrt(2)."""
+    found = least("cost", "(2 - mu^2)*availability >= 0", mu=(0.1, 10))
+    assert (found.optimum["mu"], len(found.active), found.conditions) == (close(math.sqrt(2)), 1, {})
+
+
+def test_a_strict_constraint_is_only_approached():
+    assert "the optimum is a limit" in str(least("cost", "mu > 2", mu=(0.1, 10)))
+    assert "limit" not in str(least("cost", "mu >= 2", mu=(0.1, 10)))
+
+
+def test_a_measure_in_time_is_not_optimized():
+    with pytest.raises(SojournError, match="reliability depends on the time, and optimize takes only"):
+        least("reliability", mu=(0.1, 10))

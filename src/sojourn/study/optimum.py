@@ -58,6 +58,8 @@ def _position_lines(problem: Problem, outcome: Outcome) -> Iterator[Line]:
     for constraint in problem.constraints:
         state = "active" if constraint.text in outcome.active else "not active"
         yield (f"The constraint {constraint.text} is {state}.",)
+        if state == "active" and constraint.strict and len(problem.continuous) == len(problem.ranges):
+            yield ("It is strict, so the optimum is a limit, and the point is just inside it.",)
 
 
 def _is_proved(problem: Problem, outcome: Outcome) -> bool:

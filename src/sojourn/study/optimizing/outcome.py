@@ -155,12 +155,12 @@ def _leads_to_zero(landscape: Landscape, point: np.ndarray, axis: int) -> bool:
 
 
 def _active(landscape: Landscape, point: np.ndarray) -> list[str]:
-    """The constraints that hold with equality, or that a better neighbour among whole numbers breaks."""
+    """The constraints that hold with equality, or that a better neighbour breaks."""
     problem, here = landscape.problem, landscape.at(point)
     is_active = here.margins[:, 0] < ACTIVE
     for axis, part in enumerate(problem.ranges):
-        if part.is_whole and part.low < part.high:
-            beside = landscape.at(_beside(landscape, point, axis, 1))
+        if part.low < part.high:
+            beside = landscape.at(_beside(landscape, point, axis, ACTIVE))
             is_active |= np.any((beside.margins <= 0) & (beside.cost < here.cost[0]) & ~beside.usable, axis=1)
     return [constraint.text for constraint, active in zip(problem.constraints, is_active, strict=False) if active]
 

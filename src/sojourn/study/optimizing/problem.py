@@ -15,6 +15,7 @@ from sojourn.errors import SojournError, excerpt, list_of, located, unknown, war
 from sojourn.formula.points import read_point
 from sojourn.formula.runtime_binding import law_inputs, unspecified_means
 from sojourn.spec import variants
+from sojourn.spec.measures import BUILT_IN, TIME_ONLY, Combination
 from sojourn.spec.reading import by_parameter
 from sojourn.spec.record import ModelSpec
 from sojourn.study.designs import fixed, resolved, share_out, with_measures
@@ -92,6 +93,21 @@ def _with_constraint(model: ModelSpec, text: object) -> tuple[ModelSpec, list[Co
     return variants.redeclared(model, measures=measures), found
 
 
+def _without_idle_expressions(model: ModelSpec, needed: Iterable[str], varied: Iterable[str]) -> ModelSpec:
+    """An expression that the problem does not use may be undefined at the optimum, and must not get in its way."""
+    kept = list(needed)
+    for name in kept:
+        measure = model.measures[name]
+        if isinstance(measure, Combination):
+            kept += sorted(names_in([measure.expr]).intersection(model.measures).difference(kept))
+    idle = {name for name, own in model.measures.items() if isinstance(own, Combination)}.difference(kept, BUILT_IN)
+    if not idle:
+        return model
+    measures = {name: own for name, own in variants.declared_measures(model).items() if name not in idle}
+    lean = variants.redeclared(model, measures=measures, notation={}, meanings={}, fractions={})
+    return lean if {*varied} <= {*lean.parameters} else model
+
+
 def _is_whole(model: ModelSpec, name: str) -> bool:
     counts = names_in(condition.expr for condition in model.conditions if condition.domain == "count")
     return model.domains[name] == "count" or name in counts
@@ -141,13 +157,16 @@ def read_problem(
     sign, intervals = -direction(best), by_parameter("over", over)
     if not 1 <= len(intervals) <= MOST_PARAMETERS:
         raise SojournError(f"give the interval of at least one parameter, and of at most {MOST_PARAMETERS}")
-    design, [name] = with_measures(design, [measure])
+    design, [name] = with_measures(design, [measure], timed=True)
+    if name in TIME_ONLY:
+        raise SojournError(f"{name} depends on the time, and optimize takes only measures that do not; use sweep")
     constraints = []
     for text in [subject_to] if isinstance(subject_to, str) else list_of("subject_to", subject_to):
         with located(f"the constraint {excerpt(text)}"):
             design, found = _with_constraint(design, text)
         constraints += found
     given, laws = _split_values(design, values, intervals)
+    design = _without_idle_expressions(design, [name, *(own.measure for own in constraints)], intervals)
     known = resolved(design, given, defaults=False)
     model = fixed(design, known)
     ranges = []
