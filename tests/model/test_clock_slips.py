@@ -34,6 +34,15 @@ def test_a_pause_without_effect():
     assert "never has an age" in said([0], RESUMED, {2: {"paused": ["repair"]}}, restart=True)
     forgotten = [*RESUMED[:3], (2, 3, {"rate": 4}), (3, 1, {"rate": 1})]
     assert "paused in state '2', but never resumes" in said([0], forgotten, {2: {"paused": ["repair"]}})
+    through = [*RESUMED[:3], (2, 3, {"rate": 4}), (3, 1, {"prob": 1})]
+    assert "'paused' has no effect" in said([0], through, {3: {"paused": ["repair"]}})
+
+
+def test_a_flag_in_place_of_clocks():
+    with pytest.raises(sojourn.SojournError, match="paused must list the clocks"):
+        said([0], RESUMED, {2: {"paused": True}})
+    with pytest.raises(sojourn.SojournError, match="edge 2 -> 1: restart must be true or false, without quotes"):
+        said([0], [*RESUMED[:3], (2, 1, {"rate": 4, "restart": "true"})])
 
 
 def test_a_misspelt_pause():

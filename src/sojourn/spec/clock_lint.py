@@ -91,6 +91,9 @@ def clock_slips(model: ModelSpec) -> Iterator[str]:
     yield from _key_slips(model)
     for clock in sorted({clock for state in model.states for clock in state.paused}):
         yield from _pause_slips(model, clock)
+    waiting = [i for i, state in enumerate(model.states) if state.paused]
+    if waiting and model.instant_states.issuperset(waiting):
+        yield f"{_named(model, waiting)}: no time is spent there, so 'paused' has no effect; put it where clocks wait"
     if model.instant_states:
         yield from _decision_slips(model)
         yield from _reward_slips(model)

@@ -89,6 +89,8 @@ def _clock_names(key: str, value: object, clocks: Collection[str]) -> frozenset[
 
 
 def _paused(data: Mapping[str, object], clocks: Collection[str]) -> frozenset[str]:
+    if isinstance(data.get("paused"), bool):
+        raise SojournError('paused must list the clocks that wait there, as in paused = ["repair"]')
     if "paused" in data:
         return _clock_names("paused", data["paused"], clocks)
     return frozenset()
@@ -149,6 +151,8 @@ def _checked_weight(weight: sympy.Expr, is_probability: bool) -> sympy.Expr:
 
 
 def _restarted(value: object, clocks: Collection[str]) -> frozenset[str]:
+    if isinstance(value, str) and value not in clocks and value.lower() in ("true", "false", "yes", "no", "all"):
+        raise SojournError(f"restart must be true or false, without quotes, or a list of clocks, not {value!r}")
     if isinstance(value, Collection):
         return _clock_names("restart", value, clocks)
     if value not in (True, False):
