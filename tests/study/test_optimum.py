@@ -51,10 +51,15 @@ def test_age_replacement_meets_the_known_values(high):
 
 
 def test_age_replacement_with_a_distribution_that_is_no_named_law():
-    """The log-logistic law with R = 1/(1 + x^2) has the integral atan(x) and the hazard rate 2x/(1 + x^2)."""
+    """The log-logistic law with R = 1/(1 + x^2) has the integral atan(x) and the hazard rate 2x/(1 + x^2).
+
+    That rate falls again, so a long range holds a lower cost at its end.
+    """
     x = mpmath.findroot(lambda x: (2 * x * mpmath.atan(x) - x**2) / (1 + x**2) - 0.25, 0.6)
+    found = best_age("general(B)", 100, life=scipy.stats.fisk(2, scale=100))
+    assert (found.optimum["T"], found.proved, found.conditions) == (close(100 * float(x), 8), False, {"T": CLASSICAL})
     found = best_age("general(B)", life=scipy.stats.fisk(2, scale=100))
-    assert (found.optimum["T"], found.proved, found.conditions) == (close(100 * x, 8), False, {"T": CLASSICAL})
+    assert (found.optimum, found.value) == ({"T": 2000}, close(2001 / 401 / (100 * math.atan(20)), 9))
 
 
 def test_a_life_without_wear_is_never_replaced():
@@ -196,8 +201,10 @@ def test_the_command_and_the_study_item(cli, tmp_path):
         f'models = ["age.toml"]\nvalues = {{ k = 2.5, s = 1000 }}\n[optima]\n{item}\n'
     )
     assert cli("build", "policy.toml")[0] == 0
-    written = " ".join((tmp_path / "generated/latex/studies/policy.tex").read_text().split())
-    assert "T = 493.047" in written
+    written = " ".join(
+        (tmp_path / "generated/latex/studies/policy.tex").read_text().replace(r"\sojournbreak", "").split()
+    )
+    assert "T = 493.0469576" in written
     assert r"h(T) \int_{0}^{T} R(t)\,\mathrm{d}t - F(T) = \frac{c_{p}}{c_{f} - c_{p}}" in written
 
 
@@ -217,6 +224,11 @@ def test_a_constraint_that_is_one_product_is_seen_to_be_active():
 def test_a_strict_constraint_is_only_approached():
     assert "the optimum is a limit" in str(least("cost", "mu > 2", mu=(0.1, 10)))
     assert "limit" not in str(least("cost", "mu >= 2", mu=(0.1, 10)))
+
+
+def test_a_constraint_may_be_pasted_from_latex():
+    assert least("cost", r"2 \leq \mu \le 3", mu=(0.1, 10)).optimum == {"mu": 2}
+    assert least("cost", r"\mu\geqslant\left(1 + 2\right)", mu=(0.1, 10)).optimum == {"mu": 3}
 
 
 def test_a_measure_in_time_is_not_optimized():

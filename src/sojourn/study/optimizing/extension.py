@@ -25,7 +25,7 @@ def _centre(landscape: Landscape, admissible: np.ndarray) -> np.ndarray:
 
 
 class Extension:
-    """Along each ray from a point well inside, the measures are mirrored at the edge, which keeps their slopes."""
+    """Along each ray from a point well inside, the measures go on past the edge as cubics, and far out as lines."""
 
     def __init__(self, landscape: Landscape, admissible: np.ndarray) -> None:
         self.landscape = landscape
@@ -51,11 +51,14 @@ class Extension:
         edges = self.admitted(points)
         outside, count = np.any(edges != points, axis=1), len(points)
         beyond, depth = (np.linalg.norm(other - edges, axis=1)[outside] for other in (points, self._centre))
-        shares = np.minimum(beyond / depth, 0.5)
-        mirrored = edges[outside] + shares[:, None] * (self._centre - edges[outside])
-        heights = self.landscape.at(np.vstack([edges, mirrored, points[outside]]))
-        rows, inner, own = np.split(np.vstack([heights.cost, heights.margins]), [count, count + len(shares)], axis=1)
-        rows[:, outside] += (rows[:, outside] - inner) * beyond / (depth * shares)
+        shares = np.minimum(beyond / depth, 0.25)
+        inward = shares[:, None] * (self._centre - edges[outside])
+        inside = [edges[outside] + steps * inward for steps in (3, 2, 1)]
+        heights = self.landscape.at(np.vstack([edges, *inside, points[outside]]))
+        ends = count + len(shares) * np.arange(4)
+        rows, *inner, own = np.split(np.vstack([heights.cost, heights.margins]), ends, axis=1)
+        slope, bend, twist = (np.diff([*inner, rows[:, outside]], order, axis=0)[-1] for order in (1, 2, 3))
+        rows[:, outside] += slope * beyond / (depth * shares) + bend + twist
         conditions = slice(1 + len(self.landscape.problem.constraints), None)
         rows[conditions, outside] = own[conditions]
         return rows

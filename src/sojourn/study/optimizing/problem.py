@@ -81,7 +81,10 @@ class Problem:
 
 def _with_constraint(model: ModelSpec, text: object) -> tuple[ModelSpec, list[Constraint]]:
     """`model` with a measure for each inequality of a text such as `0.9 < availability <= 0.99`."""
-    parts = [part.strip() for part in re.split("(<=?|>=?|≤|≥)", text)] if isinstance(text, str) else []
+    parts = []
+    if isinstance(text, str):
+        plain = re.sub(r"\\([lg])e(?:q|qslant)?(?![A-Za-z])", lambda sign: "<=" if sign[1] == "l" else ">=", text)
+        parts = [part.strip() for part in re.split("(<=?|>=?|≤|≥)", plain)]
     if len(parts) < 3 or not all(parts) or any("=" in side for side in parts[::2]):
         raise SojournError('write an inequality with <, <=, > or >=, such as "availability >= 0.99"')
     measures, found = variants.declared_measures(model), []
