@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from sojourn.algebra.derivative import differentiate
 from sojourn.algebra.functions import FUNCTIONS, canonical, split_primes
-from sojourn.algebra.integrals import SF, is_integral, is_of_a_race, law_call, settled
+from sojourn.algebra.integrals import SF, VARIABLE, is_integral, is_of_a_race, law_call, parts_of, settled
 from sojourn.algebra.term import (
     ONE,
     ZERO,
@@ -26,6 +26,7 @@ from sojourn.algebra.term import (
     symbol,
     symbols_in,
     to_sympy,
+    total,
     walk,
 )
 from sojourn.algebra.text import text
@@ -165,7 +166,13 @@ class _Expander:
         arguments = [self.taylor(arg, count) for arg in term.args]
         if term.value == "root":
             return self.of_root(self.at_start(term, arguments), arguments[1:], count)
+        if is_integral(term) and (polynomial := self.over_short_range(term, count)) is not None:
+            return self.of_fraction(polynomial, count)
         if term.op == "pow":
+            exponent = term.args[1]
+            is_positive = exponent.op == "symbol" and self.region.model.domains.get(exponent.value) == "positive"
+            if count == 1 and is_positive and exponent.value != self.small and arguments[0][0].equals(0):
+                return self.of_fraction(ZERO, count)
             self.require_nonzero(arguments[0][0])
         elif is_integral(term):
             self.require_regular(term, arguments, smooth=count > 1)
@@ -176,6 +183,16 @@ class _Expander:
             for position in FUNCTIONS[term.value].singular_arguments:
                 self.require_nonzero(arguments[position][0])
         return self.of_function(term, arguments, count)
+
+    def over_short_range(self, atom: Term, count: int) -> Term | None:
+        """What has the same `count` coefficients, if the range falls to the point 0 and the integrand stays as it is."""
+        body, low, high = parts_of(atom, symbol(VARIABLE))
+        if self.small in symbols_in([body]) or not (low.equals(0) and self.taylor(high, 1)[0].equals(0)):
+            return None
+        if count == 1:
+            return ZERO
+        [body] = substitute([body], {VARIABLE: symbol(self.small)})
+        return total(c * high**k / k for k, c in enumerate(self.taylor(body, count - 1), 1))
 
     def require_regular(self, atom: Term, arguments: list[list[Term]], smooth: bool) -> None:
         """An integral must be `smooth`, or else continuous, where the series of its `arguments` start."""

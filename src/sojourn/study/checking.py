@@ -118,9 +118,10 @@ def check(
         return _unequal(spec, name, found.witness)
     if 2 * found.agreements < found.tried or not found.agreements:
         integrals = ", or hold an integral that diverges, jumps or is deeper than triple"
+        hint = integrals if has_integrals([theirs]) else ""
         raise UndecidedError(
             "neither algebra nor evaluation can tell whether the formula is equal: it has a value at only "
-            f"{found.agreements} of {found.tried} points; does it divide by zero{integrals if has_integrals([theirs]) else ''}?"
+            f"{found.agreements} of {found.tried} points; does it divide by zero{hint}?"
         )
     if found.one_sided is not None:
         raise UndecidedError(
