@@ -66,6 +66,21 @@ def test_digits_for_unspecified_laws():
     assert abs(sojourn.derive(standby())["mttf"].evaluate(laws, digits=40) * 27 - 118) < 1e-36
 
 
+@pytest.mark.parametrize(
+    ("frozen", "law"),
+    [
+        (stats.lognorm(0.5, scale=3), "lognormal(mu=log(3), sigma=1/2)"),
+        (stats.uniform(0.1, 2.2), "uniform(low=0.1, high=2.3)"),
+        (stats.rayleigh(scale=3), "rayleigh(scale=3)"),
+        (stats.invgauss(0.7, scale=3), "inverse_gaussian(mean=2.1, shape=3)"),
+        (stats.weibull_min(float("inf"), 0.1, 0.2), "deterministic(value=0.3)"),
+    ],
+)
+def test_a_frozen_law_is_not_rounded_on_its_way_to_digits(frozen, law):
+    given = sojourn.derive(standby(F, FIXED))["availability"].evaluate(life=frozen, d=1, digits=30)
+    assert abs(given - sojourn.derive(standby(law, FIXED))["availability"].evaluate(d=1, digits=30)) < 1e-29
+
+
 def test_fast_repair():
     # The down time of a cycle is the integral of P(life < t) = (t/c)^2 + ... up to d.
     results = sojourn.derive(standby("weibull(shape=2, scale=c)", FIXED))

@@ -55,8 +55,28 @@ class Point:
                 law = numeric_laws.from_scipy(self.laws[name])
                 if isinstance(law, numeric_laws.Distribution):
                     raise SojournError(f"the law {name} must be one of the named laws here; see Model.with_laws")
-                found[clock] = law_of_twin(type(law).__name__, law.parameters())
+                found[clock] = law_of_twin(type(law).__name__, law.parameters() | _unrounded(law, self.laws[name]))
         return found
+
+
+def _unrounded(law: numeric_laws.Law, frozen: Any) -> dict[str, sympy.Expr]:
+    """Those parameters of `law` that floats have worked out from SciPy's, such as a rate of 1/3 from a scale of 3."""
+    *shapes, shift, scale = numeric_laws.arguments_of(frozen).values()
+    shift, scale = expression(shift), expression(scale)
+    match type(law).__name__:
+        case "Gamma":
+            return {"rate": 1 / scale}
+        case "Lognormal":
+            return {"mu": sympy.log(scale)}
+        case "Uniform":
+            return {"high": shift + scale}
+        case "Deterministic":
+            return {"value": shift + scale}
+        case "InverseGaussian" if shapes:
+            return {"average": expression(shapes[0]) * scale}
+        case "Weibull" if not shapes:
+            return {"scale": sympy.sqrt(2) * scale}
+    return {}
 
 
 def _is_finite_number(value: object) -> bool:

@@ -152,14 +152,19 @@ class Distribution(ByQuantile):
         return np.maximum(np.where(below < above, early, late), 0)
 
 
+def arguments_of(frozen: Any) -> dict[str, Numbers]:
+    """The shapes of a frozen scipy.stats distribution, and then `loc` and `scale`."""
+    names = [*(frozen.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
+    given = {"loc": 0, "scale": 1} | dict(zip(names, frozen.args, strict=False)) | frozen.kwds
+    return {name: np.asarray(given[name], float)[()] for name in names}
+
+
 def from_scipy(frozen: Any) -> Law:
     """A frozen scipy.stats distribution as a Law. Raises ValueError if it cannot be a clock's law."""
     family = getattr(frozen, "dist", None)
     if family is None or not hasattr(family, "pdf"):
         raise ValueError("must be a frozen continuous scipy.stats distribution, such as scipy.stats.gamma(2, scale=5)")
-    names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
-    given = {"loc": 0, "scale": 1} | dict(zip(names, frozen.args, strict=False)) | frozen.kwds
-    arguments = {name: np.asarray(given[name], float)[()] for name in names}
+    arguments = arguments_of(frozen)
     # A law that is cut off at zero, such as truncnorm(-m/s, inf, loc=m, scale=s), may miss zero by a rounding.
     if not np.all(frozen.support()[0] >= -1e-15 * abs(arguments["loc"])):
         raise ValueError("must have valid parameters and give no negative times")
