@@ -4,7 +4,6 @@ This takes no transform and no eigenvalue, so it is unlikely to share a fault wi
 """
 
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -14,28 +13,10 @@ from sojourn.errors import TooLargeError
 from sojourn.independent.arrays import ClockTime, Floats, Indices
 from sojourn.independent.numeric_model import NumericModel
 from sojourn.independent.quadrature import quadrature
+from sojourn.independent.unfolding import Event, Unfolded, unfold
 from sojourn.spec.measures import Frequency, Reward, TimeTo
 
-MAX_STATES = 1500
 MAX_CLOCKED_STATES = 120
-
-
-@dataclass(frozen=True)
-class _Event:
-    """Between two nodes, each a state with the phases of its Erlang clocks. `weight` is a probability if it `fires`."""
-
-    source: int
-    target: int
-    weight: float
-    edge: int | None
-    fires: bool
-    #: Whether the clock that has no phases goes on aging.
-    ages: bool
-
-
-class _Erlang(NamedTuple):
-    shape: int
-    rate: float
 
 
 class _Embedded(NamedTuple):
@@ -44,58 +25,6 @@ class _Embedded(NamedTuple):
     fired: Floats
     held: Floats
     jumps: Floats
-
-
-def _phases(numeric: NumericModel) -> dict[str, _Erlang]:
-    """The clocks that are taken phase by phase: exponential ones, and Erlang ones that share a state with another."""
-    running = map(numeric.running, range(len(numeric.arcs)))
-    shared = {clock for clocks in running if len(clocks) > 1 for clock in clocks}
-    found = {}
-    for clock, time in numeric.times.items():
-        if isinstance(time, float) or time.dist.name != "gamma":
-            continue
-        shape = time.args[0]
-        if shape % 1 == 0 and time.support()[0] == 0 and (clock in shared or shape == 1):
-            found[clock] = _Erlang(int(shape), shape / time.mean())
-    return found
-
-
-def _unfold(numeric: NumericModel) -> tuple[list[int], list[str | None], list[_Event]]:
-    """The state and the aging clock of each node, and the events. Node 0 is initial."""
-    phases = _phases(numeric)
-    nodes: dict[tuple[int, tuple[tuple[str, int], ...]], int] = {}
-    queue: list[tuple[int, dict[str, int]]] = []
-
-    def aging(state: int) -> str | None:
-        return next((clock for clock in numeric.running(state) if clock not in phases), None)
-
-    def node(state: int, done: dict[str, int]) -> int:
-        done = {clock: done.get(clock, 0) for clock in numeric.running(state) if clock in phases}
-        key = state, tuple(done.items())
-        if key not in nodes:
-            if len(nodes) >= MAX_STATES:
-                raise TooLargeError(f"more than {MAX_STATES:,} states")
-            nodes[key] = len(nodes)
-            queue.append((state, done))
-        return nodes[key]
-
-    node(numeric.model.start, {})
-    events = []
-    for i, (state, done) in enumerate(queue):
-        own = aging(state)
-        for name, count in done.items():
-            if count + 1 < phases[name].shape:
-                advanced = node(state, done | {name: count + 1})
-                events.append(_Event(i, advanced, phases[name].rate, None, False, bool(own)))
-        for edge, target, weight, clock, restart in numeric.arcs[state]:
-            ages = own is not None and own == aging(target) and not restart
-            if clock not in phases:
-                fires = clock is not None
-                events.append(_Event(i, node(target, {} if restart else done), weight, edge, fires, ages and not fires))
-            elif clock and done[clock] + 1 == phases[clock].shape:
-                rate = weight * phases[clock].rate
-                events.append(_Event(i, node(target, done | {clock: 0}), rate, edge, False, ages))
-    return [state for state, _ in queue], [aging(state) for state, _ in queue], events
 
 
 def _mean_exponential(rates: Floats, leaving: Floats, time: ClockTime) -> tuple[Floats, Floats]:
@@ -134,7 +63,7 @@ def _mean_exponential(rates: Floats, leaving: Floats, time: ClockTime) -> tuple[
     return mean[:-1, : count - 1], mean[:-1, count:-1]
 
 
-def _embed(numeric: NumericModel, clocks: list[str | None], events: list[_Event], stop: Collection[int]) -> _Embedded:
+def _embed(numeric: NumericModel, clocks: list[str | None], events: list[Event], stop: Collection[int]) -> _Embedded:
     size = len(clocks)
     aging, leaving, branching = np.zeros((3, size, size))
     for event in events:
@@ -202,7 +131,7 @@ def _long_run(chain: _Embedded) -> tuple[Floats, Floats]:
     """The probability of each node, and how often the aging clock fires there."""
     fired, held, jumps = chain
     transient, closed = _classes(jumps)
-    entries = _visits(jumps, transient) @ jumps[transient] if transient else np.eye(len(jumps))[0]
+    entries = _visits(jumps, transient) @ jumps[transient]
     probabilities, firings = np.zeros((2, len(jumps)))
     for group in closed:
         weights = _stationary(jumps[np.ix_(group, group)])
@@ -212,9 +141,19 @@ def _long_run(chain: _Embedded) -> tuple[Floats, Floats]:
     return probabilities, firings
 
 
+def _time_to(numeric: NumericModel, unfolded: Unfolded, targets: Collection[int]) -> float:
+    states, clocks, events = unfolded
+    stop = {node for node, state in enumerate(states) if node and state in targets}
+    _, held, jumps = _embed(numeric, clocks, events, stop)
+    transient, closed = _classes(jumps)
+    if any(group[0] not in stop for group in closed):
+        return np.inf
+    return float(_visits(jumps, transient) @ held[transient, 1:].sum(axis=1))
+
+
 def solve(numeric: NumericModel, names: Iterable[str]) -> dict[str, float]:
-    """The measures `names`. No state may run two clocks that have no phases."""
-    states, clocks, events = _unfold(numeric)
+    """The measures `names`. It is too large if a clock without phases is paused, or runs beside another such."""
+    states, clocks, events = unfolded = unfold(numeric)
     probabilities, firings = _long_run(_embed(numeric, clocks, events, ()))
 
     def base(name: str) -> float:
@@ -222,15 +161,11 @@ def solve(numeric: NumericModel, names: Iterable[str]) -> dict[str, float]:
         if isinstance(measure, Reward):
             return float(probabilities @ numeric.rewards(measure)[states])
         if isinstance(measure, Frequency):
-            counted = (event for event in events if event.edge in measure.edges)
-            return sum(e.weight * (firings if e.fires else probabilities)[e.source] for e in counted)
+            counts, taken = numeric.counts(measure), {True: firings, False: probabilities}
+            return sum(counts[e.edge] * e.weight * taken[e.fires][e.source] for e in events if e.edge is not None)
         assert isinstance(measure, TimeTo)
-        stop = {node for node, state in enumerate(states) if state in measure.states}
-        _, held, jumps = _embed(numeric, clocks, events, stop)
-        transient, closed = _classes(jumps)
-        if any(group[0] not in stop for group in closed):
-            return np.inf
-        return float(_visits(jumps, transient) @ held[transient].sum(axis=1)) if transient else 0.0
+        passed = measure.states.intersection(numeric.instant)
+        return _time_to(numeric, unfold(numeric, passed) if passed else unfolded, measure.states)
 
     names = list(names)
     needed = {used for name in names for used in numeric.bases(name)}

@@ -3,7 +3,8 @@
 import graphlib
 import heapq
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cache, cached_property
@@ -17,7 +18,7 @@ from sojourn.algebra.term import ARITHMETIC, Term, fold, from_sympy
 from sojourn.errors import SojournError
 from sojourn.independent.arrays import ClockTime, Distribution, FloatOrArray, Floats
 from sojourn.independent.phase_times import Chain, PhaseTime
-from sojourn.independent.times import Bisected, added, mixed
+from sojourn.independent.times import Bisected, added, atoms_of, mixed
 from sojourn.laws.composite import Mixture, Sum
 from sojourn.laws.law import Law
 from sojourn.laws.phase_type import PhaseType
@@ -67,7 +68,11 @@ class NumericModel:
         return list(dict.fromkeys(arc.clock for arc in self.arcs[state] if arc.clock is not None))
 
     def has_atoms(self, clock: str) -> bool:
-        return isinstance(self.times[clock], float) or self.model.clocks[clock].has_atoms
+        return bool(atoms_of(self.times[clock]))
+
+    def present(self, state: int) -> list[str]:
+        """The clocks that run or are paused."""
+        return [*self.running(state), *sorted(self.model.states[state].paused & self.times.keys())]
 
     @cached_property
     def instant(self) -> list[int]:
@@ -75,6 +80,27 @@ class NumericModel:
         states = self.model.instant_states
         successors = {state: [arc.target for arc in self.arcs[state] if arc.target in states] for state in states}
         return list(graphlib.TopologicalSorter(successors).static_order())
+
+    def landed(self, stop: Collection[int]) -> tuple[dict[int, float], list[list[Arc]]]:
+        """The chance of each first state, and the arcs, each followed to a state that takes time or is in `stop`."""
+        ways: dict[int, list[Arc]] = {}
+
+        def followed(arc: Arc) -> list[Arc]:
+            if arc.target not in ways:
+                return [arc]
+            ahead = ways[arc.target]
+            return [Arc(arc.edge, a.target, arc.weight * a.weight, arc.clock, arc.restart | a.restart) for a in ahead]
+
+        for state in (state for state in self.instant if state not in stop):
+            chances: dict[tuple[int, frozenset[str]], float] = defaultdict(float)
+            for way in (way for arc in self.arcs[state] for way in followed(arc)):
+                chances[way.target, way.restart] += way.weight
+            ways[state] = [Arc(-1, target, chance, None, restart) for (target, restart), chance in chances.items()]
+        starts: dict[int, float] = defaultdict(float)
+        for way in followed(Arc(-1, self.model.start, 1.0, None, frozenset())):
+            starts[way.target] += way.weight
+        timed = (() if state in self.model.instant_states else arcs for state, arcs in enumerate(self.arcs))
+        return starts, [[way for arc in arcs for way in followed(arc)] for arcs in timed]
 
     def counts(self, measure: Frequency) -> Floats:
         """For each edge, the mean count on it and on the immediate edges that follow it."""
@@ -110,6 +136,22 @@ class NumericModel:
                 heapq.heappush(queue, (max(now, earliest[arc.clock]), arc.target))
         in_time = {clock for clock, time in earliest.items() if time <= horizon * (1 + 1e-9)}
         return replace(self, arcs=[[arc for arc in arcs if arc.clock in in_time] for arcs in self.arcs])
+
+    def kept(self, state: int, arc: Arc) -> list[str]:
+        """The clocks that keep their age on a `landed` arc."""
+        ahead = self.present(arc.target)
+        return [c for c in self.present(state) if c in ahead and c != arc.clock and c not in arc.restart]
+
+    def without_losers(self) -> "NumericModel":
+        """The same without each clock that is never older than a certain other one, and always takes longer."""
+        spans = {c: (time, time) if isinstance(time, float) else time.support() for c, time in self.times.items()}
+        beaten = {(c, rival) for c in spans for rival in spans if spans[c][0] > spans[rival][1] * (1 + 1e-9)}
+        for state, arcs in enumerate(self.landed(())[1] if beaten else ()):
+            for together in [self.running(state), *(self.kept(state, arc) for arc in arcs)]:
+                beaten = {(c, rival) for c, rival in beaten if c not in together or rival in together}
+        losers = {clock for clock, _ in beaten}
+        times = {clock: time for clock, time in self.times.items() if clock not in losers}
+        return replace(self, arcs=[[arc for arc in arcs if arc.clock not in losers] for arcs in self.arcs], times=times)
 
     def rewards(self, measure: Reward) -> Floats:
         rates = {rate: _number(rate, self.values) for rate in set(measure.rates.values())}

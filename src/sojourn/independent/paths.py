@@ -13,6 +13,7 @@ import numpy as np
 
 from sojourn.independent.arrays import ClockTime, Floats, Indices, Mask
 from sojourn.independent.numeric_model import NumericModel
+from sojourn.independent.times import atoms_of
 
 _BATCH = 50_000
 #: Clocks of fixed time fire together if they differ by this share of the longer time, which is put down to rounding.
@@ -38,11 +39,8 @@ class Tables:
         self.ages = np.array([_has_memory(time) for time in self.times], bool)
         #: The time of each channel if that is fixed, and otherwise 0.
         self.fixed = np.array([0.0, *(time if isinstance(time, float) else 0.0 for time in self.times)])
-        #: For each channel that takes some fixed time with a positive probability, its mean time, and otherwise 0.
-        self.atoms = self.fixed.copy()
-        for c, (clock, time) in enumerate(numeric.times.items(), 1):
-            if numeric.has_atoms(clock) and not isinstance(time, float):
-                self.atoms[c] = time.mean()
+        #: The longest fixed time that each channel takes with a positive probability, or 0.
+        self.atoms = np.array([0.0, *(max(atoms_of(time), default=0.0) for time in self.times)])
         #: The pairs of clocks that were due at one instant, the one that fired first.
         self.ties: set[tuple[str, str]] = set()
         #: The events of all paths so far.

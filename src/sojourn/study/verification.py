@@ -5,21 +5,23 @@ Neither shares an equation with the derivation, so a fault in it is unlikely to 
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import sympy
 
 from sojourn.algebra.term import Term, names_in, walk
-from sojourn.errors import SojournError, TooLargeError, table_of, warn
+from sojourn.errors import SojournError, TieError, TooLargeError, UndecidedError, table_of, warn
 from sojourn.formula.boundary import is_on_edge, with_implied
 from sojourn.formula.closed_form import ClosedForm
 from sojourn.formula.points import read_point
 from sojourn.formula.runtime_binding import law_inputs
 from sojourn.formula.solved_model import SolvedModel
-from sojourn.independent import matrices
+from sojourn.independent import matrices, refinement
 from sojourn.independent.numeric_model import NumericModel, instantiate
+from sojourn.independent.refinement import MOST_ERROR, Bounded
 from sojourn.independent.simulation import Estimate, estimates
 from sojourn.laws.table import VERIFIED_FAMILIES
 from sojourn.model.model import Model, spec_of
@@ -36,10 +38,11 @@ from sojourn.study.finding import Finding, Line, Piece
 from sojourn.study.ranges import exact
 from sojourn.tables.table import Table
 
-#: The solver must agree to this relative error. A simulation must come within this many standard errors, plus a share
-#: for the bias that is left from its start.
+#: The dense solver must agree to this relative error. A simulation must come within this many standard errors, plus a
+#: share for the bias that is left from its start.
 TOLERANCE, ERRORS, BIAS = 1e-7, 5, 0.002
 _MOST_PARSED = 5000
+_TIED = "where fixed times tie"
 
 
 def _asked(model: ModelSpec, measures: str | Iterable[str] | None, timed: bool = False) -> tuple[ModelSpec, list[str]]:
@@ -131,28 +134,81 @@ def _admits(model: ModelSpec, point: RationalPoint) -> bool:
     return True
 
 
-def _on_edge(model: ModelSpec, names: Iterable[str], point: RationalPoint) -> dict[str, Term]:
+def _on_edge(model: ModelSpec, names: Collection[str], point: RationalPoint) -> dict[str, Term]:
     """On an edge of the domain, where the generic formulas need not hold, those of the graph as it is there."""
-    if not is_on_edge(model, rationals(point)):
+    if not names or not is_on_edge(model, rationals(point)):
         return {}
     results = solved_at(model, point)
-    return {name: _printed(results[name]) for name in names}
+    return {name: _printed(results[name]) for name in names if name not in results.refusals}
 
 
-def _solver_agrees(numeric: NumericModel, name: str, bases: dict[str, float], value: float) -> bool:
-    """Whether `value` is as near to the solver's as the errors of its `bases` allow."""
+class _Solved(NamedTuple):
+    bases: dict[str, Bounded]
+    #: Why any other has no value.
+    note: str = ""
+    by_grids: bool = False
+
+
+def _solve(numeric: NumericModel, names: Iterable[str]) -> _Solved:
+    """The bases of `names`, from dense matrices where they serve, and else from grids."""
+    bases = sorted({base for name in names for base in numeric.bases(name)})
+    numeric = numeric.without_losers()
+    with suppress(TooLargeError):
+        return _Solved({base: Bounded(x, TOLERANCE * abs(x)) for base, x in matrices.solve(numeric, bases).items()})
+    try:
+        return _Solved(refinement.solve(numeric, bases), "unsettled on grids", by_grids=True)
+    except TooLargeError:
+        return _Solved({}, "too large to solve")
+
+
+def _solver_says(numeric: NumericModel, solved: _Solved, name: str, value: float) -> tuple[str, list[Piece]]:
+    """A word for the table, and what speaks against `value`. It may be as far off as the errors of the bases allow."""
+    if any(base not in solved.bases for base in numeric.bases(name)):
+        return solved.note, []
+    bases = {base: solved.bases[base].value for base in numeric.bases(name)}
     expected = float(numeric.combine(name, bases))
-    if not math.isfinite(expected):
-        return repr(expected) == repr(value)
-    moved = (bases | {base: bases[base] * (1 + TOLERANCE)} for base in numeric.bases(name))
-    allowed = sum(abs(numeric.combine(name, other) - expected) for other in moved)
-    return bool(abs(value - expected) <= allowed + 1e-12 * abs(expected) + 1e-280)
+    if math.isfinite(expected):
+        moved = (bases | {base: x + solved.bases[base].error} for base, x in bases.items())
+        allowed = sum(abs(numeric.combine(name, other) - expected) for other in moved)
+        agrees = abs(value - expected) <= allowed + 1e-12 * abs(expected) + 1e-280
+    else:
+        agrees = repr(expected) == repr(value)
+    return ("agree", []) if agrees else ("DISAGREE", [", the solver ", expected])
 
 
-def _simulation_agrees(estimate: Estimate, value: float) -> bool:
-    if not (math.isfinite(estimate.value) and math.isfinite(value)):
-        return repr(estimate.value) == repr(value)
-    return abs(value - estimate.value) <= ERRORS * estimate.standard_error + BIAS * abs(value)
+def _simulator_says(estimate: Estimate, value: float) -> tuple[str, list[Piece]]:
+    if estimate.note:
+        return estimate.note, []
+    if math.isfinite(estimate.value) and math.isfinite(value):
+        agrees = abs(value - estimate.value) <= ERRORS * estimate.standard_error + BIAS * abs(value)
+    else:
+        agrees = repr(estimate.value) == repr(value)
+    return ("agree", []) if agrees else ("DISAGREE", [", the simulation ", estimate.low, " to ", estimate.high])
+
+
+def _value(trial: Trial, term: Term) -> float | str:
+    """Or a word on why the formula has none that could be checked."""
+    try:
+        return _TIED if trial.is_tie([term]) else trial.value(term)
+    except (TooLargeError, UndecidedError):
+        return "beyond the formula's precision"
+
+
+def _values(model: ModelSpec, terms: dict[str, Term], derived: Collection[str], trial: Trial) -> dict[str, float | str]:
+    try:
+        return {name: _value(trial, term) for name, term in (terms | _on_edge(model, derived, trial.point)).items()}
+    except TieError:
+        return dict.fromkeys(terms, _TIED)
+
+
+def _place(trial: Trial) -> list[Piece]:
+    """With every value and law, since a formula may be wrong just because it leaves one out."""
+    numbers: dict[str, float | str] = {name: float(value) for name, value in trial.point.items()}
+    return described(numbers | {name: repr(law) for name, law in trial.laws.items()})
+
+
+def _summary(counts: Counter[str]) -> str:
+    return ", ".join(f"{count} {word}" for word, count in sorted(counts.items())) or "no closed form"
 
 
 def verify(
@@ -170,49 +226,46 @@ def verify(
     own = table_of("formulas", formulas or {})
     spec, names = _asked(spec, measures or list(own))
     typed = {with_measures(spec, [name])[1][0]: typed_formula(spec, text) for name, text in own.items()}
-    results = SolvedModel(with_phases(spec, values))
-    terms = {name: typed.get(name) or _printed(results[name]) for name in dict.fromkeys([*names, *typed])}
-    solver = {name: Counter[str]() for name in terms}
-    simulator = {name: Counter[str]() for name in terms}
+    names = list(dict.fromkeys([*names, *typed]))
+    derived: dict[str, Term] = {}
+    if asked := [name for name in names if name not in typed]:
+        results = SolvedModel(with_phases(spec, values))
+        derived = {name: _printed(results[name]) for name in asked if measures or name not in results.refusals}
+    terms = {name: term for name in names if (term := typed.get(name) or derived.get(name))}
+    solver = {name: Counter[str]() for name in names}
+    simulator = {name: Counter[str]() for name in names}
     lines: list[Line] = []
     if not (chosen := list(_trials(spec, values, points, seed))):
         raise SojournError("found no admissible point to try; check the values, and ask for one point or more")
+    by_grids = 0
     for k, trial in enumerate(chosen):
         report(f"verifying {spec.name}", k, len(chosen))
         numeric = instantiate(trial.specified(spec), trial.point)
-        try:
-            bases = matrices.solve(numeric, {base for name in terms for base in numeric.bases(name)})
-        except TooLargeError:
-            bases = None
-        simulated = estimates(numeric, list(terms), seed + k, events)
-        for name, term in (terms | _on_edge(spec, terms.keys() - typed.keys(), trial.point)).items():
-            value, estimate = trial.value(term), simulated[name]
+        solved, simulated = _solve(numeric, terms), estimates(numeric, list(terms), seed + k, events)
+        by_grids += solved.by_grids and bool(solved.bases)
+        for name, value in _values(spec, terms, derived, trial).items():
+            if isinstance(value, str):
+                solver[name][value] += 1
+                simulator[name][value] += 1
+                continue
             against: list[Piece] = []
-            if bases is None:
-                solver[name]["too large to solve"] += 1
-            elif _solver_agrees(numeric, name, bases, value):
-                solver[name]["agree"] += 1
-            else:
-                solver[name]["DISAGREE"] += 1
-                against += [", the solver ", float(numeric.combine(name, bases))]
-            if estimate.note or _simulation_agrees(estimate, value):
-                simulator[name][estimate.note or "agree"] += 1
-            else:
-                simulator[name]["DISAGREE"] += 1
-                against += [", the simulation ", estimate.low, " to ", estimate.high]
+            for counts, (word, pieces) in (
+                (solver[name], _solver_says(numeric, solved, name, value)),
+                (simulator[name], _simulator_says(simulated[name], value)),
+            ):
+                counts[word] += 1
+                against += pieces
             if against:
-                shown = {parameter: float(x) for parameter, x in trial.point.items()}
-                place = described(shown | trial.shown([term, results[name].shortest()]))
-                lines.append((f"{name} at ", *place, ": the formula gives ", value, *against, "."))
-
-    def summary(counts: Counter[str]) -> str:
-        return ", ".join(f"{count} {word}" for word, count in sorted(counts.items()))
-
-    table = Table(("measure", "solver", "simulator"), [(n, summary(solver[n]), summary(simulator[n])) for n in terms])
-    if lines:
+                lines.append((f"{name} at ", *_place(trial), ": the formula gives ", value, *against, "."))
+    table = Table(("measure", "solver", "simulator"), [(n, _summary(solver[n]), _summary(simulator[n])) for n in names])
+    agrees = not lines
+    if by_grids:
+        share = f"{by_grids} of {len(chosen)} points"
+        lines.append((f"At {share} the solver used grids, with an estimated relative error of at most {MOST_ERROR}.",))
+    if not agrees:
         ending = "a disagreement"
-    elif any(set(counts) != {"agree"} for counts in [*solver.values(), *simulator.values()]):
+    elif any(set(counts) != {"agree"} for name in terms for counts in (solver[name], simulator[name])):
         ending = "no disagreement, but not every check could be made"
     else:
         ending = "all agree"
-    return Verification([(table.text(),), *lines, (spec, f": {ending}.")], table, not lines)
+    return Verification([(table.text(),), *lines, (spec, f": {ending}.")], table, agrees)
