@@ -152,7 +152,7 @@ def test_comparisons():
 
 
 def test_a_ranking_turns_where_the_mean_cycles_are_equal():
-    # Under a life that is uniform on (0, 4), a repair that takes r adds r^2/8 to a cycle, and the second has E[r^2] = 3.
+    # Under a life that is uniform on (0, 4), a repair that takes r adds r^2/8 to a cycle. The second has E[r^2] = 3.
     designs = [standby("uniform(low=0, high=4)", repair) for repair in (FIXED, "uniform(low=0, high=3)")]
     first, _ = sojourn.rank(designs, "availability", {"d": (0.5, 5)}, best="max").intervals
     assert first.high == pytest.approx(3**0.5, rel=1e-9)

@@ -86,6 +86,9 @@ class Uniform(ByQuantile):
         fixed = [Branch(probability, time, ()) for time, probability in self.atoms()]
         return fixed if is_point.all() else [*fixed, Branch(1.0 - is_point, self.low, (Uniform(0.0, width),))]
 
+    def mirrored(self) -> Law:
+        return Uniform(0.0, self.high - self.low)
+
     def quantile(self, below: np.ndarray, above: np.ndarray) -> np.ndarray:
         return self.low * above + self.high * below
 

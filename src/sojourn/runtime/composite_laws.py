@@ -155,6 +155,10 @@ class Sum(Composite):
         first, second = self.first.simplest(), self.second.simplest()
         return Deterministic(self.mean()) if first.is_fixed and second.is_fixed else Sum(first, second)
 
+    def mirrored(self) -> Law | None:
+        first, second = self.first.mirrored(), self.second.mirrored()
+        return Sum(first, second) if first and second else None
+
     def branches(self) -> list[Branch]:
         later = self.second.branches()
         return [Branch(p * q, a + b, early + late) for p, a, early in self.first.branches() for q, b, late in later]

@@ -91,6 +91,10 @@ class Law:
         """Rough quantiles, real and rising. A continuous law without parts has one for each of `LEVELS`."""
         raise NotImplementedError
 
+    def shortest_phase(self) -> Numbers:
+        """The mean time of its fastest exponential phase, which may be too short or too rare to move a landmark."""
+        return np.inf
+
     def branches(self) -> list[Branch]:
         """The law as a mixture of delayed sums."""
         return [Branch(1.0, 0.0, (self,))]

@@ -94,6 +94,9 @@ class Nested:
             panels = panels.graded(small[panels.row], large)
         else:  # Nothing happens just before a cut.
             panels = panels.graded(np.where(panels.side < 0, np.inf, small[panels.row]), large)
+        is_small = self.points == 1 and not (leg.exits or leg.ages or any(timer.is_costly for timer in timers))
+        if is_small and not self.possible:  # A further round would cost more than many nodes.
+            panels = panels.refined(small)
         found = integrate(leg, self.rule, panels, small, partial(self._integrand, ages, cuts))
         return Integrals(found.values != 0, found.doubt) if self.possible else found
 

@@ -106,3 +106,9 @@ class Panels(NamedTuple):
         edges = np.where(np.isinf(far), _OUTWARDS[ends] * pace, np.log(far / near) * ends / counts[parent])
         edges = end * np.exp(np.where(touches, -_INWARDS[ends] * pace, edges))
         return copies._between(edges, place, counts[parent]), parent
+
+    def refined(self, scale: np.ndarray) -> "Panels":
+        """Split as most integrands would have them after two rounds. `scale` is by row."""
+        first = (self.near == 0) & (self.side > 0)
+        panels = self.split(np.where(first, 2, 1), scale[self.row])[0]
+        return panels.split(np.where((panels.near != 0) & np.isfinite(panels.far), 3, 1), scale[panels.row])[0]

@@ -94,11 +94,13 @@ class PhaseType(Law):
         mean, square = total(spent.values()), 2 * total(chain.times(spent).values())
         shape = np.maximum(mean**2 / (square - mean**2), 1)
         marks = Gamma(shape, shape / mean).landmarks()
-        fastest = reduce(np.maximum, [*law.rates.values(), *law.exits.values()])
         longest = reduce(np.maximum, [total(chain.times({i: 1.0}).values()) for i in rows])
-        marks[2] = np.clip(1 / fastest, marks[1], marks[2])
+        marks[2] = np.clip(self.shortest_phase(), marks[1], marks[2])
         marks[-2:] = [np.maximum(marks[k], -np.log(LEVELS[k][1]) * longest) for k in (-2, -1)]
         return marks
+
+    def shortest_phase(self) -> Numbers:
+        return 1 / reduce(np.maximum, map(real, [*self.rates.values(), *self.exits.values()]))
 
     def expect(self, block: Block[Numbers], strict: bool = True) -> Any:
         """From the mean times in the pairs of a state and a phase."""

@@ -17,6 +17,8 @@ from .quadrature import TINY
 #: A panel is resolved if the last coefficients of its series are below this share of every entry. The error of a
 #: Gauss rule is then about the square of that, and well below it even where a density has a corner that is not known.
 TOLERANCE = 1e-9
+#: A panel that touches a cut or reaches infinity may hold a singularity, and its error is then not squared.
+_AT_AN_END = 1e-11
 #: A panel that misses by more than this is split in four.
 _COARSE = 1e-5
 _MOST_ROUNDS, _MOST_PANELS = 60, 1500
@@ -97,7 +99,8 @@ def integrate(
         rows = _Rows(panels.row)
         values, error, share = _sweep(leg, rule, rows, parts)
         inherited = inner * share
-        rough = ~(error <= TOLERANCE) & (panels.side != 0)
+        allowed = np.where((panels.near == 0) | np.isinf(panels.far), _AT_AN_END, TOLERANCE)
+        rough = ~(error <= allowed) & (panels.side != 0)
         found.values[:, panels.row[rows.starts]] = values
         found.doubt[panels.row[rows.starts]] = rows.total(np.where(rough, error, 0) + inherited)
         rough &= (error > 10 * inherited) & panels.can_split()

@@ -83,6 +83,8 @@ class Timer:
         self.is_bounded = np.ones(points, bool)
         self.small, self.large = np.full(points, np.inf), np.zeros(points)
         self.is_narrow = False
+        #: Whether each value of its density takes a quadrature.
+        self.is_costly = any(len(summands) > 1 for *_, summands in branches)
         self._pieces = [self._piece(share, delay, summands) for share, delay, summands in branches if summands]
 
     def _mark(self, time: Numbers) -> int:
@@ -107,7 +109,8 @@ class Timer:
             self.is_narrow = True
             self._mark(delay + median)
         self.is_bounded &= is_bounded | (share == 0)
-        self.small = np.fmin(self.small, np.maximum(late - early, 1e-14 * median))
+        phases = [4 * summand.shortest_phase() for summand in summands]
+        self.small = reduce(np.fmin, [self.small, np.maximum(late - early, 1e-14 * median), *phases])
         self.large = np.fmax(self.large, np.where(last < 1e12 * rare, last, 1e3 * rare))
         inside = np.nextafter(np.real(low) + 1e-305, np.inf), np.nextafter(np.real(high), 0)
         return _Piece(share, delay, law, start, end, is_bounded, inside[0], np.where(is_bounded, inside[1], np.inf))
@@ -143,10 +146,12 @@ class Timer:
             width = law.high - law.low
             return 1 / width, -age.since(pick(self.marks[piece.end])) / width
         time = _clipped(age.since(pick(piece.delay)), pick(piece.low), pick(piece.high))
-        density, survival = law.pdf(time), law.sf(time)
         mirrored = law.mirrored()
         if mirrored is None or piece.end is None:
-            return density, survival
+            return law.pdf(time), law.sf(time)
         left = _clipped(-age.since(pick(self.marks[piece.end])), 1e-305, np.inf)
         late = left.real < time.real
-        return np.where(late, mirrored.pdf(left), density), np.where(late, mirrored.cdf(left), survival)
+        nearer = np.where(late, left, time)
+        return np.where(late, mirrored.pdf(nearer), law.pdf(nearer)), np.where(
+            late, mirrored.cdf(nearer), law.sf(nearer)
+        )
