@@ -7,7 +7,6 @@ The method is that of Squire and Trapp, "Using complex variables to estimate der
 import decimal
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from decimal import Decimal
 
 import numpy as np
@@ -27,6 +26,8 @@ _LONG_STEP = 1e-6
 _SHRINKS = 1e-6
 #: The digits with which a measure on an edge is compared with the measure beside it.
 _DIGITS = 400
+#: Those in which two integrations of a race agree, as each chooses its own nodes.
+_RACE_DIGITS = 10
 
 
 def slope(
@@ -37,6 +38,7 @@ def slope(
     On an edge of the domain it is one-sided. It is NaN where the measure jumps, or it or its slope is not finite.
     """
     parameter = "lambda_" if parameter == "lambda" and parameter not in evaluator.domains else parameter
+    evaluator.require_closed_form(name)
     for kind, word, choices in (("measure", name, evaluator.needs), ("parameter", parameter, evaluator.domains)):
         if word not in choices:
             raise ParameterError(f"unknown {kind} {word!r}; choose from {', '.join(choices)}")
@@ -109,13 +111,7 @@ def _jumps(evaluator: Evaluator, name: str, parameter: str, completed: Inputs) -
         def weight(old: Numbers, new: Numbers) -> Numbers:
             return np.where(old == 0, np.abs(new), old)
 
-        moves = zip(here.moves, moved.moves, strict=True)
-        firings = zip(here.firings, moved.firings, strict=True)
-        return replace(
-            here,
-            moves=[(i, j, weight(rate, new), keeps) for (i, j, rate, keeps), (_, _, new, _) in moves],
-            firings=[(i, j, weight(probability, new)) for (i, j, probability), (_, _, new) in firings],
-        ).pruned()
+        return here.with_weights(map(weight, here.weights(), moved.weights())).pruned()
 
     beside, here = opened(completed, _LONG_STEP), evaluator.system_at(completed).pruned()
     count = point_count(completed)
@@ -132,21 +128,20 @@ def _jumps(evaluator: Evaluator, name: str, parameter: str, completed: Inputs) -
 
 def _differ(name: str, systems: list[System[Numbers]]) -> bool:
     """Whether a base of the measure in the first system is not the limit of that in the next two."""
+    digits = _RACE_DIGITS if systems[0].has_events else _DIGITS - 50
     with decimal.localcontext(decimal.Context(prec=_DIGITS, traps=[])):
         at, near, nearer = (_precise_bases(name, system) for system in systems)
         for base, value in at.items():
             if value.is_infinite():  # Beside an edge where a mean time is infinite, it grows without bound.
                 continue
-            allowed = abs(near[base] - value) * Decimal(_SHRINKS) + abs(value).scaleb(50 - _DIGITS)
+            allowed = abs(near[base] - value) * Decimal(_SHRINKS) + abs(value).scaleb(-digits)
             if not (nearer[base].is_finite() and abs(nearer[base] - value) <= allowed):
                 return True
     return False
 
 
 def _precise_bases(name: str, system: System[Numbers]) -> dict[str, Decimal]:
-    found = system.solve_bases(
-        [name], lambda block: system.laws[block.clock].expect(block, strict=False), lambda x: Decimal(float(x))
-    )
+    found = system.solve_bases([name], system.integrator(strict=False), lambda x: Decimal(float(x)))
     if name in PER_FAILURE:
         return {name: Decimal(found[PER_FAILURE[name]]) / Decimal(found[FAILURES])}
     return {base: Decimal(found[base]) for base in system.bases([name])}

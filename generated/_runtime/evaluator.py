@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import modular
+from .contest import MixedPointsError
 from .dependence import MissingLaw, is_regular, missing_for
 from .inputs import (
     Condition,
@@ -82,6 +83,12 @@ class Evaluator:
     laws: Mapping[str, Unspecified] = field(default_factory=dict)
     #: As `needs`, for the measures as functions of time.
     needs_in_time: Mapping[str, Collection[str]] = field(default_factory=dict)
+    #: Why each measure that is not among `needs` has no closed form.
+    refusals: Mapping[str, str] = field(default_factory=dict)
+
+    def require_closed_form(self, name: str) -> None:
+        if name in self.refusals:
+            raise ParameterError(f"{name} has no closed form: {self.refusals[name]}")
 
     def read(self, names: Sequence[str], given: Mapping[str, object]) -> dict[str, Any]:
         """The values that were given, as numbers and laws, once nothing that `names` need is missing."""
@@ -181,6 +188,8 @@ class Evaluator:
         kernel: Callable[..., Sequence[Numbers | Ratio]] | None = None,
     ) -> list[Result]:
         """The measures `names`. `kernel` is their closed form, which is tried first wherever it is known to hold."""
+        for name in names:
+            self.require_closed_form(name)
         values = self.read(names, given)
         shape = common_shape(values)
         results = [np.empty(math.prod(shape)) for _ in names]
@@ -228,12 +237,7 @@ class Evaluator:
                 return system
             precise = {name: Compensated.given(name, values[name]) for name in self.domains}
             careful = self.system(**{**values, **precise}).transformed(settled)
-        return replace(
-            careful,
-            moves=[(i, j, _not_negative(rate), keeps) for i, j, rate, keeps in careful.moves],
-            firings=[(i, j, _not_negative(probability)) for i, j, probability in careful.firings],
-            combinations=system.combinations,
-        )
+        return replace(careful.with_weights(map(_not_negative, careful.weights())), combinations=system.combinations)
 
     def depends_on(self, name: str, values: Inputs, system: System[Numbers]) -> set[str]:
         """What is not among `values` and can change a measure, on the graph of `system`."""
@@ -261,7 +265,13 @@ class Evaluator:
                 pruned = system.pruned()
                 doubted = [name for name in names if not (generic and is_regular(system, pruned, name))]
                 self._require(doubted, select(values, points), system)
-            parts = system.solve(names)
+            try:
+                parts = system.solve(names)
+            except MixedPointsError as mixed:
+                for kind in range(mixed.kinds.max() + 1):
+                    alike = points[mixed.kinds == kind]
+                    results[:, alike] = self.solve(names, select(values, alike), dtype)
+                continue
             for name, result, part in zip(names, results, parts, strict=True):
                 result[points] = part
                 # An infinite formula has lost its parameters, but they still decide its sign.

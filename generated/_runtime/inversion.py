@@ -18,6 +18,10 @@ import numpy as np
 _DAMPING = 11.5
 _GOAL = 2e-7
 _MOST_BREAKS = 3000
+#: Beyond this many samples, more are taken only to come within `TOLERANCE`.
+_MANY = 1 << 17
+#: An estimated error above this is reported.
+TOLERANCE = 1e-6
 
 Transform: TypeAlias = Callable[[np.ndarray], np.ndarray]
 
@@ -27,6 +31,17 @@ class Estimate(NamedTuple):
 
     values: np.ndarray
     errors: np.ndarray
+
+
+class Features(NamedTuple):
+    """What is known of a function beforehand."""
+
+    #: It may break at sums of these, where its value is the one just after.
+    delays: Sequence[float]
+    #: It may swing with these.
+    periods: Sequence[float]
+    #: Whether it is known to have no jumps.
+    is_continuous: bool
 
 
 def _breaks(delays: Sequence[float], horizon: float) -> np.ndarray:
@@ -57,7 +72,7 @@ def _lagrange(grid: np.ndarray, first: np.ndarray, stride: np.ndarray, position:
 
 
 def _series(
-    samples: np.ndarray, half_period: float, times: np.ndarray, breaks: np.ndarray
+    samples: np.ndarray, half_period: float, times: np.ndarray, breaks: np.ndarray, is_continuous: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """The complex sum at `times`, whose real part is the function, and which of them were extrapolated."""
     count = len(samples)
@@ -67,7 +82,8 @@ def _series(
     coefficients[0] /= 2
     grid = np.fft.ifft(coefficients, size) * (size / half_period) * np.exp(_DAMPING * 2 * np.arange(size) / size)
     blur = 36 * half_period / count
-    piece = np.searchsorted(breaks, times * (1 + 1e-12), side="right")
+    # A clock that starts at a break may be singular just after it, so the piece before is the better one.
+    piece = np.searchsorted(breaks, times * (1 - 1e-12 if is_continuous else 1 + 1e-12), side="right")
     before, after = breaks[piece - 1], np.append(breaks, np.inf)[piece]
     roomy = (after - before > 4.6 * blur) & (len(breaks) > 1)
     early, late = roomy & (times < before + blur), roomy & (times > after - blur)
@@ -77,9 +93,8 @@ def _series(
     return _lagrange(grid, first, stride, times / step), roomy
 
 
-def _invert_band(
-    transform: Transform, times: np.ndarray, delays: Sequence[float], periods: Sequence[float], most: int
-) -> Estimate:
+def _invert_band(transform: Transform, times: np.ndarray, features: Features, most: int) -> Estimate:
+    delays, periods, is_continuous = features
     horizon = times.max()
     breaks = _breaks(delays, 2 * horizon)
     half_period = horizon * (2 if len(breaks) > 1 else 1)
@@ -89,16 +104,18 @@ def _invert_band(
 
     # Oscillations with the length of a clock's time must be inside the band, or their absence goes unnoticed.
     cycles = [2 * half_period / period for period in [*periods, *breaks[1:9]] if period < half_period]
-    resolved = 6 * max(cycles, default=0) <= most
+    resolved = 6 * max(cycles, default=0) <= min(most, _MANY)
+    most = most if resolved else min(most, _MANY)
     needed = 6 * max(cycles, default=0) if resolved else 0
     count = 2 ** math.ceil(math.log2(max(256 * half_period / horizon, needed)))
     samples = sample(0, count)
     while True:
-        value, _ = _series(samples, half_period, times, breaks)
-        rough, trusted = _series(samples[: count * 5 // 8], half_period, times, breaks)
+        value, _ = _series(samples, half_period, times, breaks, is_continuous)
+        rough, trusted = _series(samples[: count * 5 // 8], half_period, times, breaks, is_continuous)
         # At a jump the real parts agree on the midpoint, and only the imaginary parts show it.
-        error = np.where(trusted, abs((value - rough).real), abs(value - rough) * (8 if len(breaks) > 1 else 1))
-        if error.max() < _GOAL * max(1, abs(value.real).max()) or 2 * count > most:
+        error = np.where(trusted, 2 * abs((value - rough).real), abs(value - rough) * (8 if len(breaks) > 1 else 1))
+        goal = _GOAL if count < _MANY else TOLERANCE
+        if not error.max() >= goal * max(1, abs(value.real).max()) or 2 * count > most:
             break
         samples, count = np.append(samples, sample(count, 2 * count)), 2 * count
     missed = [cycle for cycle in cycles if not resolved and count / 4 < cycle < 1e12]
@@ -120,11 +137,6 @@ def in_bands(estimate: Callable[[np.ndarray], Estimate], times: np.ndarray) -> E
     return Estimate(values, errors)
 
 
-def invert(
-    transform: Transform, times: np.ndarray, delays: Sequence[float], periods: Sequence[float], most: int
-) -> Estimate:
-    """Values and error estimates at positive `times`, from at most `most` samples per band of times.
-
-    The function may break at sums of `delays`, where its value is the one just after, and may swing with `periods`.
-    """
-    return in_bands(lambda band: _invert_band(transform, band, delays, periods, most), times)
+def invert(transform: Transform, times: np.ndarray, features: Features, most: int) -> Estimate:
+    """Values and error estimates at positive `times`, from at most `most` samples per band of times."""
+    return in_bands(lambda band: _invert_band(transform, band, features, most), times)

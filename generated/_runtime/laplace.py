@@ -4,112 +4,103 @@
 Discounting at the rate s is one more way to stop, so the elimination that gives mean times also gives transforms.
 """
 
-import warnings
-from collections.abc import Collection
-from dataclasses import replace
+from collections.abc import Collection, Hashable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from .curves import Curve, Demand
 from .elimination import until_stop
-from .laws import Law
+from .excursions import embed
 from .numeric_process import System
-from .numeric_types import Frozen, Numbers
+from .numeric_types import Numbers
 from .phases import erlang_expectations
-from .regenerative import Block, Expectations, lay_out, regenerate
-from .uniformization import WORKSPACE, Uniformized, start_rows
+from .profiles import ClockProfiles, clock_profiles, generator
+from .regenerative import Block, Expectations, Matrix
+from .stages import Outcome, Race, Stage
+from .timed_races import TimedRace, run_race
+from .uniformization import start_rows
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
-_MOST_PANELS = 4000
-
-
-def has_closed_transform(law: Law) -> bool:
-    return law.has_discounted_firing or law.as_erlang() is not None
-
-
-def _where(chain: Uniformized, times: Numbers) -> np.ndarray:
-    """exp(Qt) at each time, without the state that collects the leaks."""
-    return chain.propagate(np.reshape(times, (-1, 1)))[0][:, 0, :-1, :-1]
+#: What happens after this many times 1/Re(s) is too faint to matter.
+_HORIZON = 25
+#: The arguments that are affordable, and those if a race holds transforms, as it is then integrated anew for each.
+_MOST, _MOST_ANEW = 1 << 17, 1 << 15
 
 
-def _marks(frozen: Frozen) -> np.ndarray:
-    """Quantiles from one far tail to the other, and the ends of the support."""
-    levels = np.concatenate([10.0 ** -np.arange(14, 1, -1), np.arange(0.05, 0.51, 0.075)])
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)
-        tails = np.append(levels, 10.0 ** -np.arange(18, 40, 3))
-        return np.hstack([frozen.ppf(levels), frozen.isf(tails), np.array(frozen.support())])
+class _Known(NamedTuple):
+    generators: Sequence[np.ndarray]
+    end: float
+    timed: TimedRace
 
 
-def _by_panels(law: Law, chain: Uniformized, s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Gauss-Legendre panels that follow the law's quantiles, the decay of each state, and the oscillation of s.
+class Transform:
+    """That of the mean reward rate up to the first of the states `stop`, to be inverted from the time `earliest` on.
 
-    The change of variable that the trapezoid rule needs would spread its nodes too far to follow exp(-s*t).
+    A race that does not depend on s is integrated once, if the arguments with the least real part come first.
     """
-    frozen = None if law.is_fixed else law.frozen()
-    marks = _marks(frozen) if frozen else np.array([law.mean()])
-    marks = marks[np.isfinite(marks)]
-    end = min(marks.max(), 34 / s.real.min())
-    start = 1e-12 * min(end, 1 / chain.rate[0], law.mean())
-    doubling = start * 2.0 ** np.arange(np.log2(end / start))
-    even = np.linspace(0, end, 2 + min(int(end * abs(s).max() / 10), _MOST_PANELS))
-    edges = np.unique(np.clip(np.concatenate([doubling, marks, even]), start, end))
-    half = np.diff(edges)[:, None] / 2
-    times = np.append((edges[:-1, None] + half * (1 + _NODES)).ravel(), law.mean() if law.is_fixed else start / 2)
-    weights = np.append((half * _WEIGHTS).ravel(), 0)
-    if frozen:  # The last node stands for all times before the first panel.
-        firing, waiting = weights * frozen.pdf(times), weights * frozen.sf(times)
-        firing[-1], waiting[-1] = frozen.cdf(start), start
-    else:  # The last node is the firing.
-        firing, waiting = np.zeros_like(weights), weights
-        firing[-1] = 1
-    where = _where(chain, times)[:, chain.starts]
-    samples = np.hstack([(weight[:, None, None] * where).reshape(len(times), -1) for weight in (firing, waiting)])
-    # As s is evenly spaced, each run of it differs from the first by one factor, which saves most exponentials.
-    run = max(1, min(64, WORKSPACE // len(times)))
-    within = np.exp(-(s[:run, None] - s[0]) * times)
-    both = np.concatenate([within @ (np.exp(-first * times)[:, None] * samples) for first in s[::run]])[: len(s)]
-    fired, held = np.moveaxis(both.reshape(len(s), 2, *where.shape[1:]), 1, 0)
-    return fired, held
 
+    def __init__(self, system: System[Numbers], reward: str, stop: Collection[int], earliest: float) -> None:
+        self.system, self.reward, self.stop, self.earliest = system, reward, stop, earliest
+        self.laws = {clock: law.simplest() for clock, law in system.laws.items()}
+        #: Where the races that were met so far are not smooth, and an estimate of their error.
+        self.corners: set[float] = set()
+        self.error = 0.0
+        #: How many arguments are affordable.
+        self.most = _MOST
+        self._races: dict[Hashable, _Known] = {}
+        self._clocks: dict[str, tuple[float, ClockProfiles]] = {}
 
-class _Resolvent:
-    """A block at the arguments `s`, as `laws.Discounted` describes it."""
+    def __call__(self, s: np.ndarray) -> np.ndarray:
+        """Raises NoRegenerationError if there is no transform, and TooDeepError for a race beyond the limits."""
+        states = len(self.system.successors(self.stop)) + 1
+        most = max(16, 2048 // states) if self.system.paused else max(2, (1 << 22) // states**2)
+        return np.concatenate([self._at(piece) for piece in np.array_split(s, -(-len(s) // most))])
 
-    def __init__(self, block: Block[Numbers], chain: Uniformized, s: np.ndarray) -> None:
-        self.chain, self.s = chain, s
-        index = {state: i for i, state in enumerate(block.states)}
-        self.inverse = np.zeros((len(s), len(index), len(index)), complex)
-        for i, row in erlang_expectations(replace(block, starts=block.states), 1, s).held.items():
-            for j, value in row.items():
-                self.inverse[:, index[i], index[j]] = value
+    def _at(self, s: np.ndarray) -> np.ndarray:
+        def rows(block: Block[Numbers], curve: Curve) -> Matrix[np.ndarray]:
+            return start_rows(block, curve.transform(s).reshape(len(block.starts), len(block.states), -1))
 
-    def at(self, time: Numbers) -> np.ndarray:
-        return np.exp(-self.s * time)[:, None, None] * _where(self.chain, time)[:, self.chain.starts]
+        def expect(block: Block[Numbers]) -> Expectations[Numbers]:
+            if erlang := self.laws[block.clock].as_erlang():
+                return erlang_expectations(block, *erlang)
+            [curves] = self._timed([Stage((block.clock,), (), block, [])], s).curves
+            return Expectations(rows(block, curves[block.clock]), rows(block, curves[None]))
 
-    def through(self, rows: np.ndarray) -> np.ndarray:
-        return np.einsum("sij,sjk->sik", rows, self.inverse)
+        def contest(race: Race[Numbers]) -> list[Outcome[Numbers]]:
+            outcomes: list[Outcome[Numbers]] = []
+            for stage, curves in zip(race, self._timed(race, s).curves, strict=True):
+                [start] = stage.block.starts
+                found = {clock: rows(stage.block, curve)[start] for clock, curve in curves.items()}
+                outcomes.append(Outcome({clock: found[clock] for clock in stage.running}, found[None]))
+            return outcomes
 
-    def under(self, law: Law) -> tuple[np.ndarray, np.ndarray]:
-        """Both expectations in closed form, which cancels if s is small beside the clock's time."""
-        fired = law.discounted_firing(self)
-        return fired, self.inverse[:, self.chain.starts] - self.through(fired)
+        chain = embed(self.system, self.stop, s, expect, contest, [self.reward])
+        return until_stop(chain, [self.reward]) + np.zeros_like(s)
 
-
-def transform(system: System[Numbers], reward: str, stop: Collection[int], s: np.ndarray) -> np.ndarray:
-    """The Laplace transform of the mean reward rate up to the first of the states `stop`."""
-    plain = {block.states[0]: block for block in lay_out(system, stop).blocks}
-
-    def expect(discounted: Block[Numbers]) -> Expectations[Numbers]:
-        law, block = system.laws[discounted.clock].simplest(), plain[discounted.states[0]]
-        if erlang := law.as_erlang():
-            return erlang_expectations(discounted, *erlang)
-        chain = Uniformized(block, 1)
-        if law.has_discounted_firing and abs(s).max() * law.mean() > 200:
-            pair = _Resolvent(block, chain, s).under(law)
+    def _timed(self, race: Race[Numbers], s: np.ndarray) -> TimedRace:
+        generators = [generator(stage.block, s) for stage in race]
+        end = _HORIZON / s[0].real
+        links = [link for stage in race for link in stage.links]
+        is_steady = not any(np.iscomplexobj(part) for part in [*generators, *(link.weight for link in links)])
+        key = (*((stage.running, *stage.block.starts, *stage.block.states) for stage in race), *links)
+        known = self._races.get(key) if is_steady else None
+        if known and known.end >= end:
+            pairs = zip(generators, known.generators, strict=True)
+            if all(np.allclose(new, old, rtol=1e-14, atol=1e-14 / end) for new, old in pairs):
+                return known.timed
+        # An error that differs from one s to the next is no error in time, and the inversion amplifies it.
+        demand = Demand(self.earliest, end, 1e-10 if self.system.paused else 2e-8)
+        clocks = {clock: self._profiles(clock, demand) for stage in race for clock in stage.running + stage.paused}
+        timed = run_race(race, generators, clocks, demand)
+        if is_steady:
+            self._races[key] = _Known(generators, end, timed)
         else:
-            pair = _by_panels(law, chain, s)
-        fired, held = (start_rows(block, np.moveaxis(part, 0, -1)) for part in pair)
-        return Expectations(fired, held)
+            self.most = _MOST_ANEW
+        self.corners.update(timed.corners)
+        self.error = float(np.maximum(self.error, timed.error))
+        return timed
 
-    rows = regenerate(system, lay_out(system, stop, s), expect, [reward])
-    return until_stop(rows, [reward]) + np.zeros_like(s)
+    def _profiles(self, clock: str, demand: Demand) -> ClockProfiles:
+        if clock not in self._clocks or self._clocks[clock][0] < demand.end:
+            self._clocks[clock] = demand.end, clock_profiles(self.laws[clock], demand)
+        return self._clocks[clock][1]

@@ -5,22 +5,28 @@ import graphlib
 import warnings
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from .arithmetic import Number, Other
+from .contest import contest
 from .elimination import DOWN, UP, always_stops, cycles, long_run, until_stop
+from .endless import require_infinite, require_insensitive
+from .excursions import NoRegenerationError, embed
 from .extended_range import Extended, extended, rounded
+from .insensitive import chain_rows, with_means
 from .laws import Law
 from .numeric_types import Numbers
 from .quadrature import TINY, AccuracyWarning
-from .regenerative import Block, Expect, Expectations, Process, lay_out, regenerate
+from .regenerative import Block, Expect, Expectations, Process
 from .rows import Rows
+from .stages import Contest, Outcome, Race
 
 #: The built-in measures that are a long-run probability over the failure frequency.
 PER_FAILURE = {"mean_up_time": UP, "mean_down_time": DOWN}
 FAILURES = "failure_frequency"
+_Key = TypeVar("_Key")
 
 
 def _built_in(name: str, values: Mapping[str, Any]) -> Any:
@@ -35,6 +41,19 @@ def _built_in(name: str, values: Mapping[str, Any]) -> Any:
 
 def _as_numpy(weight: Any) -> Any:
     return np.asarray(weight, np.result_type(weight, float))[()]
+
+
+class Integrator(NamedTuple):
+    """How the laws of a system enter its embedded chain."""
+
+    #: For a clock that runs alone, and for a race.
+    expect: Expect[Any]
+    contest: Contest[Any]
+    #: Whether its numbers can be compared, so that the conditions for doing without an embedded chain can be checked.
+    can_compare: bool = True
+
+    def mean(self, clock: str) -> Any:
+        return self.expect(Block(clock, [0], [0], {0: {}}, {})).held[0][0]
 
 
 @dataclass(frozen=True)
@@ -54,7 +73,8 @@ class System(Process[Number]):
         firings = [(i, j, _as_numpy(probability)) for i, j, probability in self.firings]
         moves = [(i, j, rate, keeps) for i, j, rate, keeps in moves if rate.any()]
         firings = [(i, j, probability) for i, j, probability in firings if probability.any()]
-        return replace(self, moves=moves, firings=firings)
+        events = [(i, j, _as_numpy(weight), c, kept, counted) for i, j, weight, c, kept, counted in self.events]
+        return replace(self, moves=moves, firings=firings, events=[event for event in events if event[2].any()])
 
     def transformed(self, function: Callable[[Number], Other]) -> "System[Other]":
         """The system with `function` applied to each weight, reward and parameter of a law."""
@@ -69,6 +89,10 @@ class System(Process[Number]):
             rewards=tables(self.rewards),
             counts=tables(self.counts),
             targets=self.targets,
+            events=[(i, j, function(weight), c, kept, counted) for i, j, weight, c, kept, counted in self.events],
+            running=self.running,
+            paused=self.paused,
+            instant_start=self.instant_start,
             laws={clock: law.transformed(function) for clock, law in self.laws.items()},
             combinations=self.combinations,
         )
@@ -106,14 +130,21 @@ class System(Process[Number]):
                 known[part] = _built_in(part, values)
         return known[name]
 
+    def integrator(self, strict: bool = True) -> Integrator:
+        """On NumPy's numbers. If `strict`, an entry that has underflowed raises FloatingPointError."""
+        return Integrator(
+            lambda block: self.laws[block.clock].expect(block, strict), lambda race: contest(self.laws, race, strict)
+        )
+
     def solve(self: "System[Numbers]", names: Sequence[str]) -> list[Numbers]:
-        """The measures, where no edge's weight is zero at only some of the points."""
+        """The measures, where no edge's weight is zero at only some of the points.
+
+        Raises MixedPointsError if the points differ in what can happen in a race.
+        """
         system = self.pruned()
         try:
             with np.errstate(all="raise"):
-                values: Mapping[str, Numbers] = system.solve_bases(
-                    names, lambda block: system.laws[block.clock].expect(block)
-                )
+                values: Mapping[str, Numbers] = system.solve_bases(names, system.integrator())
         except FloatingPointError:
             with np.errstate(all="ignore"):
                 return system._solve_extended(names)
@@ -121,55 +152,82 @@ class System(Process[Number]):
             return [system.combine(name, values) for name in names]
 
     def solve_bases(
-        self, names: Sequence[str], expect: Expect[Any], convert: Callable[[Any], Other] | None = None
+        self, names: Sequence[str], integrator: Integrator, convert: Callable[[Any], Other] | None = None
     ) -> dict[str, Other | float]:
         """The bases of `names` on the graph as it stands. `convert` is for the entries of the embedded chain."""
         bases = self.bases(names)
 
-        def rows(stop: Collection[int], rewards: Iterable[str]) -> Rows[Other]:
-            found: Rows[Any] = regenerate(self, lay_out(self, stop), expect, rewards)
+        def converted(found: Rows[Any]) -> Rows[Other]:
             return found if convert is None else {i: row.transformed(convert) for i, row in found.items()}
 
         values: dict[str, Other | float] = {}
         rewards = [name for name in bases if name not in self.targets]
         if rewards:
             rewards = list(dict.fromkeys([UP, DOWN, *rewards]))
-            solved = cycles(rows((), rewards))
+            solved = cycles(converted(self._long_run_rows(integrator, rewards)))
             values.update(long_run(solved, rewards))
         for name in self.targets.keys() & bases:
             if 0 in self.targets[name]:
                 values[name] = 0
             else:
-                passage = rows(self.targets[name], [UP, DOWN])
-                values[name] = until_stop(passage, [UP, DOWN]) if always_stops(passage) else np.inf
+                passage = self._passage_rows(integrator, self.targets[name])
+                values[name] = until_stop(converted(passage), [UP, DOWN]) if passage else np.inf
         return values
+
+    def _long_run_rows(self, integrator: Integrator, rewards: Collection[str]) -> Rows[Any]:
+        try:
+            return embed(self, (), None, integrator.expect, integrator.contest, rewards)
+        except NoRegenerationError as error:
+            endless = error
+        chain = with_means(self, integrator.mean)
+        if integrator.can_compare:
+            require_insensitive(self, self.laws, chain, endless)
+        return chain_rows(chain, rewards)
+
+    def _passage_rows(self, integrator: Integrator, stop: Collection[int]) -> Rows[Any] | None:
+        """None if the passage may never end."""
+        try:
+            rows = embed(self, stop, None, integrator.expect, integrator.contest, [UP, DOWN])
+            return rows if always_stops(rows) else None
+        except NoRegenerationError as error:
+            endless = error
+        require_infinite(self, self.laws if integrator.can_compare else None, stop, endless)
+        return None
 
     def _solve_extended(self: "System[Numbers]", names: Sequence[str]) -> list[Numbers]:
         """With an unbounded exponent. Entries that underflowed are guessed twice, to see whether they matter."""
         known: dict[tuple[tuple[int, ...], tuple[int, ...]], Expectations[Numbers]] = {}
         lost = []
+        # An excursion is eliminated before the rows are converted, and its ends become the rates of a block.
+        wide = self.with_weights(map(extended, self.weights())) if self.has_events else self
 
         def guessed(
-            matrix: Mapping[int, Mapping[int, Numbers]], spread: int, offset: int
-        ) -> dict[int, dict[int, Extended]]:
+            matrix: Mapping[_Key, Mapping[int, Numbers]], spread: int, offset: int
+        ) -> dict[_Key, dict[int, Extended]]:
             """With a power of two for each entry that underflowed. `spread` makes those differ from each other."""
-            found: dict[int, dict[int, Extended]] = {i: {} for i in matrix}
+            found: dict[_Key, dict[int, Extended]] = {i: {} for i in matrix}
             for i, row in matrix.items():
                 for j, value in row.items():
                     tiny = np.abs(value) < TINY
                     lost.append(np.any(tiny))
-                    exponent = -963 - spread * (offset + j % 7)
+                    exponent = -963 - spread * (offset + j % 7 + (sum(lost) if self.has_events else 0))
                     found[i][j] = Extended(np.where(tiny, 1, value), np.where(tiny, exponent, 0))
             return found
 
         def attempt(spread: int) -> list[Numbers]:
             def expect(block: Block[Numbers]) -> Expectations[Extended]:
                 key = tuple(block.states), tuple(block.starts)
-                if key not in known:
+                if self.has_events:
+                    known[key] = self.laws[block.clock].expect(block.transformed(rounded), strict=False)
+                elif key not in known:
                     known[key] = self.laws[block.clock].expect(block, strict=False)
                 return Expectations(guessed(known[key].fired, spread, 3), guessed(known[key].held, spread, 4))
 
-            values = self.solve_bases(names, expect, extended)
+            def outcomes(race: Race[Numbers]) -> list[Outcome[Extended]]:
+                found = contest(self.laws, [stage.transformed(rounded) for stage in race], strict=False)
+                return [Outcome(guessed(fired, spread, 3), guessed({0: held}, spread, 4)[0]) for fired, held in found]
+
+            values = wide.solve_bases(names, Integrator(expect, outcomes), extended)
             return [self.combine(name, values) for name in names]
 
         high = attempt(0)

@@ -9,12 +9,21 @@ import numpy as np
 Numbers: TypeAlias = np.ndarray | float
 
 
+def real(x: Numbers) -> np.ndarray:
+    return np.asarray(x).real
+
+
+def imag(x: Numbers) -> np.ndarray:
+    return np.asarray(x).imag
+
+
 class Family(Protocol):
     """A continuous family of scipy.stats, such as scipy.stats.gamma."""
 
     name: str
 
     def __call__(self, **arguments: Numbers) -> "Frozen": ...
+    def support(self, **arguments: Numbers) -> tuple[np.ndarray, np.ndarray]: ...
     def mean(self, **arguments: Numbers) -> Numbers: ...
     def ppf(self, q: np.ndarray, /, **arguments: Numbers) -> np.ndarray: ...
     def isf(self, q: np.ndarray, /, **arguments: Numbers) -> np.ndarray: ...

@@ -4,6 +4,9 @@
 Every phase solves the same linear system, so it is factored once, with pivots that are sums as in `elimination`.
 """
 
+from collections.abc import Mapping
+from typing import Generic
+
 from .arithmetic import Number, add_to, times, total
 from .regenerative import Block, Expectations, Matrix
 
@@ -55,3 +58,39 @@ def erlang_expectations(block: Block[Number], shape: int, rate: Number) -> Expec
         fired[start] = where
         held[start] = {state: weight / rate for state, weight in visited.items()}
     return Expectations(fired, held)
+
+
+class Transient(Generic[Number]):
+    """A chain that leaks from every class of its states, factored so as to give the mean times spent in them."""
+
+    def __init__(self, rates: Matrix[Number], leaks: Mapping[int, Number]) -> None:
+        rows, lost = {state: dict(row) for state, row in rates.items()}, dict(leaks)
+        self.pivots: dict[int, Number] = {}
+        self.onward: Matrix[Number] = {}
+        self.from_later: Matrix[Number] = {state: {} for state in rates}
+        for state in rates:
+            row = rows.pop(state)
+            self.pivots[state] = pivot = total([*row.values(), lost[state]] if state in lost else [*row.values()])
+            self.onward[state] = row
+            for source, other in rows.items():
+                if state in other:
+                    self.from_later[state][source] = visits = other.pop(state) / pivot
+                    if state in lost:
+                        add_to(lost, source, visits * lost[state])
+                    for target, rate in row.items():
+                        if target != source:
+                            add_to(other, target, visits * rate)
+
+    def times(self, initial: Mapping[int, Number]) -> dict[int, Number]:
+        """The row `initial` times the inverse of -Q, without the states that it does not reach."""
+        spent = dict(initial)
+        for state, row in self.onward.items():
+            if state in spent:
+                spent[state] = spent[state] / self.pivots[state]
+                for target, rate in row.items():
+                    add_to(spent, target, spent[state] * rate)
+        for state in reversed(self.onward):
+            for source, visits in self.from_later[state].items():
+                if source in spent:
+                    add_to(spent, state, spent[source] * visits)
+        return spent

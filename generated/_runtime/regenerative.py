@@ -5,10 +5,10 @@ A law enters only through two matrices for each block, so that one reduction ser
 """
 
 from collections.abc import Callable, Collection, Iterable, Mapping
-from dataclasses import dataclass, field
-from typing import Generic, NamedTuple, TypeAlias, TypeVar
+from dataclasses import dataclass, field, replace
+from typing import Any, Generic, NamedTuple, Self, TypeAlias, TypeVar
 
-from .arithmetic import Number, add_to, times, total
+from .arithmetic import Number, Other, add_to, times, total
 from .graphs import components, reachable
 from .rows import STOP, Row, Rows
 
@@ -19,12 +19,16 @@ Matrix: TypeAlias = dict[int, dict[int, _Entry]]
 Move: TypeAlias = tuple[int, int, Number, bool]
 #: Source, target and probability, when the clock of the source fires.
 Firing: TypeAlias = tuple[int, int, Number]
+#: Source, target, rate or probability, the clock that fires if one does, the clocks that keep their age, and the
+#: measures that count this firing.
+Event: TypeAlias = tuple[int, int, Number, str | None, tuple[str, ...], tuple[str, ...]]
 
 
 @dataclass(frozen=True)
 class Process(Generic[Number]):
-    """A graph with its rewards, in any number type. State 0 is initial, and at most one clock runs in a state.
+    """A graph with its rewards, in any number type. State 0 is initial.
 
+    If at most one clock has an age in any state, its edges are `moves` and `firings`. Otherwise they are all `events`.
     It knows its clocks by name only, so whoever solves it brings their laws. `System` is a Process that has them.
     """
 
@@ -37,13 +41,44 @@ class Process(Generic[Number]):
     counts: dict[str, dict[int, Number]] = field(default_factory=dict)
     #: For each first-passage measure, the states that end it.
     targets: dict[str, set[int]] = field(default_factory=dict)
+    events: list[Event[Number]] = field(default_factory=list)
+    #: With `events`: the clocks that run in each state, and those that have an age there and do not advance.
+    running: dict[int, tuple[str, ...]] = field(default_factory=dict)
+    paused: dict[int, tuple[str, ...]] = field(default_factory=dict)
+    #: Whether state 0 is left at once and for good. The weights of its events are then probabilities.
+    instant_start: bool = False
 
     def edges(self) -> list[tuple[int, int, Number]]:
-        """The source, target and weight of each move, and then of each firing."""
-        return [*(move[:3] for move in self.moves), *self.firings]
+        """The source, target and weight of each move, then of each firing, and then of each event."""
+        return [*(move[:3] for move in self.moves), *self.firings, *(event[:3] for event in self.events)]
 
     def weights(self) -> list[Number]:
-        return [rate for _, _, rate, _ in self.moves] + [probability for _, _, probability in self.firings]
+        return [move[2] for move in self.moves] + [edge[2] for edge in self.firings] + [e[2] for e in self.events]
+
+    def with_weights(self, weights: Iterable[Any]) -> Self:
+        """With other weights, in the order of `edges`. An edge whose weight is None is left out."""
+        given = iter(weights)
+        moves = [(i, j, next(given), keeps) for i, j, _, keeps in self.moves]
+        firings = [(i, j, next(given)) for i, j, _ in self.firings]
+        events = [(i, j, next(given), clock, kept, counted) for i, j, _, clock, kept, counted in self.events]
+        return replace(
+            self,
+            moves=[move for move in moves if move[2] is not None],
+            firings=[firing for firing in firings if firing[2] is not None],
+            events=[event for event in events if event[2] is not None],
+        )
+
+    @property
+    def has_events(self) -> bool:
+        """Whether it is written in `events`, even if all of them have been left out."""
+        return bool(self.running or self.instant_start)
+
+    def clocks_in(self, state: int) -> tuple[str, ...]:
+        """The clocks that run in `state`."""
+        return (self.clocks[state],) if state in self.clocks else self.running.get(state, ())
+
+    def clock_names(self) -> list[str]:
+        return sorted({*self.clocks.values()}.union(*self.running.values()))
 
     def successors(self, stop: Collection[int] = ()) -> dict[int, list[int]]:
         """Each of the states `stop` appears among them as STOP."""
@@ -70,6 +105,11 @@ class Block(Generic[Number]):
     def is_still(self) -> bool:
         """Whether nothing can happen until the clock fires."""
         return not self.leaks and not any(self.rates.values())
+
+    def transformed(self, function: Callable[[Number], Other]) -> "Block[Other]":
+        """The block with `function` applied to each rate."""
+        rates = {i: {j: function(rate) for j, rate in row.items()} for i, row in self.rates.items()}
+        return Block(self.clock, self.states, self.starts, rates, {i: function(r) for i, r in self.leaks.items()})
 
     def all_rates(self) -> list[Number]:
         return [*self.leaks.values(), *(rate for row in self.rates.values() for rate in row.values())]
@@ -147,14 +187,14 @@ def regenerate(
     for block in layout.blocks:
         fired, held = expect(block)
         for start in block.starts:
-            _add_weighted(rows[start], start, fired[start], per_firing)
-            _add_weighted(rows[start], start, held[start], per_time)
+            add_weighted(rows[start], start, fired[start], per_firing)
+            add_weighted(rows[start], start, held[start], per_time)
     for state, row in rows.items():
         row.transitions.pop(state, None)  # A return to the same state changes no ratio of rewards.
     return rows
 
 
-def _add_weighted(row: Row[Number], start: int, weights: Mapping[int, Number | int], rows: Rows[Number]) -> None:
+def add_weighted(row: Row[Number], start: int, weights: Mapping[int, Number | int], rows: Rows[Number]) -> None:
     """Add `rows`, each times its weight, to the row of `start`."""
     for state, weight in weights.items():
         transitions, rewards = rows[state]

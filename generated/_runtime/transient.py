@@ -6,13 +6,16 @@ A Markov chain is uniformized, which is exact; under a clock only the transform 
 
 import math
 import warnings
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from .arithmetic import add_to
 from .elimination import DOWN, UP
 from .evaluator import Evaluator, Result
+from .excursions import NoRegenerationError
+from .graphs import reachable
 from .inputs import (
     ParameterError,
     arrays_in,
@@ -22,34 +25,79 @@ from .inputs import (
     is_interior,
     select,
 )
-from .inversion import Estimate, in_bands, invert
-from .laplace import has_closed_transform, transform
+from .inversion import TOLERANCE, Estimate, Features, in_bands, invert
+from .laplace import Transform
+from .laws import Law
 from .numeric_process import System
 from .numeric_types import Numbers
 from .quadrature import AccuracyWarning
-from .regenerative import Block, Layout, lay_out
+from .regenerative import Block, Matrix
 from .rows import STOP
+from .slices import TooDeepError, apart
 from .uniformization import Uniformized
 
 RELIABILITY, INTERVAL = "reliability", "interval_availability"
-#: An estimated error above this is reported.
-TOLERANCE = 1e-6
 MAX_CHAIN_STATES = 4000
 #: The key of the time among the inputs. No parameter has an empty name.
 _TIME = ""
 
 
-def _chain(layout: Layout[Numbers], earnings: Mapping[int, Numbers], times: np.ndarray, averaged: bool) -> np.ndarray:
+class NoTransformError(ParameterError):
+    """A measure has no values in time, whatever the others have."""
+
+
+def _first_states(system: System[Numbers], stop: Collection[int]) -> dict[int, Numbers]:
+    """The probability of each state at time 0, but for the states `stop`."""
+    first: dict[int, Numbers] = {} if system.instant_start else {0: 1.0}
+    for source, target, probability in system.edges():
+        if system.instant_start and source == 0:
+            add_to(first, target, probability)
+    return {state: probability for state, probability in first.items() if state not in stop}
+
+
+def _counted(system: System[Numbers], reward: str) -> list[tuple[int, str, Numbers]]:
+    """The state, clock and amount of each firing that earns some of the reward."""
+    alone = [(state, system.clocks[state], count) for state, count in system.counts.get(reward, {}).items()]
+    return alone + [(i, clock, share) for i, _, share, clock, _, names in system.events if clock and reward in names]
+
+
+def _reward_at_start(system: System[Numbers], reward: str, first: Mapping[int, Numbers]) -> Numbers:
+    counted = _counted(system, reward)
+    rates = [first[state] * count * system.laws[clock].pdf(0.0) for state, clock, count in counted if state in first]
+    return sum([*rates, *(share * system.rewards[reward].get(state, 0) for state, share in first.items())])
+
+
+def _as_block(system: System[Numbers], states: Sequence[int], stop: Collection[int]) -> Block[Numbers]:
+    """`states`, in which no clock runs."""
+    rates: Matrix[Numbers] = {state: {} for state in sorted(states)}
+    leaks: dict[int, Numbers] = {}
+    for source, target, rate in system.edges():
+        if source in rates and target in stop:
+            add_to(leaks, source, rate)
+        elif source in rates and target != source:
+            add_to(rates[source], target, rate)
+    return Block("", list(rates), [], rates, leaks)
+
+
+def _chain(
+    block: Block[Numbers],
+    first: Mapping[int, Numbers],
+    earnings: Mapping[int, Numbers],
+    times: np.ndarray,
+    averaged: bool,
+) -> np.ndarray:
     """For a Markov chain: each time is a sum of powers of two, and each power is one squaring."""
-    states = list(layout.leaving)
+    states = block.states
     if len(states) > MAX_CHAIN_STATES:
         raise ParameterError(f"results in time are limited to {MAX_CHAIN_STATES} states, and there are {len(states)}")
-    rates = {i: {j: rate for j, rate in row.items() if j not in (i, STOP)} for i, row in layout.leaving.items()}
-    leaks = {i: row[STOP] for i, row in layout.leaving.items() if STOP in row}
-    chain = Uniformized(Block("", states, [0], rates, leaks), 1, relative=False)
+    chain = Uniformized(block, 1, relative=False)
     reward = np.array([*(earnings.get(state, 0) for state in states), 0], float)
     rest, steps = np.modf(times * chain.rate[0])
-    where, spent = (part[:, 0, :, 0] for part in chain.series(np.array(list(chain.poisson(rest[:, None]))), [0]))
+    jumps = np.array(list(chain.poisson(rest[:, None])))
+    where, spent = np.zeros((2, len(times), len(reward)))
+    for state, probability in first.items():
+        for whole, part in zip((where, spent), chain.series(jumps, [states.index(state)]), strict=True):
+            whole += probability * part[:, 0, :, 0]
     earned = spent @ reward
     step, per_step = (part[0, 0] for part in chain.propagate(1 / chain.rate[None]))
     per_step = per_step @ reward
@@ -62,53 +110,66 @@ def _chain(layout: Layout[Numbers], earnings: Mapping[int, Numbers], times: np.n
     return earned / times if averaged else where @ reward
 
 
-def _with_clocks(
-    system: System[Numbers],
-    layout: Layout[Numbers],
-    reward: str,
-    stop: Collection[int],
-    times: np.ndarray,
-    averaged: bool,
-) -> Estimate:
-    laws = [system.laws[clock].simplest() for clock in {block.clock for block in layout.blocks}]
-    delays, periods = set(), []
-    for law in laws:
-        ends = [law.mean()] if law.is_fixed else law.frozen().support()
-        delays |= {float(end) for end in ends if 1e-14 * law.mean() < end < np.inf}
-        if not law.is_fixed and law.frozen().std() < 0.4 * law.mean():
-            periods.append(float(law.mean()))
-    most = 1 << 17 if all(map(has_closed_transform, laws)) else 1 << 13
+def _periods(law: Law) -> Iterator[float]:
+    """The times that the law repeats so closely that a measure may swing with them."""
+    for _, delay, summands in law.branches():
+        if summands:
+            landmarks = np.sum([part.landmarks() for part in summands], axis=0)
+            if landmarks[5] - landmarks[3] < 0.72 * (delay + landmarks[4]):
+                yield float(delay + landmarks[4])
 
-    def sampled(s: np.ndarray) -> np.ndarray:
-        pieces = np.array_split(s, 1 + len(s) * len(layout.leaving) ** 2 // (1 << 22))
-        return np.concatenate([transform(system, reward, stop, piece) for piece in pieces])
+
+def _is_continuous(system: System[Numbers], reward: str, stop: Collection[int]) -> bool:
+    """Whether the reward is a rate that no fixed time changes, so that its mean has no jump."""
+    firings = [(source, target, system.clocks[source]) for source, target, _ in system.firings]
+    firings += [(source, target, clock) for source, target, _, clock, _, _ in system.events if clock]
+    rates = {state: rate for state, rate in system.rewards[reward].items() if state not in stop}
+    fixed = {clock for clock, law in system.laws.items() if law.atoms()}
+    changes = [rates.get(i, 0) != rates.get(j, 0) for i, j, clock in firings if clock in fixed and i not in stop]
+    return not _counted(system, reward) and not any(changes)
+
+
+def _inverted(transform: Transform, laws: Sequence[Law], times: np.ndarray, averaged: bool) -> Estimate:
+    transform((5 + 1j * np.arange(2)) / times.max())  # This meets every race, over more time than an inversion needs.
+    least = 1e-14 * max(float(law.mean()) for law in laws)
+    delays = list(apart([corner for corner in transform.corners if corner > least]))
+    periods = [period for law in laws for period in _periods(law)]
+    features = Features(delays, periods, averaged or _is_continuous(transform.system, transform.reward, transform.stop))
 
     def average(band: np.ndarray) -> Estimate:
         """Inverted as an integral, scaled so that its error is judged like any other."""
         scale = band.max()
-        values, errors = invert(lambda s: sampled(s) / (s * scale), band, sorted(delays), periods, most)
+        values, errors = invert(lambda s: transform(s) / (s * scale), band, features, transform.most)
         return Estimate(values * (scale / band), errors * (scale / band))
 
-    return in_bands(average, times) if averaged else invert(sampled, times, sorted(delays), periods, most)
+    found = in_bands(average, times) if averaged else invert(transform, times, features, transform.most)
+    return Estimate(found.values, np.maximum(found.errors, transform.error))
 
 
 def _reward_in_time(system: System[Numbers], name: str, times: np.ndarray) -> Estimate:
     stop = system.targets["mttf"] if name == RELIABILITY else set()
     reward = UP if name in (RELIABILITY, INTERVAL) else name
     values, errors = np.zeros((2, len(times)))
-    if 0 in stop:
+    first = {} if 0 in stop else _first_states(system, stop)
+    if not first:
         return Estimate(values, errors)
-    values += system.rewards[reward].get(0, 0)
-    if 0 in system.counts.get(reward, ()):
-        law = system.laws[system.clocks[0]].simplest()
-        if not law.is_fixed:
-            values += system.counts[reward][0] * law.frozen().pdf(0)
-    later = times > 0
-    layout = lay_out(system, stop)
-    if later.any() and layout.blocks:
-        values[later], errors[later] = _with_clocks(system, layout, reward, stop, times[later], name == INTERVAL)
+    values += _reward_at_start(system, reward, first)
+    later, averaged = times > 0, name == INTERVAL
+    states = [state for state in reachable(system.successors(stop), first) if state != STOP]
+    laws = [system.laws[clock].simplest() for clock in {clock for i in states for clock in system.clocks_in(i)}]
+    if later.any() and laws:
+        transform = Transform(system, reward, stop, times[later].min())
+        try:
+            values[later], errors[later] = _inverted(transform, laws, times[later], averaged)
+        except NoRegenerationError as error:
+            raise NoTransformError(
+                f"{name} has no values in time: {error} and there is no Laplace transform (the means of the laws give "
+                "at most the long run); make all but one of the clocks exponential or Erlang in the model, or simulate"
+            ) from None
+        except TooDeepError as error:
+            raise NoTransformError(f"{name} has no values in time: {error}; estimate them with simulate") from None
     elif later.any():
-        values[later] = _chain(layout, system.rewards[reward], times[later], name == INTERVAL)
+        values[later] = _chain(_as_block(system, states, stop), first, system.rewards[reward], times[later], averaged)
     if reward in (UP, DOWN):
         values = np.clip(values, 0, 1)
     return Estimate(values, errors)
@@ -160,7 +221,7 @@ def in_time(evaluator: Evaluator, name: str, time: object, given: Mapping[str, o
             for _, system in evaluator.groups({**evaluator.placeholders, **select(block, points[0])}):
                 with np.errstate(all="ignore"):
                     result[where.start + points], errors = _measure_in_time(system, name, times[points])
-                worst = max(worst, errors.max())
+                worst = np.maximum(worst, errors.max())
     if not worst <= TOLERANCE:
         warnings.warn(f"{name} in time has an estimated error of up to {worst:.1e}", AccuracyWarning, stacklevel=3)
     return result.reshape(shape) if shape else float(result[0])
