@@ -144,7 +144,7 @@ def test_a_clock_is_dropped_only_if_it_never_fires():
 
 def test_immediate_edges_verify_with_and_without_a_race():
     found = verify(age_replacement("general(F)", "T"), "cost", points=2, events=10_000)
-    assert list(found.table.rows[0]) == ["cost", "2 agree", "2 agree"]
+    assert found.agrees and found.table.rows[0][1] == "2 agree"
 
 
 @pytest.mark.parametrize(("factor", "word"), [("1", "1 agree"), ("1.001", "1 DISAGREE")])

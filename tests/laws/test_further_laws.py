@@ -72,8 +72,8 @@ def test_what_is_no_law_is_refused(law, message):
     ("law", "message"),
     [
         (Mixture(p="a/2", first=Exponential(rate=1), second=Deterministic(value=1)), "probability 1 - p of clock"),
-        ("sum(first=uniform(low=a, high=1), second=lindley(rate=1))", "range of the first part"),
-        (PhaseType([1, 0], [[-1, "a"], [0, -1]]), "exit rate of phase 1"),
+        ("sum(first=uniform(low=a, high=2), second=lindley(rate=1))", "range of the first part"),
+        (PhaseType([1, 0], [[-2, "a"], [0, -1]]), "exit rate of phase 1"),
     ],
 )
 def test_values_are_held_against_the_conditions_of_the_parts(law, message):
@@ -91,7 +91,7 @@ def test_a_law_goes_through_a_file_into_a_module(law, transform, tmp_path, monke
     file.write_text(sojourn.export(race(law), "toml"))
     model = sojourn.load(file)
     assert sojourn.derive(model.fix({"d": 2}))["mttf"].evaluate(POINT, digits=20) == pytest.approx(mttf(), rel=1e-14)
-    assert sojourn.verify(model, "mttf", points=1, events=5000)
+    assert sojourn.verify(model, "mttf", points=1, events=10_000).agrees
     sojourn.build([file], tmp_path / package)
     monkeypatch.syspath_prepend(tmp_path)
     module = importlib.import_module(f"{package}.model")

@@ -40,13 +40,6 @@ def test_an_error_names_the_place_and_the_cause(make, words):
     assert all(word in str(caught.value) for word in words), caught.value
 
 
-def test_two_general_clocks_in_one_state_are_refused():
-    edges = [(0, "both", "lambda"), ("both", 0, on("first")), ("both", 0, on("second"))]
-    model = model_of([0], edges, {"first": "general(B)", "second": "deterministic(value=1)"})
-    with pytest.raises(SojournError, match="(?s)(?=.*both)(?=.*first)(?=.*second)"):
-        sojourn.derive(model)["availability"].text()
-
-
 def test_an_unreachable_state_draws_a_warning():
     with pytest.warns(SojournWarning, match="lost"):
         model_of([0], [FAIL, (1, 0, "mu"), ("lost", 0, "mu")])

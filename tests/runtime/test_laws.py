@@ -33,6 +33,12 @@ def rayleigh(monkeypatch):
         def frozen(self):
             return stats.rayleigh(scale=self.sigma)
 
+        def pdf(self, t):
+            return self.frozen().pdf(t)
+
+        def tails(self, t):
+            return self.frozen().cdf(t), self.frozen().sf(t)
+
         def quantile(self, below, above):
             return self.sigma * np.sqrt(-2 * np.where(below < above, np.log1p(-below), np.log(above)))
 

@@ -87,7 +87,7 @@ def _over_line(function: _OnLine) -> acb:
         ends.append(direction * (k - 1))
     size = sum(value.abs_upper() for value in values) * _STEP
     tolerance = size * arb(2) ** (_GUARD - ctx.prec)
-    result = sum(values) * _STEP
+    result = sum(values, acb(0)) * _STEP
     for halvings in range(1, _MOST_HALVINGS + (ctx.prec // 64).bit_length() + 1):
         count, step = 2**halvings, _STEP / 2**halvings
         finer = result / 2 + sum(node(k * step) for k in range(ends[0] * count + 1, ends[1] * count, 2)) * step
@@ -124,7 +124,7 @@ class _Quadrature:
         high = None if is_infinite(parts.high) else fold([parts.high], visit)[0]
         for apart in (True, False):  # Summands may diverge where their sum does not.
             summands = integrands(name, self.shapes, apart)
-            result = sum(_over_line(self.on_line(part.bound(visit, values), low, high)) for part in summands)
+            result = sum((_over_line(self.on_line(part.bound(visit, values), low, high)) for part in summands), acb(0))
             if result.is_finite() or len(summands) == 1:
                 break
         return result

@@ -55,7 +55,7 @@ class Point:
                 law = numeric_laws.from_scipy(self.laws[name])
                 if isinstance(law, numeric_laws.Distribution):
                     raise SojournError(f"the law {name} must be one of the named laws here; see Model.with_laws")
-                found[clock] = law_of_twin(type(law).__name__, law.parameters() | _unrounded(law, self.laws[name]))
+                found[clock] = law_of_twin(type(law).__name__, {**law.parameters(), **_unrounded(law, self.laws[name])})
         return found
 
 

@@ -185,7 +185,7 @@ class _Expander:
         return self.of_function(term, arguments, count)
 
     def over_short_range(self, atom: Term, count: int) -> Term | None:
-        """What has the same `count` coefficients, if the range falls to the point 0 and the integrand stays as it is."""
+        """What has the same `count` coefficients, if the range falls to the point 0 and the integrand stays fixed."""
         body, low, high = parts_of(atom, symbol(VARIABLE))
         if self.small in symbols_in([body]) or not (low.equals(0) and self.taylor(high, 1)[0].equals(0)):
             return None

@@ -59,7 +59,8 @@ class _Earnings:
     def mean_counts(self, rates: Rates, k: int) -> Floats:
         """The rate at which each state that takes time adds to the count of measure `k`, if no clock had a memory."""
         tables = rates.tables
-        return np.bincount(tables.sources, rates.memoryless * self.onward[:, k], len(tables.rates))[tables.landing]
+        counts = np.bincount(tables.sources, rates.memoryless * self.onward[:, k], len(tables.rates))
+        return counts[tables.landing].astype(float)
 
 
 @dataclass

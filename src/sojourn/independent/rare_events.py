@@ -145,7 +145,7 @@ class Rates:
         if without is None:
             return [_Stay(tables, rates, inside, leak) for rates in chains]
         rates, restarts = np.where(tables.channels == without, 0, self.memoryless), tables.restarts[:, without - 1]
-        cuts = np.bincount(tables.sources, rates * restarts, len(inside))
+        cuts = np.bincount(tables.sources, rates * restarts, len(inside)).astype(float)
         return [_Stay(tables, np.where(restarts, 0, rates), inside, leak, cuts)]
 
 

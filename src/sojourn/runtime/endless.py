@@ -43,8 +43,8 @@ def _is_balanced(process: Process[Any], chain: Process[Any]) -> bool:
         if not np.all(abs(ratio.real - 1) <= _BALANCED):
             return False
         if np.iscomplexobj(ratio):
-            step = sum(abs(rate.imag) / (abs(rate) + 1e-300) for rate in rates)
-            if np.any(abs(ratio.imag) > _BALANCED * step):
+            step = sum(np.abs(rate.imag) / (np.abs(rate) + 1e-300) for rate in rates)
+            if np.any(np.abs(ratio.imag) > _BALANCED * step):
                 return False
     return True
 

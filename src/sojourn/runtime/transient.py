@@ -113,7 +113,7 @@ def _periods(law: Law) -> Iterator[float]:
     """The times that the law repeats so closely that a measure may swing with them."""
     for _, delay, summands in law.branches():
         if summands:
-            landmarks = np.sum([part.landmarks() for part in summands], axis=0)
+            landmarks = np.array([part.landmarks() for part in summands]).sum(axis=0)
             if landmarks[5] - landmarks[3] < 0.72 * (delay + landmarks[4]):
                 yield float(delay + landmarks[4])
 
