@@ -142,9 +142,9 @@ def test_a_clock_is_dropped_only_if_it_never_fires():
     assert clocks(ticking) == {"tick", "end"}
 
 
-def test_immediate_edges_verify_with_and_without_a_race():
+def test_immediate_edges_after_a_race_verify():
     found = verify(age_replacement("general(F)", "T"), "cost", points=2, events=10_000)
-    assert found.agrees and found.table.rows[0][1] == "2 agree"
+    assert list(found.table.rows[0]) == ["cost", "2 agree", "2 agree"]
 
 
 @pytest.mark.parametrize(("factor", "word"), [("1", "1 agree"), ("1.001", "1 DISAGREE")])
@@ -178,6 +178,18 @@ def test_a_value_out_of_reach_is_not_passed_as_agreeing():
 
 
 def test_a_tie_is_not_checked():
-    model = age_replacement("general(F, mean=a)", "T")
-    found = verify(model, "planned", values={"a": Fraction(1, 2), "T": Fraction(1, 2)}, points=2, events=10_000)
-    assert found.agrees and found.table.rows[0][1] == "1 agree, 1 where fixed times tie"
+    model = age_replacement("mixture(p=1/2, first=deterministic(value=a), second=lindley(rate=1))", "T")
+    found = verify(model, "planned", values={"a": Fraction(1, 2), "T": Fraction(1, 2)}, **QUICK)
+    assert found.agrees and found.table.rows[0][1] == "1 where fixed times tie"
+
+
+def test_a_unit_that_is_always_replaced_in_time_raises_no_alarm():
+    found = verify(
+        age_replacement(fixed("a"), "T"), ["mttf", "mean_down_time", "cost"], values={"a": 2, "T": 1}, **QUICK
+    )
+    assert found.agrees
+    assert [row[1] for row in found.table.rows] == [*["1 where fixed times cut states off"] * 2, "1 agree"]
+
+
+def test_a_finite_time_to_a_failure_that_cannot_happen_is_caught():
+    assert not verify(age_replacement(fixed("a"), "T"), formulas={"mttf": "a"}, values={"a": 2, "T": 1}, **QUICK)

@@ -145,7 +145,7 @@ def test_a_sensitive_model_is_not_taken_for_an_insensitive_one():
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"restart": ["H"]}, "the edge 0 -> 1 cancels or restarts 'H'"),
+        ({"restart": ["H"]}, "going from 0 to 1 cancels or restarts 'H'"),
         ({"F": "7", "G": "1", "H": "5", "K": "3"}, "keep in step"),
         ({"F": "7", "H": "7"}, "'F' and 'H' start together and would fire at the same instant"),
     ],

@@ -47,6 +47,8 @@ LawOfMean = Callable[[sympy.Expr], Law]
 VERIFIED_FAMILIES: list[LawOfMean] = [
     law.with_mean for law in (Gamma, Deterministic, Weibull, Lognormal, Uniform, Exponential)
 ]
+#: In a race, an unspecified law is taken to have a density that is positive at all times.
+RACING_FAMILIES: list[LawOfMean] = [law.with_mean for law in (Gamma, Weibull, Lognormal, Exponential)]
 ELEMENTARY_FAMILIES: list[LawOfMean] = [
     Gamma.with_mean,
     Deterministic.with_mean,

@@ -61,10 +61,10 @@ def breach(process: Process[Number], fixed: Collection[str] = ()) -> Breach | No
             continue
         lost = sorted(_present(process, source) - {fired, *kept})
         if lost:
-            return Breach(f"the edge {{}} -> {{}} cancels or restarts {_quoted(lost)}", (source, target))
+            return Breach(f"going from {{}} to {{}} cancels or restarts {_quoted(lost)}", (source, target))
         started = sorted(_present(process, target).difference(kept))
         if len(started) > 1 and source in lasting:
-            return Breach(f"the edge {{}} -> {{}} starts {_quoted(started)} together", (source, target))
+            return Breach(f"going from {{}} to {{}} starts {_quoted(started)} together", (source, target))
     locked = _in_lockstep(process, fixed)
     if locked:
         return Breach(f"the fixed times of {_quoted(locked)} keep in step, so the long run depends on their phases")

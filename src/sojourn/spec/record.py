@@ -74,6 +74,13 @@ class ModelSpec:
         return tuple(map(frozenset, found))
 
     @cached_property
+    def has_races(self) -> bool:
+        """Whether two clocks that have no phases run or are paused in one state."""
+        general = {clock for clock, law in self.clocks.items() if law.phase_type() is None}
+        pairs = zip(self.running, self.states, strict=True)
+        return any(len(general & (running | state.paused)) > 1 for running, state in pairs)
+
+    @cached_property
     def instant_states(self) -> frozenset[int]:
         """The states that are left at once."""
         return frozenset(edge.source for edge in self.edges if edge.immediate)

@@ -23,9 +23,10 @@ from sojourn.independent import matrices, refinement
 from sojourn.independent.numeric_model import NumericModel, instantiate
 from sojourn.independent.refinement import MOST_ERROR, Bounded
 from sojourn.independent.simulation import Estimate, estimates
-from sojourn.laws.table import VERIFIED_FAMILIES
+from sojourn.laws.table import RACING_FAMILIES, VERIFIED_FAMILIES
 from sojourn.model.model import Model, spec_of
 from sojourn.progress import report
+from sojourn.solve.cuts import Region
 from sojourn.spec.measures import BUILT_IN, TIME_ONLY, Combination, parameters_of
 from sojourn.spec.record import ModelSpec
 from sojourn.spec.sampling import RationalPoint, value_at
@@ -42,7 +43,7 @@ from sojourn.tables.table import Table
 #: share for the bias that is left from its start.
 TOLERANCE, ERRORS, BIAS = 1e-7, 5, 0.002
 _MOST_PARSED = 5000
-_TIED = "where fixed times tie"
+_TIED, _CUT_OFF = "where fixed times tie", "where fixed times cut states off"
 
 
 def _asked(model: ModelSpec, measures: str | Iterable[str] | None, timed: bool = False) -> tuple[ModelSpec, list[str]]:
@@ -115,7 +116,8 @@ def _trials(model: ModelSpec, values: Mapping[Any, Any] | None, count: int, seed
     given, usual = (with_implied(model, resolved(model, own, defaults=defaults)) for defaults in (False, True))
     model.require_admissible(given)
     region = region_of([model], [{}], [model])
-    drawn = trials([model], [0.4] * count, families=VERIFIED_FAMILIES, seed=seed, region=region)
+    families = RACING_FAMILIES if model.has_races else VERIFIED_FAMILIES
+    drawn = trials([model], [0.4] * count, families=families, seed=seed, region=region)
     for k, trial in enumerate(drawn, 1):
         is_last = k == count
         point = pinned(trial.point, usual if is_last and count > 1 else given)
@@ -201,6 +203,14 @@ def _values(model: ModelSpec, terms: dict[str, Term], derived: Collection[str], 
         return dict.fromkeys(terms, _TIED)
 
 
+def _divides_by_zero(numeric: NumericModel, solved: _Solved, name: str, value: float | str) -> bool:
+    """Whether the formula is undefined where the measure is infinite, or has a value where the measure is 0/0."""
+    if isinstance(value, str) or any(base not in solved.bases for base in numeric.bases(name)):
+        return False
+    expected = float(numeric.combine(name, {base: solved.bases[base].value for base in numeric.bases(name)}))
+    return not math.isfinite(expected) and math.isnan(expected) != math.isnan(value)
+
+
 def _place(trial: Trial) -> list[Piece]:
     """With every value and law, since a formula may be wrong just because it leaves one out."""
     numbers: dict[str, float | str] = {name: float(value) for name, value in trial.point.items()}
@@ -228,9 +238,11 @@ def verify(
     typed = {with_measures(spec, [name])[1][0]: typed_formula(spec, text) for name, text in own.items()}
     names = list(dict.fromkeys([*names, *typed]))
     derived: dict[str, Term] = {}
+    doubtful: dict[str, list[Region]] = {}
     if asked := [name for name in names if name not in typed]:
         results = SolvedModel(with_phases(spec, values))
         derived = {name: _printed(results[name]) for name in asked if measures or name not in results.refusals}
+        doubtful = {name: results.solution.doubtful_regions(name) for name in derived}
     terms = {name: term for name in names if (term := typed.get(name) or derived.get(name))}
     solver = {name: Counter[str]() for name in names}
     simulator = {name: Counter[str]() for name in names}
@@ -244,6 +256,9 @@ def verify(
         solved, simulated = _solve(numeric, terms), estimates(numeric, list(terms), seed + k, events)
         by_grids += solved.by_grids and bool(solved.bases)
         for name, value in _values(spec, terms, derived, trial).items():
+            is_doubtful = any(all(trial.value(side) > 0 for side in region) for region in doubtful.get(name, ()))
+            if is_doubtful or (spec.has_races and _divides_by_zero(numeric, solved, name, value)):
+                value = _CUT_OFF
             if isinstance(value, str):
                 solver[name][value] += 1
                 simulator[name][value] += 1
