@@ -208,9 +208,9 @@ class ProbeRegion:
                 return probe
         return None
 
-    def probes(self) -> Iterator[Probe]:
+    def probes(self, count: int = PROBES) -> Iterator[Probe]:
         """A few points of the region, the same on every run. There are none if it seems empty."""
-        for index in range(PROBES):
+        for index in range(count):
             if index not in self._found:
                 self._found[index] = self._search(index)
             if (probe := self._found[index]) is not None:

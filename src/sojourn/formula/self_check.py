@@ -16,7 +16,7 @@ from sojourn.algebra.balls import Enclosure
 from sojourn.algebra.precision import working_precision
 from sojourn.algebra.term import INFINITY, UNDEFINED, Term
 from sojourn.errors import InternalError, UndecidedError, warn
-from sojourn.formula.probes import Probe, ProbeRegion
+from sojourn.formula.probes import PROBES, Probe, ProbeRegion
 
 
 class Verdict(enum.Enum):
@@ -52,7 +52,8 @@ def passes(probe: Probe) -> Verdict:
 
 def confirm(region: ProbeRegion, subject: str, test: Test) -> None:
     """Raise InternalError unless `test` passes at a point of `region`. Warn if no point can tell."""
-    for probe in region.probes():
+    # Where a fixed time may decide a race, a measure can be infinite at most points.
+    for probe in region.probes(4 * PROBES if region.model.has_races else PROBES):
         try:
             verdict = test(probe)
         except (ArithmeticError, ValueError):  # A removable singularity, or a function out of its range.
