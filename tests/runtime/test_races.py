@@ -1,6 +1,7 @@
 """Numbers of races and pauses, against hand formulas in mpmath and against chains of Erlang phases."""
 
 import importlib
+import warnings
 
 import mpmath as mp
 import numpy as np
@@ -134,3 +135,37 @@ def test_an_insensitive_model_has_no_values_in_time():
     results, point = derived(sketch)
     with pytest.raises(sojourn.SojournError, match="simulate"):
         results.at_time("availability", 1, point)
+
+
+def test_a_short_summand_is_seen_at_the_corners_of_a_long_one():
+    """With p the transform of the sum at 100, a cycle is down for p, and up for 1 + (1 - p)/100."""
+    edges = [(0, 1, 1), (1, 2, on("X")), (1, 0, on("Y")), (2, 0, 1)]
+    laws = {"X": "sum(first=uniform(low=1, high=2), second=exponential(rate=r))", "Y": "weibull(shape=k, scale=1/100)"}
+    p = (np.exp(-100) - np.exp(-200)) / 100 * 1e6 / (1e6 + 100)
+    found = sojourn.derive(model_of([0, 1], edges, laws))["unavailability"].evaluate(r=1e6, k=1)
+    assert found == close(p / (1 + (1 - p) / 100 + p))
+
+
+def after_a_delay(delay, second):
+    laws = {"X": f"deterministic(value={delay})", "Y": second}
+    return sojourn.derive(model_of([0, 1], [(0, 1, on("X")), (1, 2, on("Y"))], laws))
+
+
+def test_a_quick_change_after_a_fixed_delay_is_seen():
+    found = after_a_delay(1000, "exponential(rate=1)").at_time("reliability", 1001, {})
+    assert found == pytest.approx(np.exp(-1), abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("delay", "second", "time"), [(10**6, "exponential(rate=1)", 1e6 + 1), (1, "lognormal(mu=0, sigma=1e-5)", 2)]
+)
+def test_a_change_that_is_too_quick_to_see_draws_a_warning(delay, second, time):
+    with pytest.warns(Warning, match="estimated error of up to .*e.00"):
+        after_a_delay(delay, second).at_time("reliability", time, {})
+
+
+def test_two_fixed_times_in_turn_still_swing_after_a_thousand_cycles():
+    laws = {"X": "deterministic(value=1)", "Y": "deterministic(value=1/10)"}
+    results = sojourn.derive(model_of([0], [(0, 1, on("X")), (1, 0, on("Y"))], laws))
+    with warnings.catch_warnings(action="ignore"):
+        assert results.at_time("availability", [1099.95, 1100.5], {}) == pytest.approx([0, 1], abs=1e-3)

@@ -234,3 +234,9 @@ def test_a_constraint_may_be_pasted_from_latex():
 def test_a_measure_in_time_is_not_optimized():
     with pytest.raises(SojournError, match="reliability depends on the time, and optimize takes only"):
         least("reliability", mu=(0.1, 10))
+
+
+def test_an_optimum_at_a_corner_has_no_first_order_condition():
+    """No unit fails before 20, and then the hazard rate jumps to 1/20, which is more than a planned change is worth."""
+    found = best_age("uniform(low=20, high=40)", 100)
+    assert (found.optimum["T"], found.value, found.conditions) == (close(20, 8), close(1 / 20, 8), {})

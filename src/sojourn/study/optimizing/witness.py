@@ -119,9 +119,17 @@ class Witness:
         return value.real
 
     def changes_sign(self, term: Term, name: str) -> bool:
+        """Whether `term` passes through 0. A jump across it, as at a corner of the measure, is as high from further."""
         x, part = self._optimum[name], self._problem.ranges[self._problem.names.index(name)]
-        before, after = (self.value(term, {name: x + side * _REACH * part.scale(x)}) for side in (-1, 1))
-        return bool(before < 0 < after or after < 0 < before)
+
+        def around(reach: float) -> list[arb]:
+            return [self.value(term, {name: x + side * reach * part.scale(x)}) for side in (-1, 1)]
+
+        before, after = around(_REACH)
+        if not (before < 0 < after or after < 0 < before):
+            return False
+        earlier, later = around(30 * _REACH)
+        return bool(2 * abs(after - before) < abs(later - earlier))
 
 
 def _is_infinite(term: Term) -> bool:
