@@ -264,3 +264,17 @@ def test_random_models_against_phase_expansion(make, count, least):
                     found = complex(acb(balls([specialised(term, laws)], RATES)[0]))
                 assert found == pytest.approx(float(expected), rel=1e-13, abs=1e-40), (name, sketch)
     assert all(kinds.count(kind) >= wanted for kind, wanted in least.items())
+
+
+def test_the_graph_of_a_model_that_restarts_means_the_same_in_another():
+    model = model_of(
+        [0, 1], STANDBY, {"life": "rayleigh(scale=sqrt(5))", "repair": "rayleigh(scale=sqrt(1/2))"}, restart=True
+    )
+    again = sojourn.Model(model.graph, model.initial, model.clocks)
+    assert sojourn.derive(again)["mttf"].evaluate() == pytest.approx(40.1222780992034, rel=1e-12)
+
+
+def test_a_refused_cycle_names_the_states_that_take_no_time():
+    edges = [(0, 1, on("F")), (1, 0, {"prob": 1}), (0, 2, on("G")), (2, 0, 1)]
+    with pytest.raises(NoClosedFormError, match="the cycle 0 -> 1 -> 0 never"):
+        sojourn.derive(model_of([0, 1], edges, {"F": "general(F)", "G": "general(G)"}))["mttf"].text()

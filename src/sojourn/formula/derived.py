@@ -1,6 +1,7 @@
 """The definitions of the formulas that follow from another one: slopes, leading terms and limits."""
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 
 import sympy
 
@@ -40,7 +41,8 @@ def slope(formula: Forms, name: str, relative: bool) -> Definition:
     """The derivative, or if `relative` the elasticity."""
     found = calculus.slope(formula.region, formula.handiest(), name, relative)
     title = f"{'elasticity' if relative else 'derivative'} of {formula.name} in {name}"
-    return _following(formula, title, found, lambda other: slope(other, name, relative), [name], slope_of=formula)
+    definition = _following(formula, title, found, lambda other: slope(other, name, relative), [name])
+    return replace(definition, slope_of=formula, slope_in=name)
 
 
 def leading_term(formula: Forms, rates: Sequence[str]) -> Definition:
@@ -66,6 +68,8 @@ def _if_continuous(formula: Forms, name: str, end: sympy.Expr) -> Term | None:
     """The formula of the model with `end` put in for `name`, if that is sure to be the limit."""
     if formula.region.paths or name not in formula.model.parameters:
         return None
+    if any(formula.region.holes()):  # Fixed times cut states off somewhere, and the measure may jump there.
+        return None
     try:
         fixed = variants.fix(formula.model, {name: end})
         if not keeps_its_classes(formula.model, fixed):
@@ -82,7 +86,6 @@ def _following(
     found: calculus.Derived,
     step: Callable[[Forms], Definition],
     held: Iterable[str],
-    slope_of: Forms | None = None,
 ) -> Definition:
     """`found`, which `step` makes of `formula` by acting on the parameters `held`."""
     before = formula.definition.recipe
@@ -93,5 +96,4 @@ def _following(
         recipe=Recipe(lambda model: step(Forms(before.redo(model))), before.held.union(held)),
         trace=lambda: found.term,
         test=found.test,
-        slope_of=slope_of,
     )

@@ -7,6 +7,7 @@ other formula is evaluated as it is printed, in rationals or balls, because its 
 import contextlib
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -31,6 +32,8 @@ from sojourn.solve.infinities import is_singular
 from sojourn.spec import variants
 
 MAX_DIGITS = 10_000
+#: The share of a parameter by which it is moved off a step, and the share by which that may change a smooth formula.
+_NEARBY, _SMOOTH = sympy.Rational(1, 10**40), 1e-15
 
 
 def evaluate(formula: Forms, values: Mapping[Any, Any] | None, digits: int | None, named: Mapping[str, object]) -> Any:
@@ -141,7 +144,7 @@ def _as_it_is_at(formula: Forms, point: Point) -> Forms:
 def _has_no_slope_at(formula: Forms, point: Point) -> bool:
     """Whether `formula` is the slope of something that jumps at `point`, or is not finite there."""
     original = formula.definition.slope_of
-    if original is not None and _is_on_a_step(original, point):
+    if original is not None and _is_on_a_step(original, point) and not _is_smooth(original, formula, point):
         return True
     if original is None or not is_on_edge(formula.model, point.exact):
         return False
@@ -154,6 +157,23 @@ def _is_on_a_step(formula: Forms, point: Point) -> bool:
     arguments = [node.args[0] for node in walk([formula.trace()]) if node.op == "call" and node.value == "step"]
     values = {name: from_sympy(value) for name, value in point.exact.items()} if arguments else {}
     return any(sign_of_constant(argument) == 0 for argument in substitute(arguments, values))
+
+
+def _is_smooth(original: Forms, slope: Forms, point: Point) -> bool:
+    """Whether a formula and its slope are the same just before and after `point`, where two fixed times meet."""
+    name = slope.definition.slope_in
+    x = point.exact.get(name)
+    if not x:
+        return False
+    nearby = [replace(point, exact=point.exact | {name: x * (1 + side * _NEARBY)}) for side in (-1, 1)]
+    try:
+        value = high_precision.to_float(_precisely(original, point))
+        values = [value, *(high_precision.to_float(_generic_value(original, other)) for other in nearby)]
+        slopes = [high_precision.to_float(_generic_value(slope, other)) for other in [point, *nearby]]
+    except (SojournError, ZeroDivisionError):
+        return False
+    flat = abs(value / float(x)) * _SMOOTH
+    return np.allclose(values, value, _SMOOTH, 0) and np.allclose(slopes, slopes[0], _SMOOTH, flat)
 
 
 def _generic_value(formula: Forms, point: Point, digits: int | None = None) -> Precise:

@@ -67,8 +67,9 @@ class Definition:
     as_it_stands: bool = False
     #: Whether it is the measure `name` of `solution`, so that its numbers can come from the elimination.
     is_measure: bool = False
-    #: For a derivative or an elasticity, what it is the slope of.
+    #: For a derivative or an elasticity, what it is the slope of, and in which parameter.
     slope_of: Forms | None = None
+    slope_in: str = ""
     #: For a Laplace transform, the name of the function of time.
     transform_of: str | None = None
 

@@ -153,7 +153,7 @@ class ProbeRegion:
         return [term for term in dict.fromkeys(terms) if term.op != "number" and (self.paths or term.op != "symbol")]
 
     def _violated(self, probe: Probe) -> list[Term]:
-        holes = self.holes()
+        holes = [hole for hole in self.holes() if hole]
         if not (self._positive or holes):
             return []
         with working_precision(128):

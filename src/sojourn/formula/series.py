@@ -11,6 +11,8 @@ from collections.abc import Mapping
 from functools import cache
 from typing import NamedTuple
 
+import sympy
+
 from sojourn.algebra.derivative import differentiate
 from sojourn.algebra.functions import FUNCTIONS, canonical, split_primes
 from sojourn.algebra.integrals import SF, VARIABLE, is_integral, is_of_a_race, law_call, parts_of, settled
@@ -166,6 +168,8 @@ class _Expander:
         arguments = [self.taylor(arg, count) for arg in term.args]
         if term.value == "root":
             return self.of_root(self.at_start(term, arguments), arguments[1:], count)
+        if term.value == "step" and (side := self.side_of(arguments[0][0])) is not None:
+            return self.of_fraction(side, count)
         if is_integral(term) and (polynomial := self.over_short_range(term, count)) is not None:
             return self.of_fraction(polynomial, count)
         if term.op == "pow":
@@ -183,6 +187,14 @@ class _Expander:
             for position in FUNCTIONS[term.value].singular_arguments:
                 self.require_nonzero(arguments[position][0])
         return self.of_function(term, arguments, count)
+
+    def side_of(self, gap: Term) -> Term | None:
+        """The value of step(`gap`), if the signs of the parameters settle it."""
+        names = [name for name, domain in self.region.model.domains.items() if domain == "positive"]
+        signed = to_sympy(gap).xreplace({sympy.Symbol(name): sympy.Dummy(positive=True) for name in names})
+        if signed.is_positive:
+            return ONE
+        return ZERO if signed.is_negative else None
 
     def over_short_range(self, atom: Term, count: int) -> Term | None:
         """What has the same `count` coefficients, if the range falls to the point 0 and the integrand stays fixed."""

@@ -66,7 +66,7 @@ def require_insensitive(
         cause = "the flow that starts a clock in a state is not the flow by which it fires there"
     else:
         return
-    raise ParameterError(f"{endless}, and the means of the laws do not suffice at these values: {cause}; {_REMEDY}")
+    raise ParameterError(f"{endless}, and the test of insensitivity fails at these values: {cause}; {_REMEDY}")
 
 
 def require_infinite(

@@ -52,12 +52,23 @@ def _admissible(laws: Iterable[Law]) -> list[Linear]:
     return [linear(expr) for expr in positive if expr.free_symbols]
 
 
-def doubtful_regions(rows: Rows[Term], passage: bool, laws: Iterable[Law]) -> list[Region] | None:
-    """The regions in which the solution of `rows` need not hold, or None if there are too many to look at."""
-    weights = [weight for row in rows.values() for weight in row.transitions.values()]
-    steps = [node for node in walk(weights) if node.op == "call" and node.value == "step"]
+def _steps(terms: Iterable[Term]) -> list[Term]:
+    return [node for node in walk(list(terms)) if node.op == "call" and node.value == "step"]
+
+
+def _may_fall_apart(rows: Rows[Term], passage: bool) -> bool:
+    """Judged by the least graph, which has only the transitions that hold no comparison."""
+    least = {i: [j for j, weight in row.transitions.items() if not _steps([weight])] for i, row in rows.items()}
+    if passage:
+        return not set(reachable(reverse(least), [STOP])).issuperset(rows)
+    return len(closed_classes(least)) > len(closed_classes(pattern(rows)))
+
+
+def doubtful_regions(rows: Rows[Term], passage: bool, laws: Iterable[Law]) -> list[Region]:
+    """Where the solution of `rows` need not hold. With too many comparisons to tell, it is a region without sides."""
+    steps = _steps(weight for row in rows.values() for weight in row.transitions.values())
     if len(steps) > _MOST_STEPS:
-        return None
+        return [[]] if _may_fall_apart(rows, passage) else []
     if not steps:
         return []
     steps.sort(key=text)
@@ -79,7 +90,7 @@ def doubtful_regions(rows: Rows[Term], passage: bool, laws: Iterable[Law]) -> li
     return found
 
 
-def in_words(regions: Sequence[Region] | None) -> str:
-    if regions is None:
+def in_words(regions: Sequence[Region]) -> str:
+    if not all(regions):
         return "its fixed and bounded times rule out some transitions"
     return ", or where ".join(" and ".join(f"{text(side)} > 0" for side in region) for region in regions)

@@ -4,6 +4,7 @@ import itertools
 import random
 from collections.abc import Collection, Sequence
 
+import networkx as nx
 from flint import nmod
 
 from sojourn.algebra.term import ARITHMETIC, Term, from_sympy, walk
@@ -18,6 +19,8 @@ from sojourn.solve.phase_expansion import Expansion
 from sojourn.spec.record import ModelSpec
 
 _PRIME = 2**61 - 1
+#: Stands for the state that a step leaves, which may also be the one that it enters.
+_LEAVING = -1
 
 
 def _residues(terms: Sequence[Term]) -> list[nmod]:
@@ -91,23 +94,33 @@ class Overlaps:
     def _label(self, state: int) -> str:
         return self._model.states[self._origins[state].state].label
 
+    def _as_drawn(self, cycle: Sequence[int]) -> list[str]:
+        """The labels along a cycle of the process, without its phases and with the states that take no time."""
+        model = self._model
+        states = [state for state, _ in itertools.groupby(self._origins[i].state for i in cycle)]
+        if len(states) == 1 or states[-1] != states[0]:
+            states.append(states[0])
+        way = states[:1]
+        for source, target in itertools.pairwise(states):
+            edges = [edge for edge in model.edges if edge.immediate or edge.source == source]
+            graph = nx.DiGraph((edge.source if edge.immediate else _LEAVING, edge.target) for edge in edges)
+            is_drawn = target in graph and nx.has_path(graph, _LEAVING, target)
+            way += nx.shortest_path(graph, _LEAVING, target)[1:] if is_drawn else [target]
+        return [model.states[state].label for state in way]
+
     def obstacle(self, stop: Collection[int], long_run: bool) -> str | None:
         """Why there is no embedded chain up to `stop`. In the `long_run`, insensitivity may stand in for one."""
         endless = self.endless(stop)
         if endless is None or (long_run and self.sensitivity() is None):
             return None
-        labels = [label for label, _ in itertools.groupby(map(self._label, endless.cycle))]
-        if len(labels) == 1 or labels[-1] != labels[0]:
-            labels.append(labels[0])
+        labels = self._as_drawn(endless.cycle)
         *others, last = map(repr, endless.clocks)
         reason = (
             f"the cycle {' -> '.join(labels)} never regenerates, as one of the clocks {', '.join(others)} and {last} "
             "always has an age on it"
         )
         if long_run and (found := self.sensitivity()):
-            reason += (
-                f", and the means of the laws do not suffice: {found.what.format(*map(self._label, found.states))}"
-            )
+            reason += f", and the test of insensitivity fails: {found.what.format(*map(self._label, found.states))}"
         return (
             f"{reason}; make all but one of those clocks exponential or Erlang with a numeric shape, restart them on "
             "an edge of the cycle if that is what happens, or use simulate"

@@ -125,8 +125,8 @@ class Solution:
         rows = embed(self.process, stop, self.discount, self._expect, self._contest, rewards)
         if self.process.has_events and self.discount is None:
             regions = doubtful_regions(rows, bool(stop), self.model.clocks.values())
-            self._doubtful[stop] = regions or []
-            if regions != []:
+            self._doubtful[stop] = regions
+            if regions:
                 warn(
                     f"the formulas for {'a first passage' if stop else 'the long run'} of {self.model.name} need not "
                     f"hold where {in_words(regions)}, as some states are then cut off; fix those times to numbers to "

@@ -77,6 +77,15 @@ def _sympy_inputs(value: object) -> Iterator[sympy.Expr]:
             yield from _sympy_inputs(item)
 
 
+def _frozen(graph: nx.DiGraph, restart: bool) -> nx.DiGraph:
+    """A copy whose edges tell of a model-wide `restart`, so that it means the same in another model."""
+    copy = graph.copy()
+    if restart:
+        for *_, data in copy.edges(data=True):
+            data.setdefault("restart", True)
+    return nx.freeze(copy)
+
+
 def _own_symbols(graph: nx.DiGraph, measures: object, clocks: Mapping[str, Law]) -> dict[str, sympy.Symbol]:
     inputs = [expr for *_, data in graph.edges(data=True) for expr in _sympy_inputs(data)]
     inputs += _sympy_inputs(measures)
@@ -177,7 +186,7 @@ def read_model(given: Declaration, origin: ModelSpec | None = None) -> ModelSpec
     accepted = accepted_before.union(parameters, *map(_parameters_of_laws, cases.values()))
     return ModelSpec(
         given_name=name,
-        graph=nx.freeze(given.graph.copy()),
+        graph=_frozen(given.graph, restart),
         states=states,
         start=start,
         edges=edges,

@@ -82,6 +82,8 @@ def _linear_root(pinned: Pinned) -> _LinearRoot | None:
     values, free = _needed_values(pinned), pinned.free
     models = [variants.fix(model, own) if own else model for model, own in zip(pinned.designs, values, strict=True)]
     first, second = (SolvedModel(model)[name] for model, name in zip(models, pinned.measures, strict=True))
+    if any(formula.solution.doubtful_regions(formula.name) for formula in (first, second)):
+        return None
     ratio = difference(first, second)
     parts = None if ratio is None else coefficients(ratio, free)
     if ratio is None or parts is None or len(parts) != 2 or len(ratio.numerator) > COMPACT_TERMS:
@@ -278,6 +280,7 @@ def break_even(
     pinned = Pinned(models, names, parameter, values)
     with located("within"):
         limits = None if within is None else read_interval(within)
+    pinned.require_formulas(limits or (-math.inf, math.inf))
     linear = _linear_root(pinned)
     if linear is None:
         return _in_numbers(pinned, limits, [], None)

@@ -21,6 +21,7 @@ from sojourn.solve.budget import modest
 from sojourn.solve.field import Field, Ratio
 from sojourn.solve.infinities import is_singular
 from sojourn.spec.record import ModelSpec
+from sojourn.study.deciding.cut_off import require_valid
 from sojourn.study.deciding.signs import has_integrals
 from sojourn.study.deciding.trials import described
 from sojourn.study.deciding.witnesses import Witness, search
@@ -101,7 +102,9 @@ def check(
     whole, [name] = with_measures(spec, [measure])
     given = resolved(whole, share_out([whole], values)[0], defaults=False)
     spec = fixed(whole, given)
-    ours, theirs = settled([SolvedModel(spec)[name].shortest()])[0], typed_formula(whole, formula, given)
+    derived = SolvedModel(spec)[name]
+    require_valid([derived], "set those times")
+    ours, theirs = settled([derived.shortest()])[0], typed_formula(whole, formula, given)
     if is_singular(ours) or is_singular(theirs):
         gap = None
         equal = is_singular(ours) and is_singular(theirs) and to_sympy(ours) is to_sympy(theirs)

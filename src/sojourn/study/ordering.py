@@ -27,6 +27,7 @@ from sojourn.spec.record import ModelSpec
 from sojourn.spec.sampling import short_decimal, value_at
 from sojourn.study.deciding.audit import check_proof
 from sojourn.study.deciding.boundary_faces import Face, singular_faces
+from sojourn.study.deciding.cut_off import require_valid
 from sojourn.study.deciding.differences import difference, infinite_order
 from sojourn.study.deciding.positivity import prove
 from sojourn.study.deciding.region import Region, assuming, region_of
@@ -329,7 +330,9 @@ def compare(
         return _question(designs, names, ties, texts)
 
     depends = f"{names[0]}: the order depends on the parameters."
+    assumed = [item.expr for item in region.assumptions if not item.weak]
     try:
+        require_valid(inside.formulas, "set those times, or assume a strict inequality that leaves this out", assumed)
         proved = _proved(inside)
         against = None if proved is None else _against_on_faces(inside, proved.sign, on_face)
     except UndecidedError as error:

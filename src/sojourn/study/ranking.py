@@ -107,6 +107,7 @@ def rank(
     pinned = Pinned(designs, names, free, values)
     for model, end in itertools.product([*designs, *pinned.models], (low, high)):
         model.require_admissible({free: expression(end)})
+    pinned.require_formulas((low, high))
     course = pinned.course((low, high), (low, high))
     _require_admissible(pinned, course, low, high)
     pairs = {(i, j): pinned.crossings(i, j, course) for i, j in itertools.combinations(range(len(designs)), 2)}

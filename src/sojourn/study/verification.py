@@ -256,7 +256,8 @@ def verify(
         solved, simulated = _solve(numeric, terms), estimates(numeric, list(terms), seed + k, events)
         by_grids += solved.by_grids and bool(solved.bases)
         for name, value in _values(spec, terms, derived, trial).items():
-            is_doubtful = any(all(trial.value(side) > 0 for side in region) for region in doubtful.get(name, ()))
+            regions = filter(None, doubtful.get(name, ()))
+            is_doubtful = any(all(trial.value(side) > 0 for side in region) for region in regions)
             if is_doubtful or (spec.has_races and _divides_by_zero(numeric, solved, name, value)):
                 value = _CUT_OFF
             if isinstance(value, str):

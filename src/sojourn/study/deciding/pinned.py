@@ -20,6 +20,7 @@ from sojourn.solve.field import Field
 from sojourn.solve.infinities import is_singular
 from sojourn.spec.record import ModelSpec
 from sojourn.study.deciding.crossings import Crossings, Span, Stretch, exact_crossings
+from sojourn.study.deciding.cut_off import between, require_valid
 from sojourn.study.deciding.differences import MOST_TERMS, difference, infinite_order, missing_from
 from sojourn.study.deciding.float_guide import likely_gaps
 from sojourn.study.deciding.region import region_of
@@ -72,6 +73,11 @@ class Pinned:
         """The values that were put in, where the models agree on them."""
         merged = {name: value for values in self.values for name, value in values.items()}
         return {name: v for name, v in sorted(merged.items()) if all(own.get(name, v) == v for own in self.values)}
+
+    def require_formulas(self, limits: Span) -> None:
+        """Raise UndecidedError unless the formulas hold within `limits`."""
+        remedy = "take a range that leaves this out, or sweep, which solves each point as it is"
+        require_valid(self.formulas, remedy, between(self.free, *limits))
 
     def course(self, limits: Span, searched: Span) -> Course:
         """The admissible values within `limits`. A condition that is not rational is examined in `searched` only."""

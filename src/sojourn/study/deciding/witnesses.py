@@ -30,6 +30,8 @@ _PLAIN, _WITH_INTEGRALS = (BITS, 1000), ((288,), 60)
 _ITERATED_DIGITS = 9
 #: A long formula is tried at fewer points: as many as this many operations pay for.
 _MOST_OPERATIONS, _FEWEST_POINTS = 150_000, 6
+#: The draws that look for other orders of fixed times, and the orders that are tried, without and with integrals.
+_DRAWS, _MOST_ORDERS, _MOST_COSTLY_ORDERS = 600, 200, 12
 _SCALES = Fraction(10**6), Fraction(1, 10**6)
 _FAR = {
     "positive": (Fraction(1, 10**9), Fraction(10**9)),
@@ -160,6 +162,18 @@ def _jumps(terms: Sequence[Term]) -> list[Term]:
     return [node.args[0] for node in walk(share(terms)) if node.op == "call" and node.value == "step"]
 
 
+def _in_other_orders(model: ModelSpec, jumps: Sequence[Term], first: Trial, most: int) -> list[Trial]:
+    """A trial for each combination of the signs of `jumps` that some draws meet, since each is a case of its own."""
+    plain = [jump for jump in jumps if not calls_in([jump])]
+    if len(plain) < 2:
+        return []
+    found: dict[tuple[int | None, ...], Trial] = {}
+    for drawn in trials([model], [0.3, 1] * (_DRAWS // 2), seed=2):
+        trial = dataclasses.replace(first, point=first.point | drawn.point)
+        found.setdefault(tuple(sign_at(jump, trial.point) for jump in plain), trial)
+    return list(found.values())[:most]
+
+
 def _put_in(trial: Trial, terms: Sequence[Term], is_first: bool) -> list[Term] | None:
     """`terms` under the trial's laws. None if fixed times meet there, or a density is asked of one."""
     if not any(map(is_of_a_race, calls_in(terms))):
@@ -188,7 +202,9 @@ def search(model: ModelSpec, domains: Mapping[str, Domain], ours: Term, theirs: 
     # Far out a quadrature may fail, so these count only where they tell something.
     rescaled = list(_rescaled(model, chosen[0])) if races else []
     far = list(_far_out(model, {**domains, **model.domains}, names, chosen[0])) if races and costly else []
-    for trial in [*chosen[:: math.ceil(len(chosen) / affordable)], *rescaled, *far]:
+    most = min(affordable, _MOST_COSTLY_ORDERS if costly else _MOST_ORDERS)
+    reordered = _in_other_orders(model, list(signs), chosen[0], most)
+    for trial in [*chosen[:: math.ceil(len(chosen) / affordable)], *reordered, *rescaled, *far]:
         terms = _put_in(trial, [ours, theirs, gap], trial is chosen[0])
         if terms is None or (trial in far and has_integrals(terms)):
             continue

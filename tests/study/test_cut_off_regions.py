@@ -1,0 +1,69 @@
+"""A unit that is renewed at the age T and never repaired. It lasts for ever if T <= L, and is otherwise lost."""
+
+import math
+
+import pytest
+from support import model_of, on, unit
+
+import sojourn
+from sojourn import SojournError
+
+pytestmark = pytest.mark.filterwarnings("ignore::sojourn.SojournWarning")
+
+HALF = {"lambda": 1, "mu": 1, "L": 10}
+
+
+def renewed():
+    edges = [(0, 0, on("renewal") | {"restart": True}), (0, 1, on("life"))]
+    return model_of([0], edges, {"renewal": "deterministic(value=T)", "life": "uniform(low=L, high=2*L)"}, name="aged")
+
+
+@pytest.mark.parametrize(("assume", "order"), [([], "unknown"), ("T < L", "unknown"), ("T > L", "<"), ("T > 3*L", "<")])
+def test_an_order_is_proved_only_outside_the_region(assume, order):
+    assert sojourn.compare(renewed(), unit(), assume=assume).order == order
+
+
+def test_a_ranking_is_given_only_outside_the_region():
+    with pytest.raises(SojournError, match="need not hold where"):
+        sojourn.rank([renewed(), unit()], "availability", {"T": (1, 30)}, best="max", values=HALF)
+    found = sojourn.rank([unit(), renewed()], "availability", {"T": (11, 30)}, best="min", values=HALF)
+    assert str(found).endswith("aged, model")
+
+
+def test_break_even_and_check_do_not_decide():
+    with pytest.raises(SojournError, match="need not hold where"):
+        sojourn.break_even(renewed(), unit(), "availability", "T", HALF)
+    with pytest.raises(SojournError, match="need not hold where"):
+        sojourn.check(renewed(), "availability", "0")
+    assert sojourn.check(renewed(), "availability", "1", {"T": 1, "L": 2})
+
+
+def test_a_slope_exists_where_fixed_times_meet_unless_there_is_a_corner():
+    """The mean of min(d, U) for U uniform on (1, 3) is d up to 1, and then d - (d - 1)^2/4. That of min(d, e) bends."""
+    edges = [(0, 1, on("X")), (0, 1, on("Y"))]
+    laws = {"X": "deterministic(value=d)", "Y": "mixture(p=p, first=uniform(low=1, high=3), second=lindley(rate=1))"}
+    mttf = sojourn.derive(model_of([0], edges, laws))["mttf"]
+    assert mttf.derivative("d").evaluate(d=1, p=0.5) == pytest.approx(0.5 + 0.5 * 1.5 / math.e)
+    assert mttf.derivative("p").evaluate(d=1, p=0.5) == pytest.approx(1 - (1.5 - 2 / math.e))
+    bent = sojourn.derive(model_of([0], edges, laws | {"Y": "deterministic(value=e)"}))["mttf"]
+    assert math.isnan(bent.derivative("d").evaluate(d=1, e=1))
+
+
+def test_check_tries_every_order_of_four_fixed_times():
+    model = model_of([0], [(0, 1, on(c)) for c in "ABCE"], {c: f"deterministic(value={c.lower()})" for c in "ABCE"})
+    least = " + ".join("*".join([x, *(f"step({y} - {x})" for y in "abce" if y != x)]) for x in "abce")
+    assert sojourn.check(model, "mttf", least)
+    assert not sojourn.check(model, "mttf", least + " + step(a - e)*step(c - a)*step(b - c)")
+
+
+def test_a_limit_at_the_jump_is_the_one_from_above():
+    edges = [(0, 1, on("renewal")), (1, 0, "mu"), (0, 2, on("life"))]
+    model = model_of([0, 1], edges, renewed().clocks)
+    assert sojourn.derive(model)["unavailability"].limit({"T": "2*L"}).text() == "1"
+    assert sojourn.derive(model)["availability"].limit({"T": "L"}).text() == "0"
+
+
+def test_a_limit_settles_which_fixed_time_is_longer():
+    edges = [(0, 1, "a"), (1, 0, on("X")), (1, 2, on("Y"))]
+    model = model_of([0, 1], edges, {"X": "uniform(low=d, high=2*d)", "Y": "deterministic(value=T)"})
+    assert sojourn.derive(model)["mttf"].limit({"T": 0}).text() == "1/a"
