@@ -37,6 +37,8 @@ VARIABLE = "#t"
 #: The call that `spelled` makes, whose arguments are an integrand, its variable and two limits.
 SPELLED = "integral"
 PDF, SF = "pdf", "sf"
+#: The distribution function is in no formula, but is printed in the differential of an integral.
+CDF = "cdf"
 
 
 class Parts(NamedTuple):

@@ -12,7 +12,7 @@ from flint import fmpz
 from sojourn.algebra.appearance import Look, look
 from sojourn.algebra.characters import GREEK, GREEK_NAMES
 from sojourn.algebra.functions import FUNCTIONS, INTEGRALS, split_primes
-from sojourn.algebra.integrals import PDF, SF, SPELLED, is_integral, law_call, parts_of, variable_names
+from sojourn.algebra.integrals import CDF, PDF, SF, SPELLED, is_integral, law_call, parts_of, variable_names
 from sojourn.algebra.steps import Steps
 from sojourn.algebra.term import Term, number, product, symbol, symbols_in, total
 from sojourn.algebra.text import ATOM, POWER, PRODUCT, SUM, binding, flatten, signed_parts
@@ -223,7 +223,7 @@ class Typesetter:
             return self.integral(name, args)
         if name in ("exp", "log"):
             return f"\\{name}({args[0]})"
-        if name in self.notation and "#" in self.notation[name]:  # A derivation's own function, such as P_1(#).
+        if "#" in self.notation.get(name, ""):  # A derivation's own function, such as P_1(#).
             return self.notation[name].replace("#", ", ".join(args))
         if law_call(name).kind:
             return self.of_law(name, args[0])
@@ -240,21 +240,36 @@ class Typesetter:
         smaller = total(-part for part in parts if part.op == "neg")
         return f"\\mathbf{{1}}\\{{{self(larger, inline=True)} \\ge {self(smaller, inline=True)}\\}}"
 
-    def of_law(self, name: str, x: str) -> str:
-        """A survival function has a bar, and a density is the small letter, unless other symbols look so."""
-        law, kind, order = law_call(name)
+    def distribution(self, law: str) -> str:
+        """The letter of a distribution function: that of the law, unless it is small, and so that of the density."""
         head = self.name(law)
+        if not re.fullmatch("[a-z](_.*)?", head):
+            return head
+        capital = head[0].upper() + head[1:]
+        return f"F_{{{head}}}" if self._is_taken(capital) else capital
+
+    def of_law(self, name: str, x: str) -> str:
+        """A survival function has a bar, and a density is the small letter, unless other symbols look so.
+
+        A derivation has claimed letters of its own for them.
+        """
+        law, kind, order = law_call(name)
+        claimed = self.notation.get(f"{law}.{kind}", "").removesuffix("(#)")
+        head = claimed or self.distribution(law)
         letter, script = re.fullmatch(r"(.*?)((?:_.*)?)", head).groups()  # type: ignore[union-attr]
-        if kind == SF:
+        if kind == SF and not claimed:
             barred = f"\\bar{{{letter}}}{script}" if re.fullmatch(r"\\?[A-Za-z]+", letter) else f"\\overline{{{head}}}"
             return self.fence(f"1 - {head}({x})") if self._is_taken(barred) else f"{barred}({x})"
-        small = letter.lower() + script
-        if re.fullmatch("[A-CF-S]", letter) and not self._is_taken(small):  # Not d, e or a variable.
-            head = small
-        else:
-            order += 1
+        if kind == PDF and not claimed:
+            small = letter.lower() + script
+            if head != self.name(law):
+                head = self.name(law)
+            elif re.fullmatch("[A-CF-S]", letter) and not self._is_taken(small):  # Not d, e or a variable.
+                head = small
+            else:
+                order += 1
         marks = "'" * order if order < 3 else f"^{{({order})}}"
-        return f"{{{head}}}{marks}({x})" if re.search(r"[\^']", head) else f"{head}{marks}({x})"
+        return f"{{{head}}}{marks}({x})" if marks and re.search(r"[\^']", head) else f"{head}{marks}({x})"
 
     def named_integral(self, atom: Term) -> str:
         """With dF(t) for the density of an unspecified law at the variable itself."""
@@ -267,7 +282,7 @@ class Typesetter:
         for factor in factors:
             if factor.op == "call" and factor.args == (variable,) and law_call(factor.value)[1:] == (PDF, 0):
                 factors.remove(factor)
-                differential = f"{self.name(law_call(factor.value).law)}({differential})"
+                differential = self.of_law(f"{law_call(factor.value).law}.{CDF}", differential)
                 break
         # What is taken over a divisor stays apart from the functions, and inner integrals come last.
         plain = product(factor for factor in factors if factor.op != "call") / below

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from sojourn.algebra.term import Term
 from sojourn.display.clocks import pause_notes, restart_notes
-from sojourn.display.layout import Arrow, Pair, place_states, route
+from sojourn.display.layout import Arrow, Link, Pair, place_states, route
 from sojourn.display.notation import state_names
 from sojourn.spec.graph import Edge
 from sojourn.spec.record import ModelSpec
@@ -61,24 +61,27 @@ def label_of_each_edge(model: ModelSpec, formula: Callable[[Term], str], word: C
     return labels
 
 
-def edge_labels(model: ModelSpec, formula: Callable[[Term], str], word: Callable[[str], str]) -> dict[Pair, list[str]]:
-    labels: dict[Pair, list[str]] = {}
+def edge_labels(model: ModelSpec, formula: Callable[[Term], str], word: Callable[[str], str]) -> dict[Link, list[str]]:
+    """Parallel edges share an arrow, but rates do not share one with clocks."""
+    labels: dict[Link, list[str]] = {}
     for edge, label in zip(model.edges, label_of_each_edge(model, formula, word), strict=True):
-        labels.setdefault((edge.source, edge.target), []).append(label)
+        labels.setdefault((edge.source, edge.target, bool(edge.clock)), []).append(label)
     return labels
 
 
-def lay_out(model: ModelSpec, labels: dict[Pair, str], legend: dict[str, str], em: Callable[[str], float]) -> Diagram:
-    widths = {pair: min(EM * em(label), 2 * WIDEST) for pair, label in labels.items()}
-    places = place_states([state.position for state in model.states], model.start, widths)
-    clocked = {(edge.source, edge.target) for edge in model.edges if edge.clock}
+def lay_out(model: ModelSpec, labels: dict[Link, str], legend: dict[str, str], em: Callable[[str], float]) -> Diagram:
+    widths = {link: min(EM * em(label), 2 * WIDEST) for link, label in labels.items()}
+    widest: dict[Pair, float] = {}
+    for (source, target, _), width in widths.items():
+        widest[source, target] = max(width, widest.get((source, target), 0))
+    places = place_states([state.position for state in model.states], model.start, widest)
     names, arrows = state_names(model), route(places, widths)
     return Diagram(
         [PlacedState(name, model.states[i].up, places[i]) for i, name in enumerate(names)],
         model.start,
-        [LabelledArrow(arrow, labels[pair], pair in clocked) for pair, arrow in arrows.items()],
+        [LabelledArrow(arrow, labels[link], link[2]) for link, arrow in arrows.items()],
         legend,
-        [k for k, (source, _) in enumerate(arrows) if source in model.instant_states],
+        [k for k, (source, _, _) in enumerate(arrows) if source in model.instant_states],
         pause_notes(model, names),
     )
 

@@ -18,6 +18,8 @@ _ROOM_WIDTH, _ROOM_HEIGHT = 11.0, 17.0
 _LABEL_HEIGHT = 0.36
 #: The source and the target of an arrow.
 Pair = tuple[int, int]
+#: The states that an arrow joins, and whether a clock drives it.
+Link = tuple[int, int, bool]
 #: The control points of a cubic Bezier curve.
 Curve = tuple[complex, complex, complex, complex]
 
@@ -159,32 +161,36 @@ def _overlap(offset: complex, width: float, height: float) -> bool:
     return abs(offset.real) < width / 2 and abs(offset.imag) < height / 2
 
 
-def _clearest_curves(places: Mapping[int, complex], pairs: Collection[Pair]) -> dict[Pair, Curve]:
+def _clearest_curves(places: Mapping[int, complex], links: Collection[Link]) -> dict[Link, Curve]:
     """Loops come last, since they also keep clear of the other arrows."""
-    curves = {}
+    curves: dict[Link, Curve] = {}
     drawn: list[complex] = []
-    for i, j in sorted(pairs, key=lambda pair: pair[0] == pair[1]):
+    pairs = {link[:2] for link in links}
+    for i, j, clocked in sorted(links, key=lambda link: link[0] == link[1]):
         obstacles = [(point, 0.62) for state, point in places.items() if state not in (i, j)]
         obstacles += [(point, 0.35) for point in drawn if i == j and abs(point - places[i]) < 2]
         options = list(_curves(places[i], places[j], (j, i) in pairs))
+        if beside := curves.get((i, j, not clocked)):  # Room is left for a label between the two.
+            gaps = [abs(_point(curve, 0.5) - _point(beside, 0.5)) for curve in options]
+            options = [curve for curve, gap in zip(options, gaps, strict=True) if gap >= min(0.55, max(gaps))]
         hits = [sum(abs(p - q) < room for p in _samples(curve)[3:-3] for q, room in obstacles) for curve in options]
-        curves[i, j] = options[hits.index(min(hits))]
-        drawn += _samples(curves[i, j])
+        curves[i, j, clocked] = options[hits.index(min(hits))]
+        drawn += _samples(curves[i, j, clocked])
     return curves
 
 
-def route(places: Mapping[int, complex], widths: Mapping[Pair, float]) -> dict[Pair, Arrow]:
+def route(places: Mapping[int, complex], widths: Mapping[Link, float]) -> dict[Link, Arrow]:
     """Arrows that keep clear of the states, with labels that keep clear of everything, as far as they can."""
     curves = _clearest_curves(places, widths)
     drawn = [point for curve in curves.values() for point in _samples(curve)]
-    labels: dict[Pair, complex] = {}
-    for pair, width in sorted(widths.items(), key=lambda item: -item[1]):
-        spots = list(_label_places(curves[pair], width))
+    labels: dict[Link, complex] = {}
+    for link, width in sorted(widths.items(), key=lambda item: -item[1]):
+        spots = list(_label_places(curves[link], width))
         hits = [
             sum(_overlap(spot - point, width + 0.04, _LABEL_HEIGHT) for point in drawn)
             + 9 * sum(_overlap(spot - point, width + 1.8 * RADIUS, 0.3 + 1.8 * RADIUS) for point in places.values())
             + 9 * sum(_overlap(spot - p, width + widths[o] + 0.4, 2 * _LABEL_HEIGHT) for o, p in labels.items())
             for spot in spots
         ]
-        labels[pair] = spots[hits.index(min(hits))]
-    return {pair: Arrow(curves[pair], labels[pair]) for pair in widths}
+        labels[link] = spots[hits.index(min(hits))]
+    return {link: Arrow(curves[link], labels[link]) for link in widths}

@@ -51,6 +51,8 @@ class Notation:
         stated = {name: latex for model in models for name, latex in model.notation.items()}
         parameters = {name for model in models for name in model.accepted}
         transforms = {symbol for model in models for symbol in _transform_symbols(model)}
+        #: The symbols of the laws that the user left unspecified.
+        self.users_laws = transforms
         self.table = SymbolTable([*parameters, *names], stated, transforms - parameters)
         pairs = [pair for model in models for pair in model.fractions.values()]
         fractions = {name for pair in pairs for name in pair}

@@ -35,7 +35,7 @@ def _written(label: str, point: complex) -> str:
 def svg(model: ModelSpec) -> str | None:
     if not is_drawable(model):
         return None
-    labels = {pair: "; ".join(parts) for pair, parts in edge_labels(model, _plain, str).items()}
+    labels = {link: "; ".join(parts) for link, parts in edge_labels(model, _plain, str).items()}
     diagram = lay_out(model, labels, {}, lambda label: 0.58 * len(label))
     radius = _SCALE * RADIUS
     shapes = []

@@ -5,16 +5,19 @@ from contextlib import contextmanager
 
 import sympy
 
+from sojourn.algebra.functions import canonical
 from sojourn.algebra.integrals import is_integral
 from sojourn.algebra.latex import Typesetter, starred
 from sojourn.algebra.steps import Steps, fresh_names, name_parts
 from sojourn.algebra.term import ONE, Term, fold, from_sympy, rebuild, share, substitute, symbol, symbols_in, walk
 from sojourn.algebra.text import text
+from sojourn.display.caveats import caveat
 from sojourn.display.meanings import measure_meaning
 from sojourn.display.notation import state_latex, state_names
 from sojourn.errors import NoClosedFormError, TooLargeError, UndecidedError, warn
+from sojourn.explain.general_laws import introduce_laws
 from sojourn.explain.record import Equation, Piece, StagedForm
-from sojourn.explain.writer import MOST_TERMS, Writer, listed, small_budget, spelled
+from sojourn.explain.writer import MOST_TERMS, Writer, listed, refusal, small_budget, spelled, with_fewer_signs
 from sojourn.formula import time_domain
 from sojourn.formula.closed_form import ClosedForm
 from sojourn.formula.compact import named
@@ -87,6 +90,8 @@ class _Statements:
     ) -> None:
         integrals, (above, below) = self.name_integrals(self.own(formula, list(formula.compact), variable))
         wanted = self.model.fractions.get(formula.name)
+        if not wanted:
+            above, below = with_fewer_signs(above, below)
         if below.equals(1) or not (wanted or Steps((), (above, below)).operations() > _LONG):
             definitions, [result] = self.defined(named([above / below], ()), "a")
         else:
@@ -104,14 +109,34 @@ class _Statements:
             self.measures[name] = self.writer.constant(f"[{name}]", self.writer.measure(name), trace)
         return self.measures[name]
 
+    def caveats(self) -> None:
+        """A sentence for the measures whose formulas need not hold in the same regions."""
+        alike: dict[tuple[Piece, ...], list[str]] = {}
+        for name in self.results:
+            if regions := self.results.solution.doubtful_regions(name):
+                alike.setdefault(tuple(caveat(regions)), []).append(name)
+        for prose, names in alike.items():
+            subject = "The formula for " if len(names) == 1 else "The formulas for "
+            remedy = " With numbers for those times, the model gives the formulas that hold there."
+            self.writer.step(subject, *listed(map(self.measure, names)), *prose, remedy)
+
+    def refusals(self) -> None:
+        """For a special case, which has no working that would give the reasons."""
+        alike: dict[str, list[Piece]] = {}
+        for name, reason in self.results.refusals.items():
+            alike.setdefault(refusal(self.model, reason), []).append(self.writer.mention(self.writer.measure(name)))
+        for reason, measures in alike.items():
+            self.writer.step("There is no closed form for ", *listed(measures), f": {reason}.")
+
     def all_measures(self, unchanged: Mapping[str, ClosedForm] | None = None) -> None:
         """`unchanged` are formulas that were stated before, and are left out where they still hold."""
+        self.caveats()
         combined, large = [], []
         for name, formula in self.results.items():
             before = unchanged.get(name) if unchanged else None
             measure = self.model.measures[name]
             if isinstance(measure, Combination) and name not in self.model.fractions:
-                if not unchanged:
+                if before is None:
                     combined.append((name, measure))
             elif formula.small_ratio is None:
                 large.append(name)
@@ -138,7 +163,8 @@ class _Statements:
         steps = self.steps(self.results[name] for name in names)
         symbols = listed(map(self.measure, names))
         if len(steps.definitions) > MOST_STEPS:
-            self.writer.staged.append(StagedForm(self.model, tuple(names), steps))
+            doubts = {name: self.results.solution.doubtful_regions(name) for name in names}
+            self.writer.staged.append(StagedForm(self.model, tuple(names), steps, doubts))
             self.writer.step(*symbols, f" take {len(steps.definitions):,} steps, which are in a separate file.")
             return
         definitions, results = self.defined(steps, "x")
@@ -216,6 +242,8 @@ class _Statements:
                     self.writer.constant("[variance]", f"\\mathrm{{Var}}({time})", self.trace(variance)),
                     variance,
                 )
+                if regions := self.results.solution.doubtful_regions("mttf"):
+                    self.writer.step("Like the mean, it", *caveat(regions))
 
     @contextmanager
     def optional(self, what: str) -> Iterator[None]:
@@ -283,14 +311,18 @@ def _state_laws(writer: Writer, model: ModelSpec, laws: Mapping[str, Law], gener
             head = starred(typeset.name(general[clock].symbol))
             unknown = writer.constant("[transform]", f"{head}({writer.latex(writer.s)})", transform)
             equations.append(spelled(unknown, transform))
-            if general[clock].moment(1) != law.moment(1):
-                stated = typeset(from_sympy(general[clock].moment(1)))
-                equations.append(spelled(writer.constant("[mean]", stated, mean), mean))
-        for part in {part.integral: part for part in law.plain_parts()}.values():
-            if part.integral is not None:
-                script = writer.mention(starred(typeset.special(part.integral.__name__)))
+            stated = general[clock].moment(1)
+            if canonical(stated - law.moment(1)) != 0:
+                # A number is not the mean of another law, and nor is a parameter that this model uses for itself.
+                if stated.is_number or any(free.name in model.parameters for free in stated.free_symbols):
+                    if stated.is_Symbol:
+                        prose[:0] = ["Here ", stated, f" is not the mean time of {clock}. "]
+                    stated = General(general[clock].symbol).moment(1)
+                equations.append(spelled(writer.constant("[mean]", typeset(from_sympy(stated)), mean), mean))
+        for part in law.plain_parts():
+            if part.integral is not None and part.transform(writer.s) not in prose:
                 whose = ", a law whose transform " if part is law else f", where the {part.prose_name} transform "
-                prose += [whose, script, " is an integral with no elementary form"]
+                prose += [whose, part.transform(writer.s), " is an integral with no elementary form"]
         writer.step(*prose, ", so that" if equations else ".", equations=equations)
 
 
@@ -314,5 +346,9 @@ def write(
         title = LAWS[name].prose_name.removeprefix("the ") if name in LAWS else name
         writer.section(f"Special case: {title}", case.model)
         _state_laws(writer, case.model, model.cases[name], general)
-        _Statements(writer, case).all_measures(unchanged=results)
+        if case.solution.process.has_events:
+            introduce_laws(writer, case.model.unspecified, hazards=False, in_races=True)
+        statements = _Statements(writer, case)
+        statements.all_measures(unchanged=results)
+        statements.refusals()
         writer.step("The other measures are as before.")

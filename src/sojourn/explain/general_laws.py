@@ -4,11 +4,12 @@ from collections.abc import Mapping
 
 import sympy
 
-from sojourn.algebra.integrals import PDF, SF
+from sojourn.algebra.integrals import CDF, PDF, SF
 from sojourn.algebra.latex import starred
-from sojourn.explain.record import LawFunctions
+from sojourn.explain.record import LawFunctions, Piece
 from sojourn.explain.writer import Writer, listed
-from sojourn.laws.law import General
+from sojourn.laws.deterministic import Deterministic
+from sojourn.laws.law import General, Law
 from sojourn.solve.phase_expansion import expand
 from sojourn.spec import variants
 from sojourn.spec.record import ModelSpec
@@ -37,17 +38,28 @@ def _stand_in(writer: Writer) -> General:
         symbol = table.fresh("B")
     own = table.notation[symbol]
     table.reserve(starred(own))
+    writer.symbols.unstarred.add(symbol)
     mean = table.claim(r"\bar{b}" + own[1:] if own.startswith("B") else r"\bar{b}", f"\\bar{{m}}_{{{own}}}")
     return General(symbol, sympy.Symbol(writer.declare(f"mean[{symbol}]", mean)))
 
 
-def _law_letters(writer: Writer, symbol: str, alone: bool) -> list[str]:
+def _distribution_letter(writer: Writer, symbol: str) -> str:
+    """The law's own letter if that is a capital. A small one is kept for the density."""
+    own = writer.table.notation[symbol]
+    if own[0].isupper() and symbol in writer.symbols.unstarred:
+        return own
+    capitals = [own[0].upper() + own[1:]] if own[0].islower() else []
+    return writer.table.claim(*capitals, f"F_{{{own}}}")
+
+
+def _law_letters(writer: Writer, symbol: str, alone: bool, distribution: str | None) -> list[str]:
     """The LaTeX of the density, the survival function and the hazard rate of a general law."""
     own = writer.table.notation[symbol]
     densities, survivals = [f"f_{{{own}}}"], [f"\\bar{{F}}_{{{own}}}"]
     if own[0].isalpha():
         densities.insert(0, own[0].lower() + own[1:])
-        survivals.insert(0, f"\\bar{{{own[0].upper()}}}{own[1:]}")
+        if distribution in (None, own[0].upper() + own[1:]):
+            survivals.insert(0, f"\\bar{{{own[0].upper()}}}{own[1:]}")
     hazards = ["h", f"h_{{{own}}}"] if alone else [f"h_{{{own}}}"]
     # The density of g^* is g, a letter that was kept for it.
     density = own if densities[0] == own and symbol in writer.symbols.unstarred else writer.table.claim(*densities)
@@ -82,22 +94,42 @@ def generalised(writer: Writer, model: ModelSpec) -> ModelSpec:
     )
 
 
+def _without_density(law: Law, density: sympy.Expr) -> list[Piece]:
+    """What stands for the density of a law with atoms."""
+    if isinstance(law, Deterministic):
+        prose = [" It is fixed, and so has no density: ", density, " stands for a unit mass at ", law.moment(1)]
+    else:
+        prose = [" It has no density: ", density, " includes a point mass at each fixed time that it can take"]
+    return [*prose, ", and an integral that holds ", density, " is a Stieltjes integral."]
+
+
 def introduce_laws(writer: Writer, general: Mapping[str, General], hazards: bool, in_races: bool) -> None:
-    symbols = list(dict.fromkeys(law.symbol for law in general.values()))
+    """Those that are new to the fragment. The integrals of races also need a distribution function."""
+    symbols = [symbol for symbol in dict.fromkeys(law.symbol for law in general.values()) if symbol not in writer.laws]
     for symbol in symbols:
-        letters = _law_letters(writer, symbol, alone=len(symbols) == 1)
+        distribution = _distribution_letter(writer, symbol) if in_races else None
+        letters = _law_letters(writer, symbol, len(symbols) == 1, distribution)
         roles = zip(LawFunctions._fields, letters, strict=True)
         names = [writer.declare(f"{role}[{symbol}]", f"{latex}(#)") for role, latex in roles]
         writer.laws[symbol] = LawFunctions(*names)
-        if in_races:
-            writer.notation |= {
-                f"{symbol}.{kind}": f"{latex}(#)" for kind, latex in zip((PDF, SF), letters, strict=False)
-            }
         clocks = [clock for clock, law in general.items() if law.symbol == symbol]
         density, survival, hazard = (sympy.Function(name)(writer.t) for name in names)
-        law = general[clocks[0]]
-        writer.step(
-            *["The time of ", *listed(clocks), " has density ", density, ", survival function ", survival],
-            *([", hazard rate ", hazard] if hazards else []),
-            *[", Laplace transform ", law.transform(writer.s), " and mean ", law.moment(1), "."],
-        )
+        law, given = general[clocks[0]], writer.model.clocks[clocks[0]]
+        has_atoms = given.has_atoms and law.symbol not in writer.symbols.users_laws
+        prose: list[Piece] = ["The time of ", *listed(clocks), " has "]
+        if distribution:
+            kinds = zip((CDF, PDF, SF), [distribution, *letters], strict=False)
+            writer.notation |= {f"{symbol}.{kind}": f"{latex}(#)" for kind, latex in kinds}
+            name = writer.declare(f"distribution[{symbol}]", f"{distribution}(#)")
+            prose += ["distribution function ", sympy.Function(name)(writer.t), ", "]
+        if not has_atoms:
+            prose += ["density ", density, ", "]
+        prose += ["survival function ", survival]
+        if hazards and not has_atoms:
+            prose += [", hazard rate ", hazard]
+        prose += [", Laplace transform ", law.transform(writer.s), " and mean ", law.moment(1), "."]
+        if has_atoms:
+            prose += _without_density(given, density)
+            if hazards:
+                prose += [" The hazard rate ", hazard, " is formal: ", hazard * survival, " stands for ", density, "."]
+        writer.step(*prose)

@@ -59,7 +59,8 @@ def record(results: SolvedModel, cases: Mapping[str, SolvedModel], method: str |
     model = results.model
     name = _choose(results, find_method(method) if method else model.method)
     writer = Writer(model)
-    general = working.write(writer, BY_NAME[name], results.refusals)
+    races_in_cases = any(case.solution.process.has_events for case in cases.values())
+    general = working.write(writer, BY_NAME[name], results, races_in_cases)
     closed_forms.write(writer, results, general, cases, after_densities=BY_NAME[name].uses_state_densities)
     written = writer.record(name)
     checked = check(written)

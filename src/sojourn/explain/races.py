@@ -4,7 +4,7 @@ The time between two regenerations then has no simple density. So the working go
 probabilities and mean rewards are integrals over the times of the clocks, and the renewal-reward theorem does the rest.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import sympy
 
@@ -16,6 +16,7 @@ from sojourn.explain.solved_process import SolvedRaces, weight_of, with_weights
 from sojourn.explain.writer import Unknown, listed, spelled
 from sojourn.runtime.elimination import DOWN, UP, censor
 from sojourn.runtime.excursions import Frame
+from sojourn.runtime.graphs import reachable
 from sojourn.runtime.rows import STOP, Column, ExtraColumn, Row, Rows
 
 _TIME = ExtraColumn("time")
@@ -159,10 +160,12 @@ class _Chain:
         heads: list[tuple[int | Column, str, str]] = [(j, "r varrho", self.subscript(j)) for j in ends if len(ends) > 1]
         heads += [(column, "E Z Xi", self.reward_head(column)[1]) for column in self.columns]
         equations, solutions = [], []
+        symbols: dict[int | Column, dict[int, sympy.Symbol]] = {}
         for key, stems, script in heads:
             if any(key in (row.transitions if isinstance(key, int) else row.rewards) for row in self.values.values()):
                 unknowns, found = self.first_steps(key, stems, script)
                 equations += found
+                symbols[key] = unknowns
                 solutions += [Unknown(unknowns[i], self._until_exit(key, self.values, i)) for i in starts]
         prose: list[Piece] = ["From a regeneration in ", writer.mention(writer.i), ", let ", self.mention("E Z Xi")]
         prose += [" be the mean time until the excursion ends"]
@@ -172,6 +175,36 @@ class _Chain:
             prose += [". Let ", self.mention("r varrho"), " be the probability of the end in the superscript"]
         writer.steps_if_any(*prose, ". Then", equations=equations)
         writer.solution(["so that"], solutions)
+        self._shortcuts(starts, ends, symbols)
+
+    def _entries(self, starts: list[int]) -> Iterator[tuple[int, str | None, int, Term]]:
+        """The source, clock, target and weight of each transition that starts this excursion."""
+        reduction, frozen = self.solved.reduction, self.frame.frozen
+        for source in sorted(reachable(self.solved.process.successors(self.solved.stop), [0])):
+            if source not in (STOP, *self.solved.stop) and not frozen <= reduction.paused.get(source, frozenset()):
+                for clock, choice in reduction.choices[source].items():
+                    for arrival, weight in choice.weights.items():
+                        if arrival.state in starts and arrival.kept == frozen:
+                            yield source, clock, arrival.state, as_term(weight)
+
+    def _shortcuts(
+        self, starts: list[int], ends: list[int], symbols: Mapping[int | Column, Mapping[int, sympy.Symbol]]
+    ) -> None:
+        """What takes the place of each transition into the excursion."""
+        names, prose = self.solved.names, list[Piece]()
+        for source, clock, start, term in self._entries(starts):
+            weight, kind = to_sympy(term), "probability" if clock else "rate"
+            cause = f" by {clock}" if clock else ""
+            prose += [f"The transition from {names[source]} to {names[start]}{cause} is thus replaced by "]
+            for count, end in enumerate(ends):
+                prose += [" and " if count else "", "one to ", self.writer.mention(self.subscript(end))]
+                prose += [f" with {kind} ", weight * symbols[end][start] if end in symbols else weight]
+            gains = [weight * symbols[column][start] for column in self.columns if column in symbols]
+            if gains:
+                prose += [", and adds ", *listed(gains), f" for each firing of {clock}" if clock else " per unit time"]
+                prose += [f" in {names[source]}"]
+            prose += [". "]
+        self.writer.step(*prose, "Below, the values of these symbols are put in.")
 
     def passage(self) -> None:
         writer, name = self.writer, self.solved.passage

@@ -8,6 +8,7 @@ import sympy
 
 from sojourn.algebra.steps import Steps
 from sojourn.algebra.term import Term, from_sympy
+from sojourn.display.caveats import Regions
 from sojourn.display.notation import Notation
 from sojourn.spec.record import ModelSpec
 
@@ -88,6 +89,8 @@ class StagedForm(NamedTuple):
     model: ModelSpec
     measures: tuple[str, ...]
     steps: Steps
+    #: Where the formula of each measure need not hold.
+    doubts: Mapping[str, Regions]
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -28,8 +28,9 @@ class Mathematics(Typesetter):
         return super().call(term)
 
     def of(self, expr: sympy.Basic | int, inline: bool = False) -> str:
-        if isinstance(expr, sympy.Eq):
-            return f"{self.of(expr.lhs, inline)} = {self.of(expr.rhs, inline)}"
+        if isinstance(expr, sympy.Eq | sympy.StrictGreaterThan):
+            sign = "=" if isinstance(expr, sympy.Eq) else ">"
+            return f"{self.of(expr.lhs, inline)} {sign} {self.of(expr.rhs, inline)}"
         if isinstance(expr, sympy.MatrixBase):
             rows = (" & ".join(self.of(entry, True) for entry in row) for row in expr.tolist())
             return "\\begin{pmatrix} " + " \\\\ ".join(rows) + " \\end{pmatrix}"

@@ -8,7 +8,8 @@ import sympy
 from sojourn.explain import insensitivity, races
 from sojourn.explain.general_laws import generalised, introduce_laws
 from sojourn.explain.solved_process import Solved, SolvedProcess, SolvedRaces, phased_clocks
-from sojourn.explain.writer import Writer, listed
+from sojourn.explain.writer import Writer, listed, refusal
+from sojourn.formula.solved_model import SolvedModel
 from sojourn.laws.law import General, Law
 from sojourn.runtime.elimination import UP
 from sojourn.runtime.graphs import reachable
@@ -97,29 +98,36 @@ def _working(
         return expand(model, measures, all_phases=method.all_phases)
 
     if UP in refusals:
-        writer.step(f"The long run has no closed form: {refusals[UP].partition(';')[0]}.")
+        writer.step(f"The long run has no closed form: {refusal(model, refusals[UP])}.")
     else:
         with writer.unless_too_long():
             _long_run(writer, method, model, expanded_for(None))
     for name in expansion.process.targets:
         writer.section("Mean time to failure" if name == "mttf" else f"First passage: {name}", model)
         if name in refusals:
-            writer.step(f"This has no closed form: {refusals[name].partition(';')[0]}.")
+            writer.step(f"This has no closed form: {refusal(model, refusals[name])}.")
             continue
         with writer.unless_too_long():
             _passage(writer, method, model, expanded_for(name), name)
 
 
-def write(writer: Writer, method: Method, refusals: Mapping[str, str]) -> dict[str, General]:
-    """The working of the writer's model, but for `refusals`. Returns the general law of each clock in it."""
+def write(writer: Writer, method: Method, results: SolvedModel, races_in_cases: bool) -> dict[str, General]:
+    """The working of the measures that have a closed form. Returns the general law of each clock in it."""
     model = writer.model if method.all_phases else generalised(writer, writer.model)
     expansion = expand(model, model.measures, all_phases=method.all_phases)
     general = {clock: law for clock, law in model.unspecified.items() if clock in expansion.process.clock_names()}
-    writer.section(f"Derivation by {method.title}", model)
-    introduce_laws(writer, general, method.uses_hazard_rates, expansion.process.has_events)
+    has_races = expansion.process.has_events
+    is_insensitive = has_races and UP not in results.refusals and Overlaps(model, expansion).endless()
+    writer.section(f"Derivation by {'insensitivity' if is_insensitive else method.title}", model)
+    introduce_laws(writer, general, method.uses_hazard_rates, has_races or races_in_cases)
+    if any(map(results.solution.doubtful_regions, results)):
+        writer.step(
+            "The working takes every outcome of a race between clocks to be possible. Fixed or bounded times can rule "
+            "some out, and the closed forms below say where that matters."
+        )
     size = len(expansion.origins)
     if size <= MAX_STATES:
-        _working(writer, method, model, expansion, refusals)
+        _working(writer, method, model, expansion, results.refusals)
     else:
         writer.step(f"With {size:,} states the working is too long to print; the limit is {MAX_STATES}.")
     return general

@@ -9,7 +9,8 @@ import sympy
 
 from sojourn.algebra.latex import symbol_latex
 from sojourn.algebra.steps import operations
-from sojourn.algebra.term import Term, from_sympy, to_sympy
+from sojourn.algebra.term import Term, from_sympy, to_sympy, total
+from sojourn.algebra.text import flatten
 from sojourn.display.notation import Notation
 from sojourn.errors import TooLargeError
 from sojourn.explain.record import (
@@ -55,6 +56,22 @@ def listed(items: Iterable[Piece]) -> list[Piece]:
         link = ", " if count < len(items) else " and "
         prose += [link if prose else "", item]
     return prose
+
+
+def with_fewer_signs(above: Term, below: Term) -> tuple[Term, Term]:
+    """a/(b + c) for -a/(-b - c), which comes of means that are written as -F'(0)."""
+    sums = [flatten(side, "add") for side in (above, below)]
+    if all(part.op == "neg" for part in sums[1]) and any(part.op == "neg" for part in sums[0]):
+        above, below = (total(sorted((-part for part in parts), key=lambda part: part.op == "neg")) for parts in sums)
+    return above, below
+
+
+def refusal(model: ModelSpec, reason: str) -> str:
+    """Why there is no closed form, as prose: without the remedy, and without the marks of a terminal."""
+    reason = reason.partition(";")[0].replace(" -> ", " → ")
+    for clock in model.clocks:
+        reason = reason.replace(repr(clock), f"“{clock}”")
+    return reason
 
 
 class Writer:
@@ -179,7 +196,7 @@ class Writer:
         model = self._sections[-1].model
         self._searched += ratio.size()
         steps = _SEARCH_STEPS if self._searched <= _MOST_SEARCHED else 0
-        above, below = compact(oriented(ratio, model), (), sign_in(ratio.field, model), steps=steps)
+        above, below = with_fewer_signs(*compact(oriented(ratio, model), (), sign_in(ratio.field, model), steps=steps))
         return above / below
 
     def tidy(self, term: Term) -> Term:

@@ -9,11 +9,14 @@ from typing import NamedTuple, TypedDict
 
 import sympy
 
+from sojourn.algebra.integrals import all_calls_in
 from sojourn.algebra.latex import Typesetter, escape, width
 from sojourn.algebra.steps import Steps
 from sojourn.algebra.text import steps_text, text
 from sojourn.backends.latex.column import COLUMN, breakable, folded
+from sojourn.backends.latex.glossary import special_functions
 from sojourn.backends.templating import banner, render
+from sojourn.display.caveats import caveat_text
 from sojourn.display.diagram import EM, WIDEST, Diagram, edge_labels, is_drawable, lay_out
 from sojourn.display.meanings import measure_meaning, parameter_meaning
 from sojourn.display.notation import Notation, state_names
@@ -69,7 +72,13 @@ def _notation(record: DerivationRecord, mathematics: Mathematics) -> list[Symbol
         transform = mathematics.of(law.transform(record.variables.transform))
         rows.append((transform, f"Laplace transform of the time of {clock}"))
     rows += [(record.symbols.measure(model, name), measure_meaning(model, name)) for name in model.measures]
-    return [SymbolRow(_cell(latex), breakable(meaning)) for latex, meaning in rows]
+    steps = [step for section in record.sections for step in section.steps]
+    calls = all_calls_in([e.spelling for step in steps for e in step.equations if e.spelling is not None])
+    special = special_functions(calls, mathematics, copy.deepcopy(record.symbols.table))
+    return [
+        *(SymbolRow(_cell(latex), breakable(meaning)) for latex, meaning in rows),
+        *(SymbolRow(_cell(latex), meaning) for latex, meaning in special),
+    ]
 
 
 def _cell(latex: str) -> str:
@@ -138,11 +147,11 @@ def _diagram(model: ModelSpec, typeset: Typesetter, symbols: Notation) -> Diagra
     if not is_drawable(model):
         return None
     found = edge_labels(model, lambda term: typeset(term, inline=True), lambda word: f"\\text{{{escape(word)}}}")
-    labels = {pair: r";\ ".join(parts) for pair, parts in found.items()}
+    labels = {link: r";\ ".join(parts) for link, parts in found.items()}
     long = dict.fromkeys(label for label in labels.values() if EM * width(label) > WIDEST)
     short = {label: symbols.numbered(("label", label), "e") for label in long}
     legend = {name: label for label, name in short.items()}
-    return lay_out(model, {pair: short.get(label, label) for pair, label in labels.items()}, legend, width)
+    return lay_out(model, {link: short.get(label, label) for link, label in labels.items()}, legend, width)
 
 
 def fragment_source(record: DerivationRecord, key: str, templates: Path | None = None) -> str:
@@ -174,8 +183,9 @@ def fragment_source(record: DerivationRecord, key: str, templates: Path | None =
 def staged_source(record: DerivationRecord) -> str:
     """The staged forms that are too long for the document, as text that `check` reads."""
     blocks = []
-    for model, names, steps in record.staged:
+    for model, names, steps, doubts in record.staged:
         lines = steps_text(Steps(steps.definitions, steps.results[:1]), result_first=False).split("\n")[:-1]
         lines += [f"{name!r} = {text(result)}" for name, result in zip(names, steps.results, strict=True)]
-        blocks.append("\n".join([f"# {model.name!r}", *lines, ""]))
+        notes = [f"# The formula for {name!r}{caveat_text(regions)}" for name, regions in doubts.items() if regions]
+        blocks.append("\n".join([f"# {model.name!r}", *notes, *lines, ""]))
     return banner("#") + "\n".join(blocks)

@@ -1,5 +1,6 @@
 """A study as files: a CSV file for each table, a PDF for each figure, and a fragment that holds them all."""
 
+import copy
 import itertools
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -7,12 +8,14 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
+from sojourn.algebra.integrals import all_calls_in
 from sojourn.algebra.latex import symbol_latex
 from sojourn.algebra.parser import expression
 from sojourn.algebra.term import Term, call, fold, rebuild, symbol, walk
 from sojourn.backends.files import Drawn, Files
 from sojourn.backends.identifiers import file_names
 from sojourn.backends.latex.column import COLUMN, breakable, folded
+from sojourn.backends.latex.glossary import Entry, law_functions, special_functions
 from sojourn.backends.templating import render
 from sojourn.display.notation import Notation
 from sojourn.errors import SojournError, located
@@ -105,6 +108,7 @@ class _Report:
         self.symbols, self.users_names = symbols, set(symbols.table)
         self.mathematics = Mathematics(symbols.table.notation, COLUMN)
         self.numbers = itertools.count(1)
+        self.explained: set[Entry] = set()
         self.files: dict[str, str | Drawn] = {}
 
     def piece(self, piece: Piece) -> str:
@@ -151,7 +155,16 @@ class _Report:
                 lines.append(Displayed(left, right))
             else:
                 lines.append(tuple(fold([p], visit)[0] if isinstance(p, Term) else p for p in line))
-        return list(map(self.line, lines))
+        return [*map(self.line, lines), *self.glossary(finding)]
+
+    def glossary(self, finding: Finding) -> list[dict[str, str]]:
+        """A line on the functions in `finding` that the study has not yet explained, if there are any."""
+        calls = all_calls_in([piece for piece in _pieces(finding) if isinstance(piece, Term)])
+        entries = [*law_functions(calls, self.mathematics)]
+        entries += special_functions(calls, self.mathematics, copy.deepcopy(self.symbols.table))
+        new = [f"${entry.symbol}$: {entry.meaning}" for entry in entries if entry not in self.explained]
+        self.explained.update(entries)
+        return [{"label": "", "latex": folded(f"Notation. {'; '.join(new)}.")}] if new else []
 
     def block(self, outcome: _Outcome, stem: str) -> dict[str, object]:
         item, table = outcome.item, outcome.table

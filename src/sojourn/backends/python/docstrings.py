@@ -5,6 +5,7 @@ from typing import TypedDict
 
 from sojourn.backends.python.names import Names
 from sojourn.backends.python.source import paragraph
+from sojourn.display.caveats import Regions, caveat_text
 from sojourn.display.clocks import restart_notes
 from sojourn.display.meanings import measure_meaning, parameter_meaning
 from sojourn.formula.closed_form import ClosedForm
@@ -72,7 +73,7 @@ def summary_lines(model: ModelSpec, measure: str) -> list[str]:
     return paragraph(f"{meaning[:1].upper()}{meaning[1:]}.", hang=0)
 
 
-def formula_lines(formula: ClosedForm) -> list[str]:
+def formula_lines(formula: ClosedForm, doubts: Regions) -> list[str]:
     """No lines for a formula that is too long to read there."""
     if formula.small_ratio is None:
         return []
@@ -82,7 +83,11 @@ def formula_lines(formula: ClosedForm) -> list[str]:
         if line.startswith(" "):
             indent = 12 if line.startswith("   ") else 6
         lines += paragraph(line.strip(), indent)
-    return lines if len(lines) <= _MOST_FORMULA_LINES else []
+    if len(lines) > _MOST_FORMULA_LINES:
+        return []
+    if doubts:
+        lines += paragraph(f"This formula{caveat_text(doubts)} The function is right there too.", hang=0)
+    return lines
 
 
 def needs_lines(formula: ClosedForm, names: Names) -> list[str]:

@@ -36,7 +36,7 @@ def _measure_function(results: SolvedModel, name: str, names: Names, kernels: Ke
         key=string(name),
         signature=names.public_signature(names.measures[name]),
         summary=summary_lines(results.model, name),
-        formula=formula_lines(results[name]) if exists else [],
+        formula=formula_lines(results[name], results.solution.doubtful_regions(name)) if exists else [],
         needs=needs_lines(results[name], names) if exists else refusal_lines(results.refusals[name]),
         kernel=kernels.kernel(names.measures[name], [name]) if exists else None,
     )
