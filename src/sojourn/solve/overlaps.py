@@ -5,12 +5,13 @@ import random
 from collections.abc import Collection, Sequence
 
 import networkx as nx
+import sympy
 from flint import nmod
 
 from sojourn.algebra.term import ARITHMETIC, Term, from_sympy, walk
 from sojourn.algebra.text import text
 from sojourn.errors import TieError
-from sojourn.laws.deterministic import Deterministic
+from sojourn.laws.law import Law
 from sojourn.runtime.excursions import NoRegenerationError, endless_overlap
 from sojourn.runtime.insensitive import Breach, balances, breach, with_means
 from sojourn.runtime.regenerative import Process
@@ -38,6 +39,12 @@ def _residues(terms: Sequence[Term]) -> list[nmod]:
         else:
             values[node] = ARITHMETIC[node.op](*(values[arg] for arg in node.args))
     return [values[term] for term in terms]
+
+
+def _fixed_times(law: Law) -> set[sympy.Expr]:
+    """The times that have a positive probability."""
+    fixed = [summands for _, summands in law.branches() if all(part.has_atoms for part in summands)]
+    return {sympy.expand(sum(part.moment(1) for part in summands)) for summands in fixed}
 
 
 class Overlaps:
@@ -71,7 +78,7 @@ class Overlaps:
         process, laws = self._process, self._model.clocks
         for state in process.successors()[0] if process.instant_start else [0]:
             for first, second in itertools.combinations(process.clocks_in(state), 2):
-                if isinstance(laws[first], Deterministic) and laws[first] == laws[second]:
+                if _fixed_times(laws[first]) & _fixed_times(laws[second]):
                     raise TieError(
                         f"the clocks {first!r} and {second!r} start together and would fire at the same instant; "
                         "give them different times"
@@ -95,15 +102,16 @@ class Overlaps:
         return self._model.states[self._origins[state].state].label
 
     def _as_drawn(self, cycle: Sequence[int]) -> list[str]:
-        """The labels along a cycle of the process, without its phases and with the states that take no time."""
+        """The labels along a cycle of the process, without its phases, and with its pauses and immediate states."""
         model = self._model
         states = [state for state, _ in itertools.groupby(self._origins[i].state for i in cycle)]
         if len(states) == 1 or states[-1] != states[0]:
             states.append(states[0])
         way = states[:1]
+        hidden = [(e.source, e.target) for e in model.edges if e.immediate or model.states[e.source].paused]
         for source, target in itertools.pairwise(states):
-            edges = [edge for edge in model.edges if edge.immediate or edge.source == source]
-            graph = nx.DiGraph((edge.source if edge.immediate else _LEAVING, edge.target) for edge in edges)
+            graph = nx.DiGraph((_LEAVING, edge.target) for edge in model.edges if edge.source == source)
+            graph.add_edges_from(hidden)
             is_drawn = target in graph and nx.has_path(graph, _LEAVING, target)
             way += nx.shortest_path(graph, _LEAVING, target)[1:] if is_drawn else [target]
         return [model.states[state].label for state in way]
