@@ -2,6 +2,7 @@
 
 import json
 import math
+from fractions import Fraction
 
 import mpmath
 import pytest
@@ -239,4 +240,76 @@ def test_a_measure_in_time_is_not_optimized():
 def test_an_optimum_at_a_corner_has_no_first_order_condition():
     """No unit fails before 20, and then the hazard rate jumps to 1/20, which is more than a planned change is worth."""
     found = best_age("uniform(low=20, high=40)", 100)
-    assert (found.optimum["T"], found.value, found.conditions) == (close(20, 8), close(1 / 20, 8), {})
+    assert (found.optimum["T"], found.value, found.conditions) == (20, close(1 / 20), {})
+
+
+def cut_off(low=10):
+    """It is always renewed in time, and so always up, if T <= L. Otherwise it fails at last, and for good."""
+    edges = [(0, 2, on("life")), (0, 1, on("plan")), (1, 0, "mu"), (2, 3, "1"), (3, 2, "1")]
+    clocks = {"life": "uniform(low=L, high=2*L)", "plan": "deterministic(value=T)"}
+    return model_of([0, 1], edges, clocks, values={"L": low, "mu": 1})
+
+
+def printed(found, name="T"):
+    return str(found).splitlines()[0].removesuffix(".").partition(f" at {name} = ")[2].partition(",")[0]
+
+
+def test_the_value_at_a_jump_is_that_of_the_good_side():
+    found = sojourn.optimize(cut_off(), "availability-(T-15)^2/25.001", {"T": (1, 3000)}, best="max")
+    assert (found.optimum, found.value, found.proved) == ({"T": 10}, close(1 - 25 / 25.001, 9), False)
+
+
+@pytest.mark.parametrize(("measure", "limits"), [("availability + T/100", ()), ("1 + T/100", "availability >= 1/2")])
+def test_a_jump_at_no_decimal_is_printed_on_its_good_side(measure, limits):
+    found = sojourn.optimize(cut_off("20/3"), measure, {"T": (1, 30)}, best="max", subject_to=limits)
+    assert 0 < Fraction(20, 3) - Fraction(printed(found)) < 1e-9 and float(printed(found)) == found.optimum["T"]
+    assert found.value == close(16 / 15, 10)
+
+
+def test_the_point_beside_a_tie_is_no_tie():
+    found = best_age("deterministic(value=40)", 40)
+    assert found.position == {"T": "jump"}
+    assert (printed(found), found.optimum, found.value) == ("39.999999999", {"T": 39.999999999}, close(1 / 40, 10))
+
+
+@pytest.mark.parametrize(
+    ("law", "values", "corner"),
+    [
+        ("sum(first=deterministic(value=100/3), second=exponential(rate=1/20))", {}, 100 / 3),
+        ("general(symbol=F)", {"F": scipy.stats.expon(30, 20)}, 30),
+    ],
+)
+def test_an_optimum_at_a_corner_is_the_corner(law, values, corner):
+    found = best_age(law, 500, **values)
+    assert (found.optimum, found.value, found.conditions) == ({"T": corner}, close(1 / corner, 10), {})
+
+
+@pytest.mark.parametrize(("low", "holds"), [(10, False), (11, True)])
+def test_nothing_is_concluded_from_a_formula_that_fails_in_a_part_of_the_range(low, holds):
+    found = sojourn.optimize(cut_off(), "availability - (T - 15)^2", {"T": (low, 30)}, best="max")
+    assert (found.optimum["T"], found.proved, bool(found.conditions)) == (close(15, 7), holds, holds)
+
+
+def test_floats_do_not_judge_times_that_nearly_coincide():
+    with pytest.warns(SojournWarning, match="could not be checked"):
+        assert str(sojourn.derive(cut_off().fix({"T": "10.000000000000002", "L": 10}))["availability"]) == "0"
+
+
+def test_a_minus_needs_no_spaces():
+    for measure in ("cost-0.5", "cost-availability", "cost-c", "-cost"):
+        assert least(measure, mu=(1, 2)).value == least(measure.replace("-", " - "), mu=(1, 2)).value
+    with pytest.raises(SojournError, match="unknown measure 'point-availability'"):
+        least("point-availability", mu=(1, 2))
+
+
+def test_a_study_names_the_laws_of_each_optimum_and_keeps_its_letters(cli, tmp_path):
+    case = '[cases.worn]\nlife = "weibull(shape=2, scale=100)"\n'
+    (tmp_path / "age.toml").write_text(sojourn.export(age_replacement("general(symbol=F)"), "toml") + case)
+    item = 'measure = "cost"\nover = { T = "1..200" }\nbest = "min"\n'
+    items = f'[optima.a]\n{item}case = "worn"\n[optima.b]\n{item}laws = {{ life = "weibull(shape=3, scale=90)" }}\n'
+    (tmp_path / "policy.toml").write_text(f'models = ["age.toml"]\n{items}')
+    assert cli("build", "policy.toml")[0] == 0
+    written = (tmp_path / "generated/latex/studies/policy.tex").read_text().replace(r"\sojournbreak", "")
+    written = " ".join(written.split())
+    assert "In the case worn of" in written and "the time of life is Weibull with shape $3$ and scale $90$." in written
+    assert written.count(r"h(T) \int_{0}^{T} R(t)\,\mathrm{d}t - F(T) =") == 2

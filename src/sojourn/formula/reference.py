@@ -3,6 +3,7 @@
 They are the plainest methods that are fast enough, since a check is worth only what its own route can be trusted for.
 """
 
+import itertools
 import math
 import warnings
 from typing import NamedTuple
@@ -12,20 +13,25 @@ from flint import acb, acb_mat, fmpq, fmpq_mat
 
 from sojourn.algebra.balls import Enclosure
 from sojourn.algebra.precision import working_precision
-from sojourn.algebra.term import INFINITY
+from sojourn.algebra.term import INFINITY, from_sympy
 from sojourn.formula.probes import Probe, ProbeRegion
 from sojourn.formula.runtime_binding import evaluator, law_inputs
 from sojourn.formula.self_check import Verdict, equal, equal_to_float
+from sojourn.laws.corners import corners
 from sojourn.runtime import laws
 from sojourn.runtime.elimination import DOWN, UP, until_stop
 from sojourn.runtime.excursions import embed
 from sojourn.runtime.graphs import reachable
 from sojourn.runtime.quadrature import AccuracyWarning
+from sojourn.runtime.timers import SAME
 from sojourn.solve.field import Ratio, by_powers
 from sojourn.solve.solution import Solution
+from sojourn.spec.record import ModelSpec
 
 #: A chain of up to this many states is solved as a dense system of rationals.
 _MOST_EXACT_STATES = 100
+#: The most fixed times in a sum that is compared with others, and the most such sums.
+_MOST_SUMMANDS, _MOST_SUMS = 12, 2000
 
 
 class FloatValue(NamedTuple):
@@ -83,9 +89,21 @@ def _float(value: Enclosure) -> np.float64:
     return np.float64(float(acb(value).real))
 
 
+def _blurs_times(model: ModelSpec, probe: Probe) -> bool:
+    """Whether two sums of fixed times differ, but by so little that floats take them as equal."""
+    terms = [from_sympy(time) for time in set().union(*map(corners, model.clocks.values()))]
+    with working_precision(256):
+        times = [acb(0).real, *(acb(time).real.mid() for time in probe.all(terms))]
+        count = max(k for k in range(1, _MOST_SUMMANDS + 1) if k == 1 or math.comb(len(terms) + k, k) <= _MOST_SUMS)
+        sums = sorted(sum(chosen).mid() for chosen in itertools.combinations_with_replacement(times, count))
+        return any(2.0**-230 * high < high - low < 8 * SAME * high for low, high in itertools.pairwise(sums))
+
+
 def solve_in_floats(solution: Solution, name: str, probe: Probe) -> FloatValue:
-    """A reward or a first passage by uniformization and quadrature."""
+    """A reward or a first passage by uniformization and quadrature. It is NaN where floats cannot tell."""
     model = solution.model
+    if solution.process.has_events and _blurs_times(model, probe):
+        return FloatValue(math.nan)
     with working_precision(128), warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("error", AccuracyWarning)
         values: dict[str, object] = {parameter: _float(probe.point[parameter]) for parameter in model.parameters}
@@ -113,7 +131,8 @@ def is_solution(solution: Solution, name: str, region: ProbeRegion, probe: Probe
     """Whether the trace of the reward or the first passage `name` is right at `probe`."""
     trace, exact = solution.trace(name), solve_exactly(solution, name, probe)
     if trace is INFINITY:
-        return Verdict.of(exact is None and solve_in_floats(solution, name, probe).value == math.inf)
+        value = solve_in_floats(solution, name, probe).value if exact is None else 0
+        return Verdict.OPEN if math.isnan(value) else Verdict.of(value == math.inf)
     if exact is not None:
         return equal(region, lambda: probe(trace), lambda: exact)
     expected, scale = solve_in_floats(solution, name, probe)

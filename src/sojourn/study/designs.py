@@ -52,6 +52,15 @@ def with_laws(
     return [variants.with_laws(model, table) if table else model for model, table in zip(models, own, strict=True)]
 
 
+def _is_expression(model: ModelSpec, text: str) -> bool:
+    """A hyphen may also join the words of a misspelt name. It is a minus if all that it joins are operands."""
+    if re.search(r"[+*/^(−]|\W-|-\W|\d-|-\d", text):
+        return True
+    names = {name.lower() for name in (*model.measures, *model.accepted, *model.values)}
+    words = text.strip().lower().split("-")
+    return len(words) > 1 and all(word in names or re.fullmatch(r"(\w(_\w+|\d*))?", word) for word in words)
+
+
 def with_measures(model: ModelSpec, asked: Iterable[str], timed: bool = False) -> tuple[ModelSpec, list[str]]:
     """The names that `asked` stand for. An expression such as `cost/mttf` is added to the model as a measure."""
     names = []
@@ -60,7 +69,7 @@ def with_measures(model: ModelSpec, asked: Iterable[str], timed: bool = False) -
         try:
             names.append(find_measure(text, [*model.measures, *TIME_ONLY]))
         except UnknownNameError as error:
-            if not isinstance(text, str) or not re.search(r"[+*/^(]|\W-|-\W|\d-", text):
+            if not isinstance(text, str) or not _is_expression(model, text):
                 raise UnknownNameError(f"{model.name}: {error}") from None
             added.setdefault(text.strip(), text)
             names.append(text.strip())

@@ -1,13 +1,33 @@
 """An answer in words and formulas, which prints as text and goes into the appendix as LaTeX."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import sympy
 
 from sojourn.algebra.term import Term, from_sympy, symbol
 from sojourn.algebra.text import decimal, text
 from sojourn.spec.record import ModelSpec
+
+
+class InFull(float):
+    """A number that is not rounded for print."""
+
+
+def digits_of(number: float) -> int:
+    """How many are printed."""
+    if not isinstance(number, InFull):
+        return 10
+    return next((digits for digits in range(10, 17) if float(decimal(number, digits)) == number), 17)
+
+
+class LawFunction(NamedTuple):
+    """A function of the law of a clock, such as its hazard rate."""
+
+    name: str
+    clock: str
+    is_distribution: bool
 
 
 @dataclass(frozen=True)
@@ -17,7 +37,7 @@ class Displayed:
     name: Term
     value: Term
     #: The functions in it that the finding names itself, and that are no transforms.
-    functions: tuple[str, ...] = ()
+    functions: tuple[LawFunction, ...] = ()
 
 
 #: Words, a number, mathematics, or a model, which goes by its name or its label.
@@ -31,15 +51,17 @@ def _plain(piece: Piece) -> str:
         return piece.name
     if isinstance(piece, Term):
         return text(piece)
-    return decimal(piece) if isinstance(piece, float) else str(piece)
+    return decimal(piece, digits_of(piece)) if isinstance(piece, float) else str(piece)
 
 
 def assignments(values: Mapping[str, float | sympy.Expr]) -> list[Piece]:
     """Prose for `a = 1, b = 2`."""
     pieces: list[Piece] = []
     for name, value in values.items():
-        tied = isinstance(value, sympy.Expr) and not value.is_number
-        pieces += [", ", symbol(name), " = ", from_sympy(value) if tied else float(value)]
+        if isinstance(value, sympy.Expr) and not value.is_number:
+            pieces += [", ", symbol(name), " = ", from_sympy(value)]
+        else:
+            pieces += [", ", symbol(name), " = ", value if isinstance(value, InFull) else float(value)]
     return pieces[1:]
 
 
@@ -60,3 +82,7 @@ class Finding:
 
 def lines_of(finding: Finding) -> Sequence[Line]:
     return finding._lines
+
+
+def prefaced(finding: Finding, lines: Iterable[Line]) -> Finding:
+    return replace(finding, _lines=[*lines, *finding._lines])

@@ -2,19 +2,21 @@
 
 import itertools
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
+from sojourn.algebra.term import from_sympy
 from sojourn.errors import SojournError, list_of, located, unknown
 from sojourn.model.model import model_of
 from sojourn.spec.reading import by_parameter
 from sojourn.spec.record import ModelSpec
 from sojourn.study.breakeven import break_even
 from sojourn.study.designs import distinctly_named, share_out, with_laws
-from sojourn.study.finding import Finding
+from sojourn.study.finding import Finding, Line, Piece, prefaced
 from sojourn.study.optimum import optimize
 from sojourn.study.ordering import compare
 from sojourn.study.ranking import rank
 from sojourn.study.record import (
+    BreakEvenItem,
     ComparisonItem,
     FindingItem,
     Item,
@@ -70,11 +72,32 @@ def _optima(designs: list[ModelSpec], item: OptimumItem, values: dict[str, objec
     return found
 
 
+def _chosen_laws(item: FindingItem, original: ModelSpec, design: ModelSpec) -> Iterator[Line]:
+    """A sentence on the laws that the item's case and its own `laws` have given a design, if there are any."""
+    case = original.cases.get(item.case, {}) if item.case is not None else {}
+    pieces: list[Piece] = []
+    for clock, law in design.clocks.items():
+        if clock in case or clock in (item.laws or {}):
+            pieces.append(f"{';' if pieces else ','} the time of {clock} is {law.prose_name}")
+            pieces += [part if isinstance(part, str) else from_sympy(part) for part in law.parameters_in_prose()]
+    if pieces:
+        yield (f"In the case {item.case} of " if case else "In ", design, *pieces, ".")
+
+
 def findings_for(study: StudySpec, item: FindingItem) -> list[Finding]:
     """One ranking, an optimum for each model, or a comparison or break-even point for each pair of models."""
-    designs = with_laws(pick(study, list_of("models", item.models)), item.laws, item.case)
+    originals = pick(study, list_of("models", item.models))
+    designs = with_laws(originals, item.laws, item.case)
+    prefaces = [_chosen_laws(item, *pair) for pair in zip(originals, designs, strict=True)]
     if isinstance(item, OptimumItem):
-        return _optima(designs, item, item_values(study, item))
+        return list(map(prefaced, _optima(designs, item, item_values(study, item)), prefaces))
+    first, *others = _between(study, item, designs)
+    return [prefaced(first, itertools.chain(*prefaces)), *others]
+
+
+def _between(
+    study: StudySpec, item: RankingItem | ComparisonItem | BreakEvenItem, designs: list[ModelSpec]
+) -> list[Finding]:
     if len(designs) < 2:
         raise SojournError("it needs two or more models")
     models = list(map(model_of, designs))

@@ -9,7 +9,7 @@ from sojourn.algebra.term import symbol
 from sojourn.algebra.text import text
 from sojourn.errors import warn
 from sojourn.model.model import Model, spec_of
-from sojourn.study.finding import Finding, Line, Piece, assignments, joined
+from sojourn.study.finding import Finding, InFull, Line, Piece, assignments, joined
 from sojourn.study.optimizing.condition import Condition, condition_for
 from sojourn.study.optimizing.outcome import Outcome, solve
 from sojourn.study.optimizing.problem import Problem, read_problem
@@ -97,11 +97,13 @@ def _grounds(problem: Problem, outcome: Outcome) -> Iterator[Line]:
 
 def _conditions(problem: Problem, outcome: Outcome) -> dict[str, Condition]:
     """Where a constraint or an edge holds the optimum back, the derivative need not vanish."""
+    if outcome.active or not outcome.formulas_hold:
+        return {}
     found = {}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         for name in (problem.names[axis] for axis in problem.continuous):
-            if outcome.positions[name] == "interior" and not outcome.active:
+            if outcome.positions[name] == "interior" and name not in outcome.delicate:
                 found[name] = condition_for(problem, outcome.optimum, name)
     return {name: condition for name, condition in found.items() if condition}
 
@@ -127,8 +129,9 @@ def optimize(
     given = dict(sorted(problem.values.items()))
     opening = ["With ", *assignments(given), ", the "] if given else ["The "]
     words = f"{'lowest' if problem.sign > 0 else 'highest'} {problem.measure} of "
+    point = {name: InFull(x) if name in outcome.delicate else x for name, x in outcome.optimum.items()}
     lines: list[Line] = [
-        (*opening, words, problem.design, " is ", outcome.value, ", at ", *assignments(outcome.optimum), "."),
+        (*opening, words, problem.design, " is ", outcome.value, ", at ", *assignments(point), "."),
         *_position_lines(problem, outcome),
         *_grounds(problem, outcome),
     ]

@@ -20,9 +20,11 @@ from sojourn.backends.templating import render
 from sojourn.display.notation import Notation
 from sojourn.errors import SojournError, located
 from sojourn.explain.typeset import Mathematics
+from sojourn.laws.law import General
 from sojourn.spec.record import ModelSpec
-from sojourn.study.finding import Displayed, Finding, Line, Piece, assignments, lines_of
+from sojourn.study.finding import Displayed, Finding, LawFunction, Line, Piece, assignments, digits_of, lines_of
 from sojourn.study.items import findings_for, item_values, pick, table_for
+from sojourn.study.optimum import Optimum
 from sojourn.study.record import FigureItem, FindingItem, Item, StudySpec, SweepItem, TableItem
 from sojourn.tables import writers
 from sojourn.tables.record import TableData
@@ -110,13 +112,19 @@ class _Report:
         self.numbers = itertools.count(1)
         self.explained: set[Entry] = set()
         self.files: dict[str, str | Drawn] = {}
+        #: Each optimum explains its functions and binds its variables, so all can use the same ones.
+        self.functions: dict[str, str] = {}
+        self.variables: dict[str, Term] = {}
+        tables = [laws for model in study.models for laws in (model.clocks, *model.cases.values())]
+        #: The symbol of each unspecified law, with a clock that has it.
+        self.laws = {(law.symbol, clock) for laws in tables for clock, law in laws.items() if isinstance(law, General)}
 
     def piece(self, piece: Piece) -> str:
         if isinstance(piece, Term):
             return f"${self.mathematics(piece, inline=True)}$"
         if isinstance(piece, ModelSpec):
             return breakable(self.labels.get(piece.name, piece.name))
-        return breakable(piece) if isinstance(piece, str) else f"${writers.number_latex(piece)}$"
+        return breakable(piece) if isinstance(piece, str) else f"${writers.number_latex(piece, digits_of(piece))}$"
 
     def line(self, line: Line) -> dict[str, str]:
         if isinstance(line, Displayed):
@@ -124,24 +132,30 @@ class _Report:
             return {"label": f"sojourn:study:{self.key}:{next(self.numbers)}", "latex": folded(latex)}
         return {"label": "", "latex": folded("".join(map(self.piece, line)).replace("$ = $", " = "))}
 
-    def function(self, wanted: str) -> str:
-        """The name of a new function, which is typeset like `wanted` if that look is free."""
-        table = self.symbols.table
-        name = f"{wanted} {len(table)}"
-        table.notation[name] = table.claim(symbol_latex(wanted)) + "(#)"
+    def function(self, wanted: LawFunction) -> str:
+        """The name of a function that is typeset as wanted if that look is free, or is the letter of this very law."""
+        table, letter = self.symbols.table, wanted.name
+        if wanted.is_distribution and (letter, wanted.clock) in self.laws and letter in self.symbols.unstarred:
+            latex = table.notation[letter]
+        elif letter in self.functions:
+            latex = self.functions[letter]
+        else:
+            latex = self.functions[letter] = table.claim(symbol_latex(letter))
+        name = f"{letter} {len(table)}"
+        table.notation[name] = latex + "(#)"
         return name
 
     def finding(self, finding: Finding) -> list[dict[str, str]]:
-        """A finding names its own parts and variables, so each gets a name that the study has not yet used."""
+        """A finding names its own parts, so each gets a name that the study has not yet used."""
         nodes = walk(piece for piece in _pieces(finding) if isinstance(piece, Term))
-        renamed: dict[str, Term] = {}
+        renamed = self.variables if isinstance(finding, Optimum) else {}
         for name in dict.fromkeys(node.value for node in nodes if node.op == "symbol"):
-            if name not in self.users_names:
+            if name not in self.users_names and name not in renamed:
                 stem = re.sub("_[0-9]+$", "", name)
                 table = self.symbols.table
                 renamed[name] = symbol(table.fresh(name) if stem == name else next(table.numbered(stem)))
-        own = [name for line in lines_of(finding) if isinstance(line, Displayed) for name in line.functions]
-        functions = {name: self.function(name) for name in dict.fromkeys(own)}
+        own = [part for line in lines_of(finding) if isinstance(line, Displayed) for part in line.functions]
+        functions = {part.name: self.function(part) for part in dict.fromkeys(own)}
 
         def visit(node: Term, args: list[Term]) -> Term:
             if node.op == "call" and node.value in functions:

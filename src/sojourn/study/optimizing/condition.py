@@ -24,7 +24,7 @@ from sojourn.solve.infinities import is_singular
 from sojourn.spec import variants
 from sojourn.spec.record import ModelSpec
 from sojourn.study.designs import fixed, needed_shapes, with_phases
-from sojourn.study.finding import Displayed, Line, Piece, joined
+from sojourn.study.finding import Displayed, LawFunction, Line, Piece, joined
 from sojourn.study.optimizing.problem import Problem
 from sojourn.study.optimizing.section import MOST_STATES, slope_ratio
 from sojourn.study.optimizing.witness import CDF, HAZARD, Witness
@@ -143,6 +143,7 @@ def _in_words(equation: Displayed, model: ModelSpec, named: Mapping[str, Law]) -
     laws = sorted({law_call(name).law for name in calls if law_call(name).kind in _FUNCTIONS})
     time = symbol(next(variable_names(taken)))
     letters: dict[str, str] = {}
+    functions: list[LawFunction] = []
     legend: list[Line] = []
     for law in laws:
         shown: list[Piece] = []
@@ -151,6 +152,7 @@ def _in_words(equation: Displayed, model: ModelSpec, named: Mapping[str, Law]) -
             if f"{law}.{kind}" in calls:
                 wanted = letter if len(laws) == 1 and letter not in taken else f"{letter}_{clocks[law]}"
                 letters[f"{law}.{kind}"] = fresh_name(wanted, {*taken, *letters.values()})
+                functions.append(LawFunction(letters[f"{law}.{kind}"], clocks[law], kind == CDF))
                 shown.append(call(letters[f"{law}.{kind}"], time))
                 words.append(f"the {noun}")
         which: list[Piece] = []
@@ -167,7 +169,7 @@ def _in_words(equation: Displayed, model: ModelSpec, named: Mapping[str, Law]) -
         return call(letters[node.value], *args) if node.op == "call" and node.value in letters else rebuild(node, args)
 
     left, right = fold(sides, visit)
-    return Condition(Displayed(left, right, tuple(letters.values())), legend)
+    return Condition(Displayed(left, right, tuple(functions)), legend)
 
 
 def _listed(items: Sequence[Piece]) -> list[Piece]:

@@ -25,6 +25,8 @@ NOISE = 1e-11
 ROUNDING = 1e-14
 #: A probability above this is replaced by its complement, whose digits still tell one point from another.
 _NEAR_ONE = 0.99
+#: A difference of this many times the noise is no error of quadrature either.
+_FAR = 1e4
 
 
 class Heights(NamedTuple):
@@ -94,7 +96,7 @@ class Landscape:
         for name, expr in zip(names, exprs, strict=True):
             if missing := names_in([expr]).difference(self._bases, problem.names):
                 raise MissingValueError(f"no value for {', '.join(sorted(missing))}, needed by {name}")
-        varying = (problem.sign * exprs[0]).as_independent(*exprs[0].free_symbols, as_Add=True)[1]
+        self._constant, varying = (problem.sign * exprs[0]).as_independent(*exprs[0].free_symbols, as_Add=True)
         self._cost, self._constraints = _terms(varying), list(map(_terms, exprs[1:]))
         #: What the model demands of the parameters that vary.
         self.conditions = [c for c in problem.model.conditions if names_in([c.expr]) <= {*problem.names}]
@@ -172,6 +174,16 @@ class Landscape:
             usable &= margin > 0 if constraint.strict else margin >= -ROUNDING
         noise = np.where(np.isfinite(size), NOISE * size, 0)
         return Heights(cost, noise, margins.reshape(-1, count), usable)
+
+    def measures_at(self, points: np.ndarray) -> list[np.ndarray]:
+        """A row for each of the model's measures that the cost and the constraints rest on."""
+        return list(self._base_values(points, self.admits(points)).values())
+
+    def falls_short(self, value: float, point: np.ndarray) -> bool:
+        """Whether a value of the measure is worse than the one at `point`, by far more than a rounding."""
+        heights, constant = self.at(point), float(self._constant)
+        allowance = _FAR * (heights.noise[0] + NOISE * abs(constant))
+        return not self.problem.sign * value <= heights.cost[0] + constant + allowance
 
     def clearly_usable(self, points: np.ndarray) -> np.ndarray:
         """As `Heights.usable`, but with no allowance for rounding."""

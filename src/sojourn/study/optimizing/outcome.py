@@ -13,6 +13,7 @@ from sojourn.algebra.text import decimal
 from sojourn.errors import SojournError, warn
 from sojourn.formula.solved_model import SolvedModel
 from sojourn.study.designs import with_phases
+from sojourn.study.optimizing.breaks import placed
 from sojourn.study.optimizing.descent import ACTIVE
 from sojourn.study.optimizing.landscape import Landscape, along
 from sojourn.study.optimizing.line_search import DEPTH, grid
@@ -20,6 +21,7 @@ from sojourn.study.optimizing.problem import Problem
 from sojourn.study.optimizing.proof import Proof, proved
 from sojourn.study.optimizing.search import Found, glance, is_flat, search
 from sojourn.study.optimizing.section import Section, landmarks
+from sojourn.study.optimizing.validity import formulas_hold
 
 #: At an "edge" the admissible values end. With "any", the measure is the same whatever the parameter's value.
 Position = Literal["interior", "lower bound", "upper bound", "edge", "jump", "any"]
@@ -41,6 +43,10 @@ class Outcome:
     rivals: Sequence[Mapping[str, float]]
     #: Whether the model gave a number at every admissible point that was tried.
     is_complete: bool
+    #: The parameters in which a jump or a tie is so near that every digit counts.
+    delicate: Sequence[str]
+    #: Whether the formulas hold in all of the ranges, so that something may be concluded from them.
+    formulas_hold: bool
 
 
 def _place(values: Mapping[str, float]) -> str:
@@ -180,19 +186,36 @@ def _warn_of_refusals(landscape: Landscape) -> None:
         warn(f"the search leaves out {len(landscape.refusals):,} points that have no value, such as {place}: {cause}")
 
 
+def _warn_of_shortfall(landscape: Landscape, value: float, seen: np.ndarray) -> None:
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        is_short = landscape.falls_short(value, seen)
+    if is_short:
+        place = _place(landscape.problem.values_at(seen))
+        warn(f"the search saw a better value where fixed times coincide, near {place}, but at no decimal that it tried")
+
+
 def solve(problem: Problem) -> Outcome:
+    def reported(point: np.ndarray) -> float:
+        return value_at(problem, problem.measure, problem.values_at(point))
+
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # They concern points far from the optimum, which is evaluated again below.
         landscape, (point, rivals) = _searched(problem)
-        point, proof = proved(landscape, point)
+        holds = formulas_hold(problem)
+        point, proof = proved(landscape, point) if holds else (point, None)
         _require_usable(landscape, point)
-        point = _rounded(landscape, point if proof else _settled(landscape, point))
+        seen = _rounded(landscape, point if proof else _settled(landscape, point))
+        point, jumps = (seen, []) if proof else placed(landscape, seen, landmarks(problem), reported)
         positions = {name: _position(landscape, point, k, proof is not None) for k, name in enumerate(problem.names)}
         beside = {axis: _beside(landscape, point, axis, 1e-3)[:, axis] for axis in problem.continuous}
         flat = [problem.names[k] for k in beside if is_flat(landscape, point, k, np.append(beside[k], point[k]))]
-        active, absent = _active(landscape, point), _absent(problem, positions)
+        active, absent = _active(landscape, point), _absent(problem, positions) if holds else []
     _warn_of_refusals(landscape)
-    optimum = problem.values_at(point)
-    value = value_at(problem, problem.measure, optimum)
-    others = list(map(problem.values_at, rivals))
-    return Outcome(optimum, value, positions, active, proof, absent, flat, others, not landscape.refusals)
+    optimum, value = problem.values_at(point), reported(point)
+    if jumps:
+        _warn_of_shortfall(landscape, value, seen)
+    others, delicate = list(map(problem.values_at, rivals)), [problem.names[axis] for axis in jumps]
+    positions |= {name: "jump" for name in delicate if positions[name] == "interior" and not active}
+    is_complete = not landscape.refusals
+    return Outcome(optimum, value, positions, active, proof, absent, flat, others, is_complete, delicate, holds)

@@ -17,6 +17,8 @@ from sojourn.algebra.term import Term, calls_in, symbols_in
 from sojourn.errors import SojournError, TooLargeError, UndecidedError
 from sojourn.formula.points import Point
 from sojourn.formula.solved_model import SolvedModel
+from sojourn.laws.corners import corners
+from sojourn.runtime.laws import from_scipy
 from sojourn.solve.budget import modest
 from sojourn.solve.field import Field, Ratio
 from sojourn.solve.infinities import is_singular
@@ -134,8 +136,11 @@ class Section:
 
 
 def landmarks(problem: Problem) -> dict[int, list[float]]:
-    """Where a fixed time that varies meets another one, or the end of a uniform law."""
-    times = [time for law in problem.model.clocks.values() for time in _times(law.name, law.parameters)]
+    """Where a fixed time that varies meets another one, or a corner of a law."""
+    times = [time for law in problem.model.clocks.values() for time in corners(law)]
+    for distribution in problem.laws.values():
+        with contextlib.suppress(ValueError):  # The search refuses such a law, and gives the reason.
+            times += [expression(float(x)) for x in np.hstack(from_scipy(distribution).corners()) if 0 < x < math.inf]
     gaps = {first - second for first in times for second in times}
     found: dict[int, list[float]] = {}
     for axis in problem.continuous:
@@ -143,7 +148,3 @@ def landmarks(problem: Problem) -> dict[int, list[float]]:
         linear = [gap for gap in gaps if gap.free_symbols == {free} and gap.diff(free).is_number]
         found[axis] = sorted({float(-gap.subs(free, 0) / gap.diff(free)) for gap in linear if gap.diff(free)})
     return found
-
-
-def _times(law: str, parameters: Mapping[str, sympy.Expr]) -> list[sympy.Expr]:
-    return list(parameters.values()) if law in ("deterministic", "uniform") else []
