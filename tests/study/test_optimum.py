@@ -313,3 +313,9 @@ def test_a_study_names_the_laws_of_each_optimum_and_keeps_its_letters(cli, tmp_p
     written = " ".join(written.split())
     assert "In the case worn of" in written and "the time of life is Weibull with shape $3$ and scale $90$." in written
     assert written.count(r"h(T) \int_{0}^{T} R(t)\,\mathrm{d}t - F(T) =") == 2
+
+
+@pytest.mark.parametrize("law", [3, scipy.stats.norm(), scipy.stats.gamma([2, 3])])
+def test_what_is_not_one_law_of_a_time_is_refused(law):
+    with pytest.raises(SojournError, match="the law life must"):
+        best_age("general(symbol=F)", F=law)

@@ -9,7 +9,7 @@ import warnings
 from typing import NamedTuple
 
 import numpy as np
-from flint import acb, acb_mat, fmpq, fmpq_mat
+from flint import acb, acb_mat, arb, fmpq, fmpq_mat
 
 from sojourn.algebra.balls import Enclosure
 from sojourn.algebra.precision import working_precision
@@ -93,9 +93,9 @@ def _blurs_times(model: ModelSpec, probe: Probe) -> bool:
     """Whether two sums of fixed times differ, but by so little that floats take them as equal."""
     terms = [from_sympy(time) for time in set().union(*map(corners, model.clocks.values()))]
     with working_precision(256):
-        times = [acb(0).real, *(acb(time).real.mid() for time in probe.all(terms))]
+        times = [arb(0), *(acb(time).real.mid() for time in probe.all(terms))]
         count = max(k for k in range(1, _MOST_SUMMANDS + 1) if k == 1 or math.comb(len(terms) + k, k) <= _MOST_SUMS)
-        sums = sorted(sum(chosen).mid() for chosen in itertools.combinations_with_replacement(times, count))
+        sums = sorted(sum(chosen, arb(0)).mid() for chosen in itertools.combinations_with_replacement(times, count))
         return any(2.0**-230 * high < high - low < 8 * SAME * high for low, high in itertools.pairwise(sums))
 
 

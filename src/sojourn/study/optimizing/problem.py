@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
 import sympy
 
 from sojourn.algebra.parser import expression
@@ -14,6 +15,7 @@ from sojourn.algebra.term import names_in
 from sojourn.errors import SojournError, excerpt, list_of, located, unknown, warn
 from sojourn.formula.points import read_point
 from sojourn.formula.runtime_binding import law_inputs, unspecified_means
+from sojourn.runtime.laws import from_scipy
 from sojourn.spec import variants
 from sojourn.spec.measures import BUILT_IN, TIME_ONLY, Combination
 from sojourn.spec.reading import by_parameter
@@ -131,11 +133,22 @@ def _range(model: ModelSpec, name: str, interval: object) -> Range:
     return Range(name, low, high, asked, is_whole)
 
 
+def _require_single_law(name: str, distribution: Any) -> None:
+    try:
+        law = from_scipy(distribution)
+    except ValueError as error:
+        raise SojournError(f"the law {name} {error}") from None
+    if np.ndim(law.mean()):
+        raise SojournError(f"the law {name} must have one value for each of its parameters, not arrays")
+
+
 def _split_values(design: ModelSpec, values: object, varied: Iterable[str]) -> tuple[dict[str, object], dict[str, Any]]:
     """The numbers and ties, with the defaults that still count, and the distributions."""
     [given] = share_out([design], values)
     law_names = {*design.unspecified, *(law.symbol for law in design.unspecified.values())} - {*design.parameters}
     laws = read_point(design, {name: given.pop(name) for name in law_names & given.keys()}).laws
+    for name, distribution in laws.items():
+        _require_single_law(name, distribution)
     dropped = set(varied)
     if both := dropped & given.keys():
         raise SojournError(f"{min(both)} is both varied and set; leave one out")

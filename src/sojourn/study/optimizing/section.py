@@ -139,8 +139,7 @@ def landmarks(problem: Problem) -> dict[int, list[float]]:
     """Where a fixed time that varies meets another one, or a corner of a law."""
     times = [time for law in problem.model.clocks.values() for time in corners(law)]
     for distribution in problem.laws.values():
-        with contextlib.suppress(ValueError):  # The search refuses such a law, and gives the reason.
-            times += [expression(float(x)) for x in np.hstack(from_scipy(distribution).corners()) if 0 < x < math.inf]
+        times += [expression(float(x)) for x in np.hstack(from_scipy(distribution).corners()) if 0 < x < math.inf]
     gaps = {first - second for first in times for second in times}
     found: dict[int, list[float]] = {}
     for axis in problem.continuous:
