@@ -67,3 +67,8 @@ def test_a_limit_settles_which_fixed_time_is_longer():
     edges = [(0, 1, "a"), (1, 0, on("X")), (1, 2, on("Y"))]
     model = model_of([0, 1], edges, {"X": "uniform(low=d, high=2*d)", "Y": "deterministic(value=T)"})
     assert sojourn.derive(model)["mttf"].limit({"T": 0}).text() == "1/a"
+
+
+def test_a_number_needs_the_times_that_the_formula_has_lost():
+    with pytest.raises(SojournError, match="no value for .*L"):
+        sojourn.derive(renewed())["availability"].evaluate()

@@ -18,7 +18,7 @@ from sojourn.algebra.text import text
 from sojourn.errors import SojournError, TooLargeError
 from sojourn.formula.compact import STEPS, compact, familiar_sums
 from sojourn.formula.probes import Probe, ProbeRegion
-from sojourn.formula.runtime_binding import needs_of
+from sojourn.formula.runtime_binding import needs_in_time, needs_of
 from sojourn.formula.self_check import Test, Verdict, confirm, equal, passes
 from sojourn.formula.signs import oriented, sign_in
 from sojourn.solve.budget import Budget, generous, modest
@@ -183,8 +183,11 @@ class Forms:
 
     @cached_property
     def needs(self) -> set[str]:
-        """The parameters, variables and law inputs that do not cancel."""
-        return needs_of(self.model, [self.shortest()])
+        """The parameters, variables and law inputs that do not cancel. Where states are cut off, any may matter."""
+        found = needs_of(self.model, [self.shortest()])
+        if self.definition.is_measure and self.solution.doubtful_regions(self.name):
+            found |= needs_in_time(self.solution)[self.name]
+        return found
 
     def check_steps(self, form: str, steps: Steps) -> None:
         """Raise InternalError unless `steps`, which are called the `form` form, come to this formula."""

@@ -86,9 +86,7 @@ def formula_lines(formula: ClosedForm, doubts: Regions) -> list[str]:
     if len(lines) > _MOST_FORMULA_LINES:
         return []
     if doubts:
-        lines += paragraph(
-            f"This formula{caveat_text(doubts)} Given all parameters, the function is right there too.", hang=0
-        )
+        lines += paragraph(f"This formula{caveat_text(doubts)} The function is right there too.", hang=0)
     return lines
 
 
