@@ -88,7 +88,7 @@ def contest(laws: Mapping[str, Law], race: Race[Numbers], strict: bool = True) -
         if may_tie:
             kept = _possible(leg, Nested(race, timers, points, dtype, possible=True))
         values, doubt = Nested(race, timers, points, dtype).solve(leg)
-        tiny = (abs(values) < TINY).any(axis=1)
+        tiny = np.asarray((abs(values) < TINY).any(axis=1))
         if not may_tie and tiny.any():
             kept = _possible(leg, Nested(race, timers, points, dtype, possible=True))
         if strict and tiny[kept].any():

@@ -44,8 +44,8 @@ def _is_balanced(process: Process[Any], chain: Process[Any]) -> bool:
         if not np.all(abs(ratio.real - 1) <= _BALANCED):
             return False
         if np.iscomplexobj(ratio):
-            step = sum(abs(rate.imag) / (abs(rate) + 1e-300) for rate in rates)
-            if np.any(abs(ratio.imag) > _BALANCED * step):
+            step = sum(np.abs(rate.imag) / (np.abs(rate) + 1e-300) for rate in rates)
+            if np.any(np.abs(ratio.imag) > _BALANCED * step):
                 return False
     return True
 
@@ -67,7 +67,7 @@ def require_insensitive(
         cause = "the flow that starts a clock in a state is not the flow by which it fires there"
     else:
         return
-    raise ParameterError(f"{endless}, and the means of the laws do not suffice at these values: {cause}; {_REMEDY}")
+    raise ParameterError(f"{endless}, and the test of insensitivity fails at these values: {cause}; {_REMEDY}")
 
 
 def require_infinite(

@@ -13,6 +13,7 @@ from typing import Generic, NamedTuple
 from .arithmetic import Number, add_to, total
 from .elimination import Censor, censor, cycles
 from .graphs import closed_classes, reachable
+from .lockstep import in_lockstep
 from .regenerative import Process, lay_out, regenerate
 from .rows import ExtraColumn, Row, Rows
 
@@ -62,64 +63,19 @@ def breach(process: Process[Number], fixed: Collection[str] = ()) -> Breach | No
             continue
         lost = sorted(_present(process, source) - {fired, *kept})
         if lost:
-            return Breach(f"the edge {{}} -> {{}} cancels or restarts {_quoted(lost)}", (source, target))
+            return Breach(f"going from {{}} to {{}} cancels or restarts {_quoted(lost)}", (source, target))
         started = sorted(_present(process, target).difference(kept))
         if len(started) > 1 and source in lasting:
-            return Breach(f"the edge {{}} -> {{}} starts {_quoted(started)} together", (source, target))
-    locked = _in_lockstep(process, fixed)
+            return Breach(f"going from {{}} to {{}} starts {_quoted(started)} together", (source, target))
+    locked = in_lockstep(process, lasting, fixed)
     if locked:
-        return Breach(f"the fixed times of {_quoted(locked)} keep in step, so the long run depends on their phases")
+        return Breach(f"the fixed times of {_quoted(locked)} may keep in step, and then their phases matter")
     return None
 
 
 def _quoted(clocks: Collection[str]) -> str:
-    return " and ".join(map(repr, clocks)).replace("{", "{{").replace("}", "}}")
-
-
-#: A state, and the sets of its fixed clocks whose remaining times differ by no random amount. The set that holds
-#: `_NOW` has remaining times that are not random at all.
-_Locks = tuple[int, frozenset[frozenset[str]]]
-_NOW = ""
-
-
-def _in_lockstep(process: Process[Number], fixed: Collection[str]) -> list[str]:
-    """Two or more of the clocks `fixed`, if the process can come to where chance never separates them."""
-    if len(fixed) < 2:
-        return []
-    outgoing: dict[int, list[tuple[int, str | None, tuple[str, ...]]]] = {}
-    for source, target, _, fired, kept, _ in process.events:
-        outgoing.setdefault(source, []).append((target, fired, kept))
-
-    def following(state: int, sets: frozenset[frozenset[str]]) -> Iterator[_Locks]:
-        running = set(process.clocks_in(state))
-        for target, fired, kept in outgoing.get(state, ()):
-            own = next((members for members in sets if fired in members), frozenset())
-            parts = list(sets)
-            if _NOW not in own and not (state == 0 and process.instant_start):  # A random time has passed.
-                parts = [members - running for members in sets]
-                parts += [members & running for members in sets if members != own]
-                parts = [part | (own & running) if _NOW in part else part for part in parts]
-            new = _present(process, target).difference(kept).intersection(fixed)
-            parts = [part.intersection([_NOW, *kept]).union(new if _NOW in part else ()) for part in parts]
-            yield target, frozenset(filter(None, parts))
-
-    nodes: list[_Locks] = [(0, frozenset([frozenset([_NOW, *_present(process, 0).intersection(fixed)])]))]
-    index = {nodes[0]: 0}
-    graph: dict[int, list[int]] = {}
-    for k, node in enumerate(nodes):
-        graph[k] = []
-        for other in following(*node):
-            if other not in index:
-                index[other] = len(nodes)
-                nodes.append(other)
-            graph[k].append(index[other])
-    for members in closed_classes(graph):
-        largest = [
-            max((sorted(part - {_NOW}) for part in nodes[k][1]), key=lambda part: (len(part), part)) for k in members
-        ]
-        if all(len(part) > 1 for part in largest):
-            return largest[0]
-    return []
+    *others, last = map(repr, clocks)
+    return " and ".join(filter(None, [", ".join(others), last])).replace("{", "{{").replace("}", "}}")
 
 
 def with_means(process: Process[Number], mean: Callable[[str], Number]) -> Process[Number]:

@@ -219,7 +219,7 @@ def from_scipy(frozen: Any) -> Law:
         raise ValueError("must be a frozen continuous scipy.stats distribution, such as scipy.stats.gamma(2, scale=5)")
     arguments = arguments_of(frozen)
     # A law that is cut off at zero, such as truncnorm(-m/s, inf, loc=m, scale=s), may miss zero by a rounding.
-    if not np.all(frozen.support()[0] >= -1e-15 * abs(arguments["loc"])):
+    if not np.all(frozen.support()[0] >= -1e-15 * np.abs(arguments["loc"])):
         raise ValueError("must have valid parameters and give no negative times")
     *shapes, shift, scale = arguments.values()
     if family.name in _UNTRUNCATED and ends_in_infinity(shapes):

@@ -110,6 +110,6 @@ class Panels(NamedTuple):
 
     def refined(self, scale: np.ndarray) -> "Panels":
         """Split as most integrands would have them after two rounds. `scale` is by row."""
-        first = (self.near == 0) & (self.side > 0)
+        first = (self.near == 0) & (self.side > 0) & self.can_split()
         panels = self.split(np.where(first, 2, 1), scale[self.row])[0]
         return panels.split(np.where((panels.near != 0) & np.isfinite(panels.far), 3, 1), scale[panels.row])[0]

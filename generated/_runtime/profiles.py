@@ -10,7 +10,7 @@ import numpy as np
 from .composite_laws import Composite
 from .curves import Demand, Function
 from .laws import Distribution, Law, PhaseType
-from .numeric_types import Numbers
+from .numeric_types import Numbers, real
 from .regenerative import Block
 from .slices import INSTANT, Factor, Product, Profile, apart, ladder, total_time
 
@@ -69,7 +69,7 @@ def clock_profiles(law: Law, demand: Demand) -> ClockProfiles:
     firing, survival = replace(shared, low=high, atoms=atoms), shared
     if starts:
         is_steep = bool(law.cdf(1e-20 * finest) > 1e-12)
-        firing = replace(shared, function=_scalar(law.pdf), low=min(starts), atoms=atoms, is_steep=is_steep)
+        firing = replace(shared, function=_scalar(law.pdf), low=float(min(starts)), atoms=atoms, is_steep=is_steep)
     if not law.is_fixed:
         survival = replace(shared, function=_scalar(law.sf))
     if starts and isinstance(law, Composite | PhaseType | Distribution):
@@ -90,7 +90,7 @@ def generator(block: Block[Numbers], s: np.ndarray) -> np.ndarray:
     leaks = [block.leaks[state] for state in block.states]
     rates = [(index[i], index[j], rate) for i, row in block.rates.items() for j, rate in row.items()]
     is_steady = not any(np.ndim(rate) for *_, rate in rates) and all(
-        np.all(np.imag(leak) == s.imag) and not np.ptp(np.real(leak)) for leak in leaks
+        np.all(np.imag(leak) == s.imag) and not np.ptp(real(leak)) for leak in leaks
     )
     matrix = np.zeros((1 if is_steady else len(s), len(index), len(index)), float if is_steady else complex)
     for i, leak in enumerate(leaks):

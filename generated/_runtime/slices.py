@@ -205,7 +205,7 @@ class _Slice:
         high = np.maximum(low, (points @ level.highs.T).min(axis=1, keepdims=True))
         cuts = np.clip(points @ np.concatenate([level.peaks, level.marks]).T, low, high)
         cuts = np.sort(np.hstack([low, cuts, high]), axis=1)
-        row, column = np.nonzero((np.diff(cuts) > 1e-15 * abs(cuts[:, 1:])) & weights.any(axis=(1, 2))[:, None])
+        row, column = np.nonzero((np.diff(cuts) > 1e-15 * abs(cuts[:, 1:])) & weights.any(axis=(1, 2)).reshape(-1, 1))
         ends = [np.column_stack([points[row], cuts[row, column + k]]) for k in (0, 1)]
         weights, owners = weights[row] * (ends[1] - ends[0])[:, -1, None, None], owners[row]
         # An argument is taken between its values at the ends, so that it keeps its digits as it goes to zero.

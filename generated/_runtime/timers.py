@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .laws import Law, Sum, Uniform
-from .numeric_types import Numbers
+from .numeric_types import Numbers, real
 
 #: Two anchors are the same if they differ by less than this share of the sum of the terms of both.
 SAME = 5e-13
@@ -106,14 +106,18 @@ class Timer:
             if np.any(corner != low):
                 self._mark(delay + corner)
         *_, early, median, late, rare, _, last = law.landmarks()
-        if np.any(late - early < _NARROW * (median - np.real(low))):
+        if np.any(late - early < _NARROW * (median - real(low))):
             self.is_narrow = True
             self._mark(delay + median)
         self.is_bounded &= is_bounded | (share == 0)
-        phases = [4 * summand.shortest_phase() for summand in summands]
-        self.small = reduce(np.fmin, [self.small, np.maximum(late - early, 1e-14 * median), *phases])
+        widths = [4 * summand.shortest_phase() for summand in summands]
+        if len(summands) > 1:  # A short summand rounds each corner of the others off, in a layer as thin as itself.
+            widths += [
+                np.maximum(marks[5] - marks[3], 1e-14 * median) for marks in (part.landmarks() for part in summands)
+            ]
+        self.small = reduce(np.fmin, widths, np.fmin(self.small, np.maximum(late - early, 1e-14 * median)))
         self.large = np.fmax(self.large, np.where(last < 1e12 * rare, last, 1e3 * rare))
-        inside = np.nextafter(np.real(low) + 1e-305, np.inf), np.nextafter(np.real(high), 0)
+        inside = np.nextafter(real(low) + 1e-305, np.inf), np.nextafter(np.real(high), 0)
         return _Piece(share, delay, law, start, end, is_bounded, inside[0], np.where(is_bounded, inside[1], np.inf))
 
     def mass(self, chosen: np.ndarray, point: np.ndarray) -> np.ndarray:
@@ -153,6 +157,5 @@ class Timer:
         left = _clipped(-age.since(pick(self.marks[piece.end])), 1e-305, np.inf)
         late = left.real < time.real
         nearer = np.where(late, left, time)
-        return np.where(late, mirrored.pdf(nearer), law.pdf(nearer)), np.where(
-            late, mirrored.cdf(nearer), law.sf(nearer)
-        )
+        density = np.where(late, mirrored.pdf(nearer), law.pdf(nearer))
+        return density, np.where(late, mirrored.cdf(nearer), law.sf(nearer))

@@ -6,7 +6,7 @@ A Markov chain is uniformized, which is exact; under a clock only the transform 
 
 import math
 import warnings
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +15,7 @@ from .arithmetic import add_to
 from .elimination import DOWN, UP
 from .evaluator import Evaluator, Result
 from .excursions import NoRegenerationError
+from .features import Features, is_continuous, layers, periods
 from .graphs import reachable
 from .inputs import (
     ParameterError,
@@ -25,7 +26,7 @@ from .inputs import (
     is_interior,
     select,
 )
-from .inversion import TOLERANCE, Estimate, Features, in_bands, invert
+from .inversion import TOLERANCE, Estimate, in_bands, invert
 from .laplace import Transform
 from .laws import Law
 from .numeric_process import System
@@ -110,31 +111,16 @@ def _chain(
     return earned / times if averaged else where @ reward
 
 
-def _periods(law: Law) -> Iterator[float]:
-    """The times that the law repeats so closely that a measure may swing with them."""
-    for _, delay, summands in law.branches():
-        if summands:
-            landmarks = np.sum([part.landmarks() for part in summands], axis=0)
-            if landmarks[5] - landmarks[3] < 0.72 * (delay + landmarks[4]):
-                yield float(delay + landmarks[4])
-
-
-def _is_continuous(system: System[Numbers], reward: str, stop: Collection[int]) -> bool:
-    """Whether the reward is a rate that no fixed time changes, so that its mean has no jump."""
-    firings = [(source, target, system.clocks[source]) for source, target, _ in system.firings]
-    firings += [(source, target, clock) for source, target, _, clock, _, _ in system.events if clock]
-    rates = {state: rate for state, rate in system.rewards[reward].items() if state not in stop}
-    fixed = {clock for clock, law in system.laws.items() if law.atoms()}
-    changes = [rates.get(i, 0) != rates.get(j, 0) for i, j, clock in firings if clock in fixed and i not in stop]
-    return not _counted(system, reward) and not any(changes)
-
-
-def _inverted(transform: Transform, laws: Sequence[Law], times: np.ndarray, averaged: bool) -> Estimate:
+def _inverted(
+    transform: Transform, states: Collection[int], laws: Sequence[Law], times: np.ndarray, averaged: bool
+) -> Estimate:
+    system, reward = transform.system, transform.reward
     transform((5 + 1j * np.arange(2)) / times.max())  # This meets every race, over more time than an inversion needs.
     least = 1e-14 * max(float(law.mean()) for law in laws)
     delays = list(apart([corner for corner in transform.corners if corner > least]))
-    periods = [period for law in laws for period in _periods(law)]
-    features = Features(delays, periods, averaged or _is_continuous(transform.system, transform.reward, transform.stop))
+    is_smooth = averaged or (not _counted(system, reward) and is_continuous(system, reward, transform.stop))
+    swings = sorted({period for law in laws for period in periods(law)})
+    features = Features(delays, swings, layers(system, set(states), laws), is_smooth)
 
     def average(band: np.ndarray) -> Estimate:
         """Inverted as an integral, scaled so that its error is judged like any other."""
@@ -160,7 +146,7 @@ def _reward_in_time(system: System[Numbers], name: str, times: np.ndarray) -> Es
     if later.any() and laws:
         transform = Transform(system, reward, stop, times[later].min())
         try:
-            values[later], errors[later] = _inverted(transform, laws, times[later], averaged)
+            values[later], errors[later] = _inverted(transform, states, laws, times[later], averaged)
         except NoRegenerationError as error:
             raise NoTransformError(
                 f"{name} has no values in time: {error} and there is no Laplace transform (the means of the laws give "

@@ -17,7 +17,8 @@ from every_command.formula_trials import derived, measure_at, printed, right_for
 from every_command.generator import Scale, decimal, draw_law
 from every_command.outcomes import Inapplicable, Unjudged, as_float, hold, hold_all, is_special, require, settled
 from every_command.questions import Question, resolve
-from sojourn.independent import matrices
+from sojourn.errors import TooLargeError
+from sojourn.independent import matrices, refinement
 from sojourn.independent.numeric_model import instantiate
 from sojourn.model.model import spec_of
 
@@ -101,6 +102,18 @@ def general_formula(attempt):
     hold(f"the formula of {name}", printed(named, derived(attempt, name)), expected)
 
 
+def _against_grids(numeric, found, names):
+    try:
+        solved = refinement.solve(numeric, names)
+    except TooLargeError:
+        solved = {}
+    for name, (value, error) in solved.items():
+        allowed = error / abs(value) if error else 0
+        hold(f"{name} against the grids", float(found[name]), value, allowed)
+    if not solved:
+        raise Unjudged("no value settles on the grids of the independent solver")
+
+
 def independent_solver(attempt):
     """`eval` against the solver behind `verify`. Where they differ, the reference says which is wrong."""
     question = attempt.numeric(complete=True)
@@ -109,9 +122,11 @@ def independent_solver(attempt):
     found = attempt.json("eval", MODEL, *(word for name in names for word in ("-m", name)), *question.options)
     with warnings.catch_warnings(action="ignore"):
         model = sojourn.load(MODEL).with_laws(**{clock: str(law) for clock, law in design.clocks.items()})
-        solved = matrices.solve(
-            instantiate(spec_of(model), {name: float(value) for name, value in point.items()}), names
-        )
+        numeric = instantiate(spec_of(model), {name: float(value) for name, value in point.items()})
+        try:
+            solved = matrices.solve(numeric, names)
+        except TooLargeError:
+            return _against_grids(numeric, found, names)
     for name in names:
         if not math.isclose(float(found[name]), solved[name], rel_tol=1e-7, abs_tol=1e-250):
             hold_number(design, name, point, found[name])

@@ -86,6 +86,7 @@ def _overlaps_for_ever(attempt, design, name, clocks, cycle):
     kind, content = design.measure("mttf" if name == "reliability" else name)
     graph = _moves_with_ages(design, _solved_at(attempt), clocks, content if kind == "time_to" else ())
     aged = graph.subgraph((state, ages) for state, ages in graph if ages)
+    cycle = cycle - {str(design.labels[state]) for state in design.instant_states}
     for members in nx.strongly_connected_components(aged):
         moves = aged.subgraph(members).edges(data="ends")
         if any(ends for *_, ends in moves) and {str(design.labels[state]) for state, _ in members} >= cycle:
@@ -227,9 +228,9 @@ def _cannot_tell(attempt):
 
 CAUSES = {
     r"(\S+) has no (?:transform in )?closed form: the cycle (.+) never regenerates, as one of the clocks (.+) always "
-    r"has an age on it(, and the means)?": _never_regenerates,
+    r"has an age on it(, and the test)?": _never_regenerates,
     r"(?:(\S+) has no values in time: |(before it ends, ))?the clocks (.+) can overlap again and again, so the system "
-    r"does not regenerate(, and the means)?": _overlap_again,
+    r"does not regenerate(, and the test)?": _overlap_again,
     r"clocks '?(\w+)'? and '?(\w+)'? (?:start together and would|would|can) fire at the same instant": _may_tie,
     r"a PRISM chain starts in one state": _starts_by_chance,
     r"method does not fit: clocks overlap or are paused, or the start is left to chance": _needs_several_ages,

@@ -193,3 +193,8 @@ def test_a_unit_that_is_always_replaced_in_time_raises_no_alarm():
 
 def test_a_finite_time_to_a_failure_that_cannot_happen_is_caught():
     assert not verify(age_replacement(fixed("a"), "T"), formulas={"mttf": "a"}, values={"a": 2, "T": 1}, **QUICK)
+
+
+def test_every_point_has_the_phases_that_the_formula_was_derived_for():
+    model = gnedenko("general(F)", "erlang(shape=n, rate=mu)", values={"n": 7, "mu": 9})
+    assert verify(model, "availability", points=2, events=10_000).agrees

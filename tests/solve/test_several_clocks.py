@@ -1,5 +1,6 @@
 """Systems with several general clocks. The formulas are those of the textbooks, and the numbers come from them."""
 
+import warnings
 from fractions import Fraction
 
 import pytest
@@ -278,3 +279,10 @@ def test_a_refused_cycle_names_the_states_that_take_no_time():
     edges = [(0, 1, on("F")), (1, 0, {"prob": 1}), (0, 2, on("G")), (2, 0, 1)]
     with pytest.raises(NoClosedFormError, match="the cycle 0 -> 1 -> 0 never"):
         sojourn.derive(model_of([0, 1], edges, {"F": "general(F)", "G": "general(G)"}))["mttf"].text()
+
+
+def test_a_formula_is_checked_though_it_is_infinite_for_all_short_times():
+    edges = [(0, 0, on("renewal") | {"restart": True}), (0, 1, on("life")), (1, 0, 1)]
+    model = model_of([0], edges, {"renewal": "deterministic(value=T)", "life": "uniform(low=200, high=400)"})
+    with warnings.catch_warnings(action="error"):
+        assert printed_value(sojourn.derive(model)["mttf"], T=500) == 300

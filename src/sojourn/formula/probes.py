@@ -15,7 +15,7 @@ from sojourn.algebra.balls import Enclosure, balls
 from sojourn.algebra.functions import canonical, split_primes
 from sojourn.algebra.precision import working_precision
 from sojourn.algebra.steps import Steps
-from sojourn.algebra.term import ONE, Term, from_sympy, number, symbols_in
+from sojourn.algebra.term import ONE, Term, from_sympy, names_in, number, symbols_in
 from sojourn.solve.field import Field, Polynomial, Ratio
 from sojourn.spec.record import ModelSpec
 
@@ -179,6 +179,10 @@ class ProbeRegion:
             numbers = rng.sample(range(500, 1000 + len(names)), len(names))
             return Probe(dict(zip(names, map(fmpq, numbers), strict=True)), {})
         point = {name: fmpq(rng.randrange(200, 900), 1009) for name in names}
+        if index > 2 * PROBES:  # A fixed time may have to outlast a law whose numbers are far from 1.
+            times = names_in(law.moment(1) for law in laws if law.has_atoms)
+            longer = [name for name in times if self.model.domains[name] == "positive"]
+            point |= {name: point[name] * 10 ** (index - 2 * PROBES) for name in longer}
         shapes = [expr for law in laws for key, expr in law.parameters.items() if law.domains[key] == "count"]
         point |= {shape.name: fmpq(2 + (i + index) % 3) for i, shape in enumerate(shapes) if shape.is_Symbol}
         examples = {

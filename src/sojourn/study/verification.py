@@ -28,13 +28,14 @@ from sojourn.model.model import Model, spec_of
 from sojourn.progress import report
 from sojourn.solve.cuts import Region
 from sojourn.spec.measures import BUILT_IN, TIME_ONLY, Combination, parameters_of
+from sojourn.spec.reading import by_parameter
 from sojourn.spec.record import ModelSpec
 from sojourn.spec.sampling import RationalPoint, value_at
 from sojourn.study.checking import typed_formula
 from sojourn.study.deciding.region import region_of
 from sojourn.study.deciding.signs import rationals, solved_at
 from sojourn.study.deciding.trials import Trial, described, trials
-from sojourn.study.designs import resolved, share_out, with_measures, with_phases
+from sojourn.study.designs import needed_shapes, resolved, share_out, with_measures, with_phases
 from sojourn.study.finding import Finding, Line, Piece
 from sojourn.study.ranges import exact
 from sojourn.tables.table import Table
@@ -240,6 +241,8 @@ def verify(
     derived: dict[str, Term] = {}
     doubtful: dict[str, list[Region]] = {}
     if asked := [name for name in names if name not in typed]:
+        # The formulas are for these numbers of phases, so each point must have them.
+        values = {**by_parameter("values", values), **needed_shapes(spec, values)}
         results = SolvedModel(with_phases(spec, values))
         derived = {name: _printed(results[name]) for name in asked if measures or name not in results.refusals}
         doubtful = {name: results.solution.doubtful_regions(name) for name in derived}
