@@ -57,12 +57,12 @@ _MODEL = Evaluator(
     states=2,
     domains={"T": "positive", "c_f": "real", "c_p": "real"},
     needs={
-        "availability": [],
-        "unavailability": [],
+        "availability": ["T", "life"],
+        "unavailability": ["T", "life"],
         "mttf": ["T", "life"],
         "failure_frequency": ["T", "life"],
         "mean_up_time": ["T", "life"],
-        "mean_down_time": [],
+        "mean_down_time": ["T", "life"],
         "planned": ["T", "life"],
         "cost_rate": ["T", "c_f", "c_p", "life"],
     },
@@ -91,7 +91,7 @@ def availability(*, T: Value = None, c_f: Value = None, c_p: Value = None, life:
 
         1
 
-    Needs no parameter.
+    Needs T, life.
     """
     return _MODEL(["availability"], locals())[0]
 
@@ -101,7 +101,7 @@ def unavailability(*, T: Value = None, c_f: Value = None, c_p: Value = None, lif
 
         0
 
-    Needs no parameter.
+    Needs T, life.
     """
     return _MODEL(["unavailability"], locals())[0]
 
@@ -144,7 +144,7 @@ def mean_down_time(*, T: Value = None, c_f: Value = None, c_p: Value = None, lif
 
         0
 
-    Needs no parameter.
+    Needs T, life.
     """
     return _MODEL(["mean_down_time"], locals())[0]
 

@@ -3,6 +3,7 @@
 import math
 
 import pytest
+from scipy.stats import uniform
 from support import model_of, on, unit
 
 import sojourn
@@ -72,3 +73,31 @@ def test_a_limit_settles_which_fixed_time_is_longer():
 def test_a_number_needs_the_times_that_the_formula_has_lost():
     with pytest.raises(SojournError, match="no value for .*L"):
         sojourn.derive(renewed())["availability"].evaluate()
+
+
+@pytest.mark.parametrize(
+    ("life", "given"), [("uniform(low=2, high=b)", {"b": 3}), ("general(F)", {"life": uniform(2, 1)})]
+)
+def test_slopes_are_those_of_the_graph_as_it_is(life, given):
+    """Only a failure changes the mode. With T = 1 there is none, so the availability is T/(T + 1/mu)."""
+    edges = [(0, 2, on("plan")), (2, 0, "mu"), (0, 1, on("life")), (1, 3, on("plan")), (3, 1, "nu"), (1, 0, on("life"))]
+    model = model_of([0, 1], edges, {"life": life, "plan": "deterministic(value=T)"}, restart=True)
+    point, expected = {"T": 1, "mu": 1, "nu": 0.5, **given}, {"T": 0.25, "mu": 0.25, "nu": 0}
+    found = {row[0]: row[2] for row in sojourn.sensitivity(model, "availability", point).rows}
+    assert {name: found[name] for name in expected} == pytest.approx(expected)
+    availability = sojourn.derive(model)["availability"]
+    assert {name: availability.derivative(name).evaluate(point) for name in expected} == pytest.approx(expected)
+    assert availability.elasticity("mu").evaluate(point) == pytest.approx(0.5)
+    with pytest.raises(SojournError, match="cut states off"):
+        availability.derivative("mu").derivative("mu").evaluate(point)
+
+
+def test_what_is_zero_for_short_times_only_is_not_taken_for_zero():
+    """For T > 40 the unit always fails, after a life with the mean 30 and the variance 100/3."""
+    edges = [(0, 1, on("plan")), (1, 0, "mu"), (0, 2, on("life")), (2, 0, "nu")]
+    model = model_of([0, 1], edges, {"life": "uniform(low=20, high=40)", "plan": "deterministic(value=T)"})
+    results = sojourn.derive(model)
+    assert results.variance().evaluate(T=50, mu=1) == pytest.approx(100 / 3)
+    with pytest.raises(SojournError, match="which of the fixed times is longer"):
+        results["unavailability"].limit({"nu": 0})
+    assert results["unavailability"].elasticity("nu").evaluate(T=50, mu=1, nu=1) == pytest.approx(-30 / 31)

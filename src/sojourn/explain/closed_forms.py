@@ -21,6 +21,7 @@ from sojourn.explain.writer import MOST_TERMS, Writer, listed, refusal, small_bu
 from sojourn.formula import time_domain
 from sojourn.formula.closed_form import ClosedForm
 from sojourn.formula.compact import named
+from sojourn.formula.series import NoSeriesError
 from sojourn.formula.solved_model import SolvedModel
 from sojourn.laws.law import General, Law
 from sojourn.laws.table import LAWS
@@ -252,6 +253,8 @@ class _Statements:
             yield
         except TooLargeError:
             self.writer.step(f"{what} is too long to print.")
+        except NoSeriesError:
+            self.writer.step(f"{what} is left out, because the transform has no power series that gives it.")
         except UndecidedError:
             self.writer.step(f"{what} is left out, because a zero or a sign in it could not be decided.")
 

@@ -73,7 +73,7 @@ def as_limit(region: ProbeRegion, term: Term, original: Term, near: Callable[[Pr
 def _is_zero(region: ProbeRegion, original: Term) -> bool:
     if original.equals(0) or not calls_in([original]):
         return original.equals(0)
-    return vanishes(region, lambda probe: probe(original))
+    return vanishes(region, lambda probe: probe(original), [original])
 
 
 def slope(region: ProbeRegion, original: Term, name: str, relative: bool) -> Derived:

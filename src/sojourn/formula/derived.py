@@ -42,7 +42,7 @@ def slope(formula: Forms, name: str, relative: bool) -> Definition:
     found = calculus.slope(formula.region, formula.handiest(), name, relative)
     title = f"{'elasticity' if relative else 'derivative'} of {formula.name} in {name}"
     definition = _following(formula, title, found, lambda other: slope(other, name, relative), [name])
-    return replace(definition, slope_of=formula, slope_in=name)
+    return replace(definition, slope_of=formula, slope_in=name, is_elasticity=relative)
 
 
 def leading_term(formula: Forms, rates: Sequence[str]) -> Definition:
@@ -74,7 +74,10 @@ def _if_continuous(formula: Forms, name: str, end: sympy.Expr) -> Term | None:
         fixed = variants.fix(formula.model, {name: end})
         if not keeps_its_classes(formula.model, fixed):
             return None
-        term = Forms(formula.definition.recipe.redo(fixed)).handiest()
+        there = Forms(formula.definition.recipe.redo(fixed))
+        if any(there.region.holes()):
+            return None
+        term = there.handiest()
     except SojournError:  # The model cannot take that value itself, as with a fixed time of 0.
         return None
     return None if is_singular(term) else term

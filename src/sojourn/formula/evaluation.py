@@ -17,7 +17,7 @@ import sympy
 from sojourn.algebra.balls import sign_of_constant
 from sojourn.algebra.precision import working_precision
 from sojourn.algebra.term import Term, calls_in, from_sympy, substitute, symbols_in, walk
-from sojourn.errors import MissingValueError, SojournError
+from sojourn.errors import MissingValueError, SojournError, UndecidedError
 from sojourn.formula import high_precision
 from sojourn.formula.boundary import is_on_edge, with_implied
 from sojourn.formula.cancellation import loses_digits
@@ -25,6 +25,7 @@ from sojourn.formula.forms import Forms
 from sojourn.formula.high_precision import Precise
 from sojourn.formula.points import Point, read_point
 from sojourn.formula.runtime_binding import evaluator, law_inputs, needs_of, parameter_errors
+from sojourn.runtime import complex_step
 from sojourn.runtime.evaluator import Evaluator
 from sojourn.runtime.inputs import MissingParameterError
 from sojourn.runtime.numeric_types import Numbers
@@ -34,6 +35,8 @@ from sojourn.spec import variants
 MAX_DIGITS = 10_000
 #: The share of a parameter by which it is moved off a step, and the share by which that may change a smooth formula.
 _NEARBY, _SMOOTH = sympy.Rational(1, 10**40), 1e-15
+#: A slope in floats is good to this share of itself, or of the measure over the parameter.
+_SAME_SLOPE = 1e-8
 
 
 def evaluate(formula: Forms, values: Mapping[Any, Any] | None, digits: int | None, named: Mapping[str, object]) -> Any:
@@ -115,7 +118,37 @@ def _precisely(formula: Forms, point: Point, digits: int | None = None) -> Preci
     if formula.definition.is_measure:
         return _solved_at(formula, point, digits)
     formula = _as_it_is_at(formula, point)
-    return math.nan if _has_no_slope_at(formula, point) else _generic_value(formula, point, digits)
+    if _has_no_slope_at(formula, point):
+        return math.nan
+    slope = _slope_if_cut_off(formula, point)
+    if slope is None:
+        return _generic_value(formula, point, digits)
+    if digits is not None:
+        raise UndecidedError(f"fixed times cut states off at these values, so the {formula.name} has only a float")
+    return slope
+
+
+def _slope_if_cut_off(formula: Forms, point: Point) -> float | None:
+    """The slope of a measure on the graph as it is, if fixed or bounded times make its formula miss that."""
+    definition, original = formula.definition, formula.definition.slope_of
+    if original is None or not formula.model.has_races:
+        return None
+    if not original.definition.is_measure:
+        if _slope_if_cut_off(original, point) is not None:
+            raise UndecidedError(f"fixed times cut states off at these values, so the {formula.name} is not known")
+        return None
+    if not original.solution.may_be_cut_off(original.name):
+        return None
+    name, given = definition.slope_in, point.numbers | point.laws
+    runtime = evaluator(original.solution, {original.name: original.needs})
+    if any(name in law.names for law in runtime.laws.values()):
+        return None
+    with parameter_errors():
+        [value] = runtime([original.name], given)
+        found = float(complex_step.slope(runtime, original.name, name, given, definition.is_elasticity))
+    size = 1.0 if definition.is_elasticity else abs(float(value)) / (abs(float(point.numbers.get(name, 1))) or 1)
+    generic = high_precision.to_float(_generic_value(formula, point))
+    return None if math.isclose(generic, found, rel_tol=_SAME_SLOPE, abs_tol=_SAME_SLOPE * size) else found
 
 
 def _solved_at(measure: Forms, point: Point, digits: int | None) -> Precise:

@@ -67,9 +67,10 @@ class Definition:
     as_it_stands: bool = False
     #: Whether it is the measure `name` of `solution`, so that its numbers can come from the elimination.
     is_measure: bool = False
-    #: For a derivative or an elasticity, what it is the slope of, and in which parameter.
+    #: For a derivative or an elasticity, what it is the slope of, in which parameter, and which of the two it is.
     slope_of: Forms | None = None
     slope_in: str = ""
+    is_elasticity: bool = False
     #: For a Laplace transform, the name of the function of time.
     transform_of: str | None = None
 
@@ -185,7 +186,7 @@ class Forms:
     def needs(self) -> set[str]:
         """The parameters, variables and law inputs that do not cancel. Where states are cut off, any may matter."""
         found = needs_of(self.model, [self.shortest()])
-        if self.definition.is_measure and self.solution.doubtful_regions(self.name):
+        if self.definition.is_measure and self.solution.may_be_cut_off(self.name):
             found |= needs_in_time(self.solution)[self.name]
         return found
 

@@ -127,6 +127,8 @@ class ProbeRegion:
     paths: tuple[Path, ...] = ()
     #: The one of `variables` that is a time, for which a negative value is refused.
     time: str | None = None
+    #: Further terms that are positive in it.
+    sides: tuple[Term, ...] = ()
     #: Gives the parts that are left out, each by the terms that are all positive in it.
     holes: Callable[[], Sequence[Sequence[Term]]] = field(default=tuple, repr=False, compare=False)
     _found: dict[int, Probe | None] = field(default_factory=dict, init=False, repr=False, compare=False)
@@ -145,7 +147,7 @@ class ProbeRegion:
 
     @cached_property
     def _positive(self) -> list[Term]:
-        terms = [edge.term for edge in self.model.edges]
+        terms = [*(edge.term for edge in self.model.edges), *self.sides]
         for law in self.model.clocks.values():
             terms += [from_sympy(expr) for key, expr in law.parameters.items() if law.domains[key] != "real"]
             terms += [from_sympy(canonical(expr)) for expr in law.conditions().values()]

@@ -6,7 +6,8 @@ The routes meet at a sample point, since unequal formulas almost never agree at 
 
 import enum
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import TypeAlias
 
@@ -17,6 +18,7 @@ from sojourn.algebra.precision import working_precision
 from sojourn.algebra.term import INFINITY, UNDEFINED, Term
 from sojourn.errors import InternalError, UndecidedError, warn
 from sojourn.formula.probes import PROBES, Probe, ProbeRegion
+from sojourn.solve.cuts import cases
 
 
 class Verdict(enum.Enum):
@@ -94,8 +96,28 @@ def _excludes_zero(value: Enclosure) -> bool:
     return value.is_finite() and not value.contains(0)
 
 
-def vanishes(region: ProbeRegion, route: Callable[[Probe], Enclosure]) -> bool:
-    """Whether a function is zero throughout `region`. One ball that excludes zero proves that it is not."""
+def vanishes(region: ProbeRegion, route: Callable[[Probe], Enclosure], terms: Sequence[Term]) -> bool:
+    """Whether a function of `terms` is zero throughout `region`, in whichever order their fixed times come."""
+    undecided = None
+    for part in by_order(region, terms):
+        try:
+            if not vanishes_in(part, route):
+                return False
+        except UndecidedError as error:
+            undecided = error
+    if undecided:
+        raise undecided
+    return True
+
+
+def by_order(region: ProbeRegion, terms: Sequence[Term]) -> list[ProbeRegion]:
+    """One for each order of the fixed times in `terms`, but for those in which no point is found."""
+    parts = [replace(region, sides=tuple(sides)) for sides in cases(terms, region.model.clocks.values())]
+    return [part for part in parts if any(part.probes())] or [region]
+
+
+def vanishes_in(region: ProbeRegion, route: Callable[[Probe], Enclosure]) -> bool:
+    """For a function that is analytic there. One ball that excludes zero proves that it is not zero."""
     zeros = 0
     for probe in region.probes():
         try:

@@ -8,11 +8,12 @@ leading one only once a ball shows that it is not zero.
 import contextlib
 import itertools
 from collections.abc import Mapping
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import sympy
 
+from sojourn.algebra.balls import Enclosure
 from sojourn.algebra.derivative import differentiate
 from sojourn.algebra.functions import FUNCTIONS, canonical, split_primes
 from sojourn.algebra.integrals import SF, VARIABLE, is_integral, is_of_a_race, law_call, parts_of, settled
@@ -21,6 +22,7 @@ from sojourn.algebra.term import (
     ZERO,
     Term,
     call,
+    calls_in,
     fold,
     from_sympy,
     rebuild,
@@ -34,8 +36,8 @@ from sojourn.algebra.term import (
 from sojourn.algebra.text import text
 from sojourn.errors import SojournError, TooLargeError, UndecidedError
 from sojourn.formula.envelopes import envelope
-from sojourn.formula.probes import Path, ProbeRegion
-from sojourn.formula.self_check import vanishes
+from sojourn.formula.probes import Path, Probe, ProbeRegion
+from sojourn.formula.self_check import by_order, vanishes, vanishes_in
 from sojourn.solve.budget import generous
 from sojourn.solve.field import Field, Polynomial, Ratio, is_atom
 from sojourn.solve.partial_fractions import all_roots, square_root
@@ -102,6 +104,14 @@ def put(model: ModelSpec, term: Term, values: Mapping[str, Term], split_roots: b
     return fold(substitute([term], values), visit)[0]
 
 
+def _atoms_above(ratio: Ratio) -> list[Term]:
+    return [atom for atom, degree in zip(ratio.field.atoms, ratio.numerator.degrees(), strict=False) if degree > 0]
+
+
+def _numerator_at(ratio: Ratio, probe: Probe) -> Enclosure:
+    return probe.polynomials(ratio.field, [ratio.numerator])[0]
+
+
 class _Expander:
     """Series in the symbol `small`, with coefficients that are meant for `region`."""
 
@@ -113,7 +123,18 @@ class _Expander:
     def is_zero(self, ratio: Ratio) -> bool:
         if not ratio or all(atom.op == "symbol" for atom in ratio.field.atoms):
             return not ratio
-        return vanishes(self.region, lambda probe: probe.polynomials(ratio.field, [ratio.numerator])[0])
+        return vanishes(self.region, partial(_numerator_at, ratio), _atoms_above(ratio))
+
+    def require_one_order(self, above: Ratio, below: Ratio, order: int) -> None:
+        """`above`/`below` must lead, with that `order`, however the fixed times compare, or be seen to fail there."""
+        terms = [*_atoms_above(above), *_atoms_above(below)]
+        for part in by_order(self.region, terms) if "step" in calls_in(terms) else ():
+            no_above, no_below = (vanishes_in(part, partial(_numerator_at, side)) for side in (above, below))
+            if (no_below and (no_above or order > 0)) or (no_above and order < 0):
+                raise UndecidedError(
+                    "the result depends on which of the fixed times is longer; set them to numbers first (--set, or "
+                    "Model.fix)"
+                )
 
     def require_nonzero(self, term: Term) -> None:
         if self.is_zero(Field([term], self.budget)(term)):
@@ -136,13 +157,13 @@ class _Expander:
         """`series` from its first coefficient that is not zero."""
         return next((series[order:] for order, part in enumerate(series) if not self.is_zero(part)), [])
 
-    def laurent(self, ratio: Ratio, atoms: list[Term], count: int) -> tuple[int, Series]:
-        """The lowest order of `ratio`, which is not zero, and `count` coefficients from there."""
+    def laurent(self, ratio: Ratio, atoms: list[Term], count: int) -> tuple[int, Series, Series]:
+        """The lowest order of `ratio`, which is not zero, and `count` coefficients or more of its two sides."""
         depth = count
         while True:
             above, below = map(self.stripped, self.sides(ratio, atoms, depth))
             if min(len(above), len(below)) >= count:
-                return len(below) - len(above), _quotient(above, below, count)
+                return len(below) - len(above), above, below
             depth += 1 + depth // 4
 
     def taylor(self, term: Term, count: int) -> list[Term]:
@@ -242,7 +263,8 @@ class _Expander:
         ratio = Field([radicand], self.budget)(radicand)
         if not ratio:
             return [ratio]
-        order, coefficients = self.laurent(ratio, ratio.field.atoms, count)
+        order, above, below = self.laurent(ratio, ratio.field.atoms, count)
+        coefficients = _quotient(above, below, count)
         if order < 0:
             raise NoSeriesError
         if order % 2:
@@ -275,7 +297,7 @@ class _Expander:
             for taken in itertools.combinations_with_replacement(moving, order):
                 slope = differentiate(partials[taken[:-1]], names[taken[-1]])
                 partials[taken] = Field([slope], self.budget)(slope).term()
-        values = [self.put(partial, starts) for partial in partials.values()]
+        values = [self.put(term, starts) for term in partials.values()]
         field, (weights, *steps) = self.in_one_field([values, *([ZERO, *argument[1:]] for argument in arguments)])
         products: dict[tuple[int, ...], Series] = {(): [field.constant(1)]}
         series = [weights[0]]
@@ -376,10 +398,10 @@ def leading_in_rates(region: ProbeRegion, ratio: Ratio, path: Path) -> Leading:
 
 def first_coefficients(region: ProbeRegion, ratio: Ratio, name: str, count: int) -> list[Term]:
     """Of the Taylor series in the symbol `name` of `ratio`, which is neither zero nor infinite at 0."""
-    order, coefficients = _Expander(region, name).laurent(ratio, ratio.field.atoms, count)
+    order, above, below = _Expander(region, name).laurent(ratio, ratio.field.atoms, count)
     if order:
         raise NoSeriesError
-    return [_without_squared_roots(coefficient.term()) for coefficient in coefficients]
+    return [_without_squared_roots(coefficient.term()) for coefficient in _quotient(above, below, count)]
 
 
 def leading(region: ProbeRegion, ratio: Ratio, path: Path) -> Leading:
@@ -387,7 +409,9 @@ def leading(region: ProbeRegion, ratio: Ratio, path: Path) -> Leading:
 
     def along(path: Path) -> Leading:
         expander = _Expander(region.towards(path), path.small)
-        order, [coefficient] = expander.laurent(ratio, substitute(ratio.field.atoms, path.values), 1)
+        order, above, below = expander.laurent(ratio, substitute(ratio.field.atoms, path.values), 1)
+        expander.require_one_order(above[0], below[0], order)
+        [coefficient] = _quotient(above, below, 1)
         term = _without_moduli(region.model, _without_squared_roots(coefficient.term()))
         return Leading(order, Field([term])(term), path)
 

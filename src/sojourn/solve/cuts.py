@@ -5,7 +5,7 @@ falls apart, and that is looked for here.
 """
 
 import itertools
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TypeAlias
 
 import sympy
@@ -56,9 +56,29 @@ def _steps(terms: Iterable[Term]) -> list[Term]:
     return [node for node in walk(list(terms)) if node.op == "call" and node.value == "step"]
 
 
-def _may_fall_apart(rows: Rows[Term], passage: bool) -> bool:
-    """Judged by the least graph, which has only the transitions that hold no comparison."""
-    least = {i: [j for j, weight in row.transitions.items() if not _steps([weight])] for i, row in rows.items()}
+def cases(terms: Iterable[Term], laws: Iterable[Law]) -> Iterator[Region]:
+    """Each way in which the comparisons of times in `terms` may come out. Without any, there is no case."""
+    gaps, facts = sorted((step.args[0] for step in _steps(terms)), key=text), _admissible(laws)
+
+    def following(sides: list[Term]) -> Iterator[Region]:
+        if not is_inhabited(region_of([*facts, *(linear(to_sympy(side)) for side in sides)])):
+            return
+        if len(sides) == len(gaps):
+            yield sides
+            return
+        yield from following([*sides, gaps[len(sides)]])
+        yield from following([*sides, -gaps[len(sides)]])
+
+    return following([]) if gaps else iter(())
+
+
+def _holds_step(weight: Term) -> bool:
+    return bool(_steps([weight]))
+
+
+def may_fall_apart(rows: Rows[Term], passage: bool, may_vanish: Callable[[Term], bool] = _holds_step) -> bool:
+    """Judged by the least graph, which has none of the transitions that `may_vanish`."""
+    least = {i: [j for j, weight in row.transitions.items() if not may_vanish(weight)] for i, row in rows.items()}
     if passage:
         return not set(reachable(reverse(least), [STOP])).issuperset(rows)
     return len(closed_classes(least)) > len(closed_classes(pattern(rows)))
@@ -68,7 +88,7 @@ def doubtful_regions(rows: Rows[Term], passage: bool, laws: Iterable[Law]) -> li
     """Where the solution of `rows` need not hold. With too many comparisons to tell, it is a region without sides."""
     steps = _steps(weight for row in rows.values() for weight in row.transitions.values())
     if len(steps) > _MOST_STEPS:
-        return [[]] if _may_fall_apart(rows, passage) else []
+        return [[]] if may_fall_apart(rows, passage) else []
     if not steps:
         return []
     steps.sort(key=text)

@@ -8,6 +8,7 @@ from functools import cached_property, partial
 import sympy
 
 from sojourn.algebra.balls import sign_of_constant
+from sojourn.algebra.integrals import is_of_a_race
 from sojourn.algebra.steps import fresh_name
 from sojourn.algebra.term import (
     INFINITY,
@@ -15,6 +16,7 @@ from sojourn.algebra.term import (
     ZERO,
     Term,
     as_term,
+    calls_in,
     fold,
     from_sympy,
     rebuild,
@@ -37,7 +39,7 @@ from sojourn.runtime.rows import STOP, Row, Rows, pattern
 from sojourn.solve import fraction_free
 from sojourn.solve.budget import Budget
 from sojourn.solve.by_parts import Integrals
-from sojourn.solve.cuts import Region, doubtful_regions, in_words
+from sojourn.solve.cuts import Region, doubtful_regions, in_words, may_fall_apart
 from sojourn.solve.field import Field, Ratio, is_atom
 from sojourn.solve.infinities import is_singular, with_extremes
 from sojourn.solve.lumping import lump, terms_of
@@ -68,6 +70,10 @@ def block_expectations(law: Law, block: Block[Term]) -> Expectations[Term]:
     return expectations(law, signals(block))
 
 
+def _holds_race(weight: Term) -> bool:
+    return any(map(is_of_a_race, calls_in([weight])))
+
+
 class Solution:
     """`measures` replace the model's own, and must include availability and unavailability.
 
@@ -96,6 +102,7 @@ class Solution:
         self._rows: dict[frozenset[int], Rows[Term]] = {}
         self._refusals: dict[frozenset[int], str] = {}
         self._doubtful: dict[frozenset[int], list[Region]] = {}
+        self._fragile: set[frozenset[int]] = set()
         self._traces: dict[str, Term] = {}
 
     def rows(self, stop: Collection[int] = ()) -> Rows[Term]:
@@ -126,6 +133,8 @@ class Solution:
         if self.process.has_events and self.discount is None:
             regions = doubtful_regions(rows, bool(stop), self.model.clocks.values())
             self._doubtful[stop] = regions
+            if regions or (self.model.unspecified and not stop and may_fall_apart(rows, False, _holds_race)):
+                self._fragile.add(stop)
             if regions:
                 warn(
                     f"the formulas for {'a first passage' if stop else 'the long run'} of {self.model.name} need not "
@@ -136,11 +145,18 @@ class Solution:
 
     def doubtful_regions(self, name: str) -> list[Region]:
         """Where the formula of a measure need not hold, as fixed or bounded times cut some states off."""
+        return [region for stop in self._stops_of_races(name) for region in self._doubtful.get(stop, [])]
+
+    def may_be_cut_off(self, name: str) -> bool:
+        """Whether a measure has such a region, or may have one if an unspecified law turns out to be bounded."""
+        return not self._fragile.isdisjoint(self._stops_of_races(name))
+
+    def _stops_of_races(self, name: str) -> list[frozenset[int]]:
+        """The keys of a measure's embedded chains, which are worked out here. There are none without events."""
         if not self.process.has_events:
             return []
         self.trace(name)
-        stops = dict.fromkeys(frozenset(self.process.targets.get(base, ())) for base in self.bases(name))
-        return [region for stop in stops for region in self._doubtful.get(stop, [])]
+        return list(dict.fromkeys(frozenset(self.process.targets.get(base, ())) for base in self.bases(name)))
 
     def _obstacle(self, stop: Collection[int]) -> str | None:
         return self.overlaps.obstacle(stop, long_run=not stop and self.discount is None)
