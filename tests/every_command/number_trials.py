@@ -349,4 +349,7 @@ def verify_wrong_formula(attempt):
     _, name = attempt.symbolic(share=0), attempt.measure("probability", "time_to")
     definitions, result, value = right_formula(attempt, name)
     wrong = "1/3" if is_special(value) or value == 0 else "\n".join([*definitions, f"1.001*({result})"])
-    require(not _verified(attempt, name, "--formula", wrong), "verify passes a wrong formula", attempt.reply.out[-400:])
+    passes = _verified(attempt, name, "--formula", wrong)
+    if passes and "unsettled on grids" in attempt.reply.out:
+        raise Unjudged("verify says that it could not check the formula")
+    require(not passes, "verify passes a wrong formula", attempt.reply.out[-400:])

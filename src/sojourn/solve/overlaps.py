@@ -101,18 +101,20 @@ class Overlaps:
     def _label(self, state: int) -> str:
         return self._model.states[self._origins[state].state].label
 
-    def _as_drawn(self, cycle: Sequence[int]) -> list[str]:
+    def _as_drawn(self, endless: NoRegenerationError, stop: Collection[int]) -> list[str]:
         """The labels along a cycle of the process, without its phases, and with its pauses and immediate states."""
         model = self._model
-        states = [state for state, _ in itertools.groupby(self._origins[i].state for i in cycle)]
+        states = [state for state, _ in itertools.groupby(self._origins[i].state for i in endless.cycle)]
         if len(states) == 1 or states[-1] != states[0]:
             states.append(states[0])
         way = states[:1]
-        hidden = [(e.source, e.target) for e in model.edges if e.immediate or model.states[e.source].paused]
+        ends = {self._origins[i].state for i in stop if not self._origins[i].passed}
+        edges = [e for e in model.edges if e.target not in ends and not e.restart.issuperset(endless.clocks)]
+        hidden = [(e.source, e.target) for e in edges if e.immediate or model.states[e.source].paused]
         for source, target in itertools.pairwise(states):
-            graph = nx.DiGraph((_LEAVING, edge.target) for edge in model.edges if edge.source == source)
+            graph = nx.DiGraph((_LEAVING, edge.target) for edge in edges if edge.source == source)
             graph.add_edges_from(hidden)
-            is_drawn = target in graph and nx.has_path(graph, _LEAVING, target)
+            is_drawn = {_LEAVING, target} <= set(graph) and nx.has_path(graph, _LEAVING, target)
             way += nx.shortest_path(graph, _LEAVING, target)[1:] if is_drawn else [target]
         return [model.states[state].label for state in way]
 
@@ -121,7 +123,7 @@ class Overlaps:
         endless = self.endless(stop)
         if endless is None or (long_run and self.sensitivity() is None):
             return None
-        labels = self._as_drawn(endless.cycle)
+        labels = self._as_drawn(endless, stop)
         *others, last = map(repr, endless.clocks)
         reason = (
             f"the cycle {' -> '.join(labels)} never regenerates, as one of the clocks {', '.join(others)} and {last} "
