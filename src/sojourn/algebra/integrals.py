@@ -29,6 +29,7 @@ from sojourn.algebra.term import (
     symbol,
     symbols_in,
     to_sympy,
+    walk,
 )
 
 _MARK = "∫"
@@ -89,6 +90,15 @@ def is_template(name: object) -> bool:
 def is_of_a_race(name: str) -> bool:
     """Whether a call is an integral, a step, or the density or the survival function of an unspecified law."""
     return is_template(name) or name == "step" or bool(law_call(name).kind)
+
+
+def holds_race(terms: Iterable[Term]) -> bool:
+    return any(map(is_of_a_race, calls_in(terms)))
+
+
+def steps_in(terms: Iterable[Term]) -> list[Term]:
+    """The comparisons of fixed times."""
+    return [node for node in walk(terms) if node.op == "call" and node.value == "step"]
 
 
 def is_integral(term: Term) -> bool:
@@ -260,7 +270,7 @@ def settled(terms: Sequence[Term]) -> list[Term]:
             return from_sympy(survival(law_call(node.value).law, to_sympy(args[0])))
         return from_sympy(to_sympy(node)) if node.op == "call" and node.value == "step" else node
 
-    return fold(terms, visit) if any(map(is_of_a_race, calls_in(terms))) else list(terms)
+    return fold(terms, visit) if holds_race(terms) else list(terms)
 
 
 @lru_cache(maxsize=4096)

@@ -15,8 +15,9 @@ import numpy as np
 import sympy
 
 from sojourn.algebra.balls import sign_of_constant
+from sojourn.algebra.integrals import steps_in
 from sojourn.algebra.precision import working_precision
-from sojourn.algebra.term import Term, calls_in, from_sympy, substitute, symbols_in, walk
+from sojourn.algebra.term import Term, calls_in, from_sympy, substitute, symbols_in
 from sojourn.errors import MissingValueError, SojournError, UndecidedError
 from sojourn.formula import high_precision
 from sojourn.formula.boundary import is_on_edge, with_implied
@@ -187,7 +188,7 @@ def _has_no_slope_at(formula: Forms, point: Point) -> bool:
 
 
 def _is_on_a_step(formula: Forms, point: Point) -> bool:
-    arguments = [node.args[0] for node in walk([formula.trace()]) if node.op == "call" and node.value == "step"]
+    arguments = [step.args[0] for step in steps_in([formula.trace()])]
     values = {name: from_sympy(value) for name, value in point.exact.items()} if arguments else {}
     return any(sign_of_constant(argument) == 0 for argument in substitute(arguments, values))
 

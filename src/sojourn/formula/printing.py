@@ -5,13 +5,13 @@ from collections import Counter
 
 import sympy
 
-from sojourn.algebra.integrals import is_of_a_race, spelled
+from sojourn.algebra.integrals import holds_race, spelled
 from sojourn.algebra.latex import Typesetter
 from sojourn.algebra.parser import parameter_name
 from sojourn.algebra.steps import Steps, name_integrals, name_parts
 from sojourn.algebra.symbols import SymbolTable
 from sojourn.algebra.sympy_forms import as_sympy
-from sojourn.algebra.term import Term, calls_in, fold, rebuild, share, symbol, total
+from sojourn.algebra.term import Term, fold, rebuild, share, symbol, total
 from sojourn.algebra.text import ATOM, binding, steps_text
 from sojourn.algebra.text import text as term_text
 from sojourn.errors import SojournError, unknown, warn
@@ -76,7 +76,7 @@ def _without_opposites(trace: Term) -> Term:
             return total([*(added - taken).elements(), *(-part for part in (taken - added).elements())])
         return total(sorted(node.args, key=lambda part: part.op == "neg"))
 
-    return fold(share([trace]), visit)[0] if any(map(is_of_a_race, calls_in([trace]))) else trace
+    return fold(share([trace]), visit)[0] if holds_race([trace]) else trace
 
 
 def _summands(term: Term, depth: int = 3) -> tuple[Counter[Term], Counter[Term]]:

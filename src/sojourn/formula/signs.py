@@ -8,7 +8,7 @@ from flint import acb
 
 from sojourn.algebra.balls import balls, sign_of_constant
 from sojourn.algebra.constants import Domain
-from sojourn.algebra.integrals import is_of_a_race
+from sojourn.algebra.integrals import holds_race
 from sojourn.algebra.precision import working_precision
 from sojourn.algebra.term import calls_in, from_sympy, substitute, symbol, symbols_in
 from sojourn.formula import high_precision
@@ -25,7 +25,7 @@ def sign_in(field: Field, model: ModelSpec) -> Sign:
 
     @cache
     def atoms() -> list[acb]:
-        if any(map(is_of_a_race, calls_in(field.atoms))):  # Their signs may rest on conditions, as low < high.
+        if holds_race(field.atoms):  # Their signs may rest on conditions, as low < high.
             others = sorted(symbols_in(field.atoms) - set(model.parameters))
             if probe := next(ProbeRegion(model, tuple(others)).probes(), None):
                 return list(map(acb, probe.all(field.atoms)))

@@ -4,13 +4,11 @@ A formula is derived for the graph with all its transitions. It still holds in s
 falls apart, and that is looked for here.
 """
 
-import itertools
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TypeAlias
 
-import sympy
-
-from sojourn.algebra.term import ONE, ZERO, Term, fold, from_sympy, rebuild, to_sympy, walk
+from sojourn.algebra.integrals import steps_in
+from sojourn.algebra.term import ONE, ZERO, Term, fold, from_sympy, rebuild, to_sympy
 from sojourn.algebra.text import text
 from sojourn.laws.closing.polyhedra import Linear, is_inhabited, linear, region_of
 from sojourn.laws.law import Law
@@ -52,33 +50,32 @@ def _admissible(laws: Iterable[Law]) -> list[Linear]:
     return [linear(expr) for expr in positive if expr.free_symbols]
 
 
-def _steps(terms: Iterable[Term]) -> list[Term]:
-    return [node for node in walk(list(terms)) if node.op == "call" and node.value == "step"]
+def _is_possible(sides: Iterable[Term], facts: Sequence[Linear]) -> bool:
+    return is_inhabited(region_of([*facts, *(linear(to_sympy(side)) for side in sides)]))
 
 
-def cases(terms: Iterable[Term], laws: Iterable[Law]) -> Iterator[Region]:
+def _outcomes(steps: Sequence[Term], facts: Sequence[Linear]) -> list[dict[Term, Term]]:
+    """Each choice of 1 or 0 for the `steps` that the `facts` allow."""
+    found: list[dict[Term, Term]] = [{}]
+    for step in sorted(steps, key=text):
+        longer = (chosen | {step: value} for chosen in found for value in (ONE, ZERO))
+        found = [chosen for chosen in longer if _is_possible(_sides(chosen), facts)]
+    return found
+
+
+def _sides(chosen: Mapping[Term, Term]) -> list[Term]:
+    return [from_sympy(to_sympy(step.args[0]) * (1 if value is ONE else -1)) for step, value in chosen.items()]
+
+
+def cases(terms: Iterable[Term], laws: Iterable[Law]) -> list[Region]:
     """Each way in which the comparisons of times in `terms` may come out. Without any, there is no case."""
-    gaps, facts = sorted((step.args[0] for step in _steps(terms)), key=text), _admissible(laws)
-
-    def following(sides: list[Term]) -> Iterator[Region]:
-        if not is_inhabited(region_of([*facts, *(linear(to_sympy(side)) for side in sides)])):
-            return
-        if len(sides) == len(gaps):
-            yield sides
-            return
-        yield from following([*sides, gaps[len(sides)]])
-        yield from following([*sides, -gaps[len(sides)]])
-
-    return following([]) if gaps else iter(())
+    steps = steps_in(terms)
+    return list(map(_sides, _outcomes(steps, _admissible(laws)))) if steps else []
 
 
-def _holds_step(weight: Term) -> bool:
-    return bool(_steps([weight]))
-
-
-def may_fall_apart(rows: Rows[Term], passage: bool, may_vanish: Callable[[Term], bool] = _holds_step) -> bool:
-    """Judged by the least graph, which has none of the transitions that `may_vanish`."""
-    least = {i: [j for j, weight in row.transitions.items() if not may_vanish(weight)] for i, row in rows.items()}
+def may_fall_apart(rows: Rows[Term], passage: bool, may_vanish: Callable[[list[Term]], object]) -> bool:
+    """Judged by the least graph, which has none of the transitions whose weights `may_vanish`."""
+    least = {i: [j for j, weight in row.transitions.items() if not may_vanish([weight])] for i, row in rows.items()}
     if passage:
         return not set(reachable(reverse(least), [STOP])).issuperset(rows)
     return len(closed_classes(least)) > len(closed_classes(pattern(rows)))
@@ -86,27 +83,21 @@ def may_fall_apart(rows: Rows[Term], passage: bool, may_vanish: Callable[[Term],
 
 def doubtful_regions(rows: Rows[Term], passage: bool, laws: Iterable[Law]) -> list[Region]:
     """Where the solution of `rows` need not hold. With too many comparisons to tell, it is a region without sides."""
-    steps = _steps(weight for row in rows.values() for weight in row.transitions.values())
+    steps = steps_in([weight for row in rows.values() for weight in row.transitions.values()])
     if len(steps) > _MOST_STEPS:
-        return [[]] if may_fall_apart(rows, passage) else []
+        return [[]] if may_fall_apart(rows, passage, steps_in) else []
     if not steps:
         return []
-    steps.sort(key=text)
     facts = _admissible(laws)
-
-    def is_possible(sides: Iterable[sympy.Expr]) -> bool:
-        return is_inhabited(region_of([*facts, *map(linear, sides)]))
-
     found: list[Region] = []
-    for values in itertools.product((ONE, ZERO), repeat=len(steps)):
-        chosen = dict(zip(steps, values, strict=True))
-        sides = [to_sympy(node.args[0]) * (1 if value is ONE else -1) for node, value in chosen.items()]
-        if is_possible(sides) and _falls_apart(rows, _graph_where(rows, chosen), passage):
+    for chosen in _outcomes(steps, facts):
+        if _falls_apart(rows, _graph_where(rows, chosen), passage):
+            sides = _sides(chosen)
             for side in list(sides):
                 others = [other for other in sides if other is not side]
-                if not is_possible([*others, -side]):
+                if not _is_possible([*others, -side], facts):
                     sides = others
-            found.append([from_sympy(side) for side in sides])
+            found.append(sides)
     return found
 
 

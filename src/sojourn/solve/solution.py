@@ -8,7 +8,7 @@ from functools import cached_property, partial
 import sympy
 
 from sojourn.algebra.balls import sign_of_constant
-from sojourn.algebra.integrals import is_of_a_race
+from sojourn.algebra.integrals import holds_race
 from sojourn.algebra.steps import fresh_name
 from sojourn.algebra.term import (
     INFINITY,
@@ -16,7 +16,6 @@ from sojourn.algebra.term import (
     ZERO,
     Term,
     as_term,
-    calls_in,
     fold,
     from_sympy,
     rebuild,
@@ -68,10 +67,6 @@ def block_expectations(law: Law, block: Block[Term]) -> Expectations[Term]:
     if isinstance(law, Gamma) and goes_by_phases(law, block):
         return erlang_expectations(block, int(law.shape), from_sympy(law.rate))
     return expectations(law, signals(block))
-
-
-def _holds_race(weight: Term) -> bool:
-    return any(map(is_of_a_race, calls_in([weight])))
 
 
 class Solution:
@@ -133,7 +128,7 @@ class Solution:
         if self.process.has_events and self.discount is None:
             regions = doubtful_regions(rows, bool(stop), self.model.clocks.values())
             self._doubtful[stop] = regions
-            if regions or (self.model.unspecified and not stop and may_fall_apart(rows, False, _holds_race)):
+            if regions or (self.model.unspecified and not stop and may_fall_apart(rows, False, holds_race)):
                 self._fragile.add(stop)
             if regions:
                 warn(

@@ -151,6 +151,12 @@ class _Solved(NamedTuple):
     note: str = ""
     by_grids: bool = False
 
+    def values_for(self, numeric: NumericModel, name: str) -> dict[str, float] | None:
+        """Of the bases of a measure, or None if one of them has no value."""
+        if any(base not in self.bases for base in numeric.bases(name)):
+            return None
+        return {base: self.bases[base].value for base in numeric.bases(name)}
+
 
 def _solve(numeric: NumericModel, names: Iterable[str]) -> _Solved:
     """The bases of `names`, from dense matrices where they serve, and else from grids."""
@@ -166,9 +172,9 @@ def _solve(numeric: NumericModel, names: Iterable[str]) -> _Solved:
 
 def _solver_says(numeric: NumericModel, solved: _Solved, name: str, value: float) -> tuple[str, list[Piece]]:
     """A word for the table, and what speaks against `value`. It may be as far off as the errors of the bases allow."""
-    if any(base not in solved.bases for base in numeric.bases(name)):
+    bases = solved.values_for(numeric, name)
+    if bases is None:
         return solved.note, []
-    bases = {base: solved.bases[base].value for base in numeric.bases(name)}
     expected = float(numeric.combine(name, bases))
     if math.isfinite(expected):
         moved = (bases | {base: x + solved.bases[base].error} for base, x in bases.items())
@@ -206,9 +212,10 @@ def _values(model: ModelSpec, terms: dict[str, Term], derived: Collection[str], 
 
 def _divides_by_zero(numeric: NumericModel, solved: _Solved, name: str, value: float | str) -> bool:
     """Whether the formula is undefined where the measure is infinite, or has a value where the measure is 0/0."""
-    if isinstance(value, str) or any(base not in solved.bases for base in numeric.bases(name)):
+    bases = solved.values_for(numeric, name)
+    if isinstance(value, str) or bases is None:
         return False
-    expected = float(numeric.combine(name, {base: solved.bases[base].value for base in numeric.bases(name)}))
+    expected = float(numeric.combine(name, bases))
     return not math.isfinite(expected) and math.isnan(expected) != math.isnan(value)
 
 

@@ -15,6 +15,7 @@ import numpy as np
 from flint import acb, arb
 from scipy.optimize import brentq, minimize_scalar
 
+from sojourn.algebra.integrals import steps_in
 from sojourn.algebra.precision import working_precision
 from sojourn.algebra.term import Term, number, substitute, walk
 from sojourn.study.deciding.crossings import Crossings, Span, Stretch
@@ -112,7 +113,7 @@ class _Function:
             return _Change.UNDECIDED
         with working_precision(192):
             between = acb(arb(as_rational(x), as_rational(reach)))
-        steps = [node for node in walk([self.term]) if node.op == "call" and node.value == "step"]
+        steps = steps_in([self.term])
         if not all(enclosure(step, {self.free: between}, 192).is_exact() for step in steps):
             return self.kind_at_step(Fraction(x), reach)
         if enclosure(self.term, {self.free: between}, 80 if has_integrals([self.term]) else 192).is_finite():

@@ -7,8 +7,8 @@ from functools import lru_cache
 
 import sympy
 
-from sojourn.algebra.integrals import is_of_a_race, laws_in
-from sojourn.algebra.term import Term, calls_in, names_in, symbols_in, walk
+from sojourn.algebra.integrals import holds_race, laws_in, steps_in
+from sojourn.algebra.term import Term, names_in, symbols_in
 from sojourn.algebra.text import decimal
 from sojourn.errors import TieError
 from sojourn.formula import high_precision
@@ -48,11 +48,10 @@ class Trial:
     def is_tie(self, terms: Sequence[Term]) -> bool:
         """Whether two fixed times meet here, so that `terms` need not hold."""
         try:
-            nodes = walk(map(self.with_laws, terms)) if any(map(is_of_a_race, calls_in(terms))) else []
+            steps = steps_in(map(self.with_laws, terms)) if holds_race(terms) else []
         except TieError:
             return True
-        gaps = [node.args[0] for node in nodes if node.op == "call" and node.value == "step"]
-        return any(enclosure(gap, self.point, 128).contains(0) for gap in gaps)
+        return any(enclosure(step.args[0], self.point, 128).contains(0) for step in steps)
 
     def specified(self, model: ModelSpec) -> ModelSpec:
         """`model` with these laws in place of its unspecified ones."""

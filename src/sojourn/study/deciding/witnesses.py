@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from sojourn.algebra.balls import has_iterated
 from sojourn.algebra.constants import Domain
-from sojourn.algebra.integrals import is_of_a_race
+from sojourn.algebra.integrals import holds_race, steps_in
 from sojourn.algebra.precision import working_precision
 from sojourn.algebra.term import Term, calls_in, names_in, share, symbols_in, to_sympy, walk
 from sojourn.errors import SojournError, TieError, UndecidedError
@@ -159,7 +159,7 @@ def _gap_at(ours: Term, gap: Term, trial: Trial, precisions: tuple[int, ...], di
 
 
 def _jumps(terms: Sequence[Term]) -> list[Term]:
-    return [node.args[0] for node in walk(share(terms)) if node.op == "call" and node.value == "step"]
+    return [step.args[0] for step in steps_in(share(terms))]
 
 
 def _in_other_orders(model: ModelSpec, jumps: Sequence[Term], first: Trial, most: int) -> list[Trial]:
@@ -176,7 +176,7 @@ def _in_other_orders(model: ModelSpec, jumps: Sequence[Term], first: Trial, most
 
 def _put_in(trial: Trial, terms: Sequence[Term], is_first: bool) -> list[Term] | None:
     """`terms` under the trial's laws. None if fixed times meet there, or a density is asked of one."""
-    if not any(map(is_of_a_race, calls_in(terms))):
+    if not holds_race(terms):
         return list(map(trial.with_laws, terms))
     try:
         if all(sign_at(trial.in_numbers(jump), {}) for jump in _jumps(terms)):
@@ -190,7 +190,7 @@ def _put_in(trial: Trial, terms: Sequence[Term], is_first: bool) -> list[Term] |
 def search(model: ModelSpec, domains: Mapping[str, Domain], ours: Term, theirs: Term, gap: Term | None) -> Search:
     """Try `gap`, which is `ours` - `theirs` in lowest terms if that is known. `domains` are for names `model` lacks."""
     costly = has_integrals([ours, theirs])
-    races = any(map(is_of_a_race, calls_in([ours, theirs])))
+    races = holds_race([ours, theirs])
     precisions, digits = _WITH_INTEGRALS if costly else _PLAIN
     singular = is_singular(ours) or is_singular(theirs)
     gap = ours - theirs if gap is None else gap

@@ -10,7 +10,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from sojourn.algebra.integrals import PDF, SF, SPELLED, law_call, laws_in, spelled, variable_names
+from sojourn.algebra.integrals import CDF, PDF, SF, SPELLED, law_call, laws_in, spelled, variable_names
 from sojourn.algebra.steps import fresh_name, operations
 from sojourn.algebra.term import ONE, ZERO, Term, call, fold, from_sympy, names_in, rebuild, symbol, symbols_in, walk
 from sojourn.algebra.text import text
@@ -27,7 +27,7 @@ from sojourn.study.designs import fixed, needed_shapes, with_phases
 from sojourn.study.finding import Displayed, LawFunction, Line, Piece, joined
 from sojourn.study.optimizing.problem import Problem
 from sojourn.study.optimizing.section import MOST_STATES, slope_ratio
-from sojourn.study.optimizing.witness import CDF, HAZARD, Witness
+from sojourn.study.optimizing.witness import HAZARD, Witness
 
 #: The most characters of a condition that is shown, and the most terms of one that is tried.
 LONGEST, _MOST_TERMS = 200, 120

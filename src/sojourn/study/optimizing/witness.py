@@ -11,7 +11,7 @@ from flint import acb, arb
 from scipy.integrate import quad
 
 from sojourn.algebra.balls import Enclosure, balls
-from sojourn.algebra.integrals import PDF, SF, is_integral, law_call, laws_in, parts_of
+from sojourn.algebra.integrals import CDF, PDF, SF, is_integral, law_call, laws_in, parts_of
 from sojourn.algebra.precision import working_precision
 from sojourn.algebra.term import (
     INFINITY,
@@ -33,8 +33,8 @@ from sojourn.formula.runtime_binding import law_inputs, unspecified_means
 from sojourn.laws.law import Law
 from sojourn.study.optimizing.problem import Problem
 
-#: The kinds of function that only a condition holds, beside the density and the survival function.
-HAZARD, CDF = "hazard", "cdf"
+#: A kind of function that only a condition holds.
+HAZARD = "hazard"
 #: The two sides of a condition must cross within this share of the parameter.
 _REACH = 1e-6
 _TIME = "#time"
