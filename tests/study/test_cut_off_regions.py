@@ -101,3 +101,13 @@ def test_what_is_zero_for_short_times_only_is_not_taken_for_zero():
     with pytest.raises(SojournError, match="which of the fixed times is longer"):
         results["unavailability"].limit({"nu": 0})
     assert results["unavailability"].elasticity("nu").evaluate(T=50, mu=1, nu=1) == pytest.approx(-30 / 31)
+
+
+def test_a_limit_at_the_jump_is_right_with_too_many_times_to_name_the_region():
+    """The life is never below L. For any longer T the unit is lost in the end."""
+    life = "uniform(low=L, high=2*L)"
+    for k in range(3, 11, 2):
+        life = f"mixture(p=1/2, first={life}, second=uniform(low={k}*L, high={k + 1}*L))"
+    edges = [(0, 1, on("renewal")), (1, 0, "mu"), (0, 2, on("life"))]
+    model = model_of([0, 1], edges, {"renewal": "deterministic(value=T)", "life": life})
+    assert sojourn.derive(model)["availability"].limit({"T": "L"}).text() == "0"

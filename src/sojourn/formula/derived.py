@@ -68,14 +68,14 @@ def _if_continuous(formula: Forms, name: str, end: sympy.Expr) -> Term | None:
     """The formula of the model with `end` put in for `name`, if that is sure to be the limit."""
     if formula.region.paths or name not in formula.model.parameters:
         return None
-    if any(formula.region.holes()):  # Fixed times cut states off somewhere, and the measure may jump there.
+    if formula.region.holes():  # Fixed times cut states off somewhere, and the measure may jump there.
         return None
     try:
         fixed = variants.fix(formula.model, {name: end})
         if not keeps_its_classes(formula.model, fixed):
             return None
         there = Forms(formula.definition.recipe.redo(fixed))
-        if any(there.region.holes()):
+        if there.region.holes():
             return None
         term = there.handiest()
     except SojournError:  # The model cannot take that value itself, as with a fixed time of 0.

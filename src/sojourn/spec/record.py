@@ -76,7 +76,10 @@ class ModelSpec:
     @cached_property
     def has_races(self) -> bool:
         """Whether two clocks that have no phases run or are paused in one state."""
-        general = {clock for clock, law in self.clocks.items() if law.phase_type() is None}
+        if len(self.clocks) < 2:
+            return False
+        # The phases of an Erlang law may be too many to list.
+        general = {clock for clock, law in self.clocks.items() if not law.phases and law.phase_type() is None}
         pairs = zip(self.running, self.states, strict=True)
         return any(len(general & (running | state.paused)) > 1 for running, state in pairs)
 
