@@ -4,6 +4,7 @@
 The method is that of Squire and Trapp, "Using complex variables to estimate derivatives of real functions".
 """
 
+import contextlib
 import decimal
 import math
 from collections.abc import Mapping
@@ -28,6 +29,8 @@ _SHRINKS = 1e-6
 _DIGITS = 400
 #: Those in which two integrations of a race agree, as each chooses its own nodes.
 _RACE_DIGITS = 10
+#: The share by which a fixed time is moved to see a jump, which is as high there as a thousand times further.
+_BESIDE = 1e-9
 
 
 def slope(
@@ -83,8 +86,36 @@ def _derivative(evaluator: Evaluator, name: str, parameter: str, block: Inputs, 
                 derivative = np.where(np.isnan(derivative), np.nan, 0)
         else:
             derivative = np.where(_jumps(evaluator, name, parameter, select(completed, points)), np.nan, derivative)
+        if system.has_events:
+            derivative = np.where(_jumps_in_race(evaluator, name, parameter, values, system), np.nan, derivative)
         result[points] = derivative
     return np.where(np.isfinite(value), result, np.nan)
+
+
+def _jumps_in_race(
+    evaluator: Evaluator, name: str, parameter: str, values: Inputs, system: System[Numbers]
+) -> np.ndarray:
+    """At each point, whether the measure jumps as the parameter moves a fixed time past a corner of another law."""
+
+    def moved(share: float) -> Inputs:
+        return {**values, parameter: values[parameter] * (1 + share)}
+
+    def corners(other: System[Numbers]) -> list[Numbers]:
+        return [corner for law in other.laws.values() for corner in law.corners()]
+
+    jumps = np.array(False)
+    if sum(any(map(np.any, law.corners())) for law in system.laws.values()) < 2:
+        return jumps
+    beside = evaluator.system_at(evaluator.complete(moved(_BESIDE), [name]))
+    if all(map(np.array_equal, corners(system), corners(beside))):
+        return jumps
+    [value] = evaluator.solve([name], values)
+    for side in (-_BESIDE, _BESIDE):
+        with contextlib.suppress(ParameterError):  # That side is outside the domain.
+            evaluator.check(moved(1000 * side))
+            near, far = (abs(evaluator.solve([name], moved(k * side))[0] - value) for k in (1, 1000))
+            jumps = jumps | ((near > far / 2) & (near > _SHRINKS * abs(value)))
+    return jumps
 
 
 def _on_an_edge(evaluator: Evaluator, name: str, parameter: str, values: Inputs, value: np.ndarray) -> np.ndarray:

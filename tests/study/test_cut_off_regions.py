@@ -111,3 +111,27 @@ def test_a_limit_at_the_jump_is_right_with_too_many_times_to_name_the_region():
     edges = [(0, 1, on("renewal")), (1, 0, "mu"), (0, 2, on("life"))]
     model = model_of([0, 1], edges, {"renewal": "deterministic(value=T)", "life": life})
     assert sojourn.derive(model)["availability"].limit({"T": "L"}).text() == "0"
+
+
+def test_a_leading_term_whose_order_depends_on_the_longer_time_is_refused():
+    """If the repair d outlasts the tolerance T the system fails anyway. Otherwise it fails only at the rate c."""
+    edges = [(0, 1, "a"), (1, 0, on("repair")), (1, 2, on("tolerance")), (1, 2, "c"), (2, 0, "mu")]
+    model = model_of([0, 1], edges, {"repair": "deterministic(value=d)", "tolerance": "deterministic(value=T)"})
+    for name in ("unavailability", "mttf"):
+        with pytest.raises(SojournError, match="which of the fixed times is longer"):
+            sojourn.derive(model)[name].leading_term("c")
+    in_time = sojourn.derive(model.fix({"d": 2, "T": 3}))["mttf"].leading_term("c")
+    assert in_time.evaluate(a=1, c=1) == pytest.approx((1 + 2) / 2)
+
+
+@pytest.mark.parametrize(("life", "given"), [("uniform(low=2, high=4)", {}), ("general(F)", {"life": uniform(2, 2)})])
+def test_there_is_no_slope_where_the_measure_jumps_or_is_infinite(life, given):
+    """Up to T = 2 the unit never fails, and its availability is T/(T + 1/mu). Beyond that it is lost in the end."""
+    edges = [(0, 1, on("plan")), (1, 0, "mu"), (0, 2, on("life"))]
+    laws = {"life": life, "plan": "deterministic(value=T)"}
+    availability = sojourn.derive(model_of([0], edges, laws))["availability"]
+    assert math.isnan(availability.derivative("T").evaluate(given, T=2.0, mu=1.0))
+    assert availability.derivative("T").evaluate(given, T=1.0, mu=1.0) == pytest.approx(1 / 4)
+    repaired = sojourn.derive(model_of([0, 1], [*edges, (2, 0, "nu")], laws))
+    assert math.isnan(repaired["mttf"].elasticity("T").evaluate(given, T=1.0, mu=1.0, nu=1.0))
+    assert math.isnan(repaired["mean_down_time"].derivative("nu").evaluate(given, T=1.0, mu=1.0, nu=1.0))

@@ -148,7 +148,7 @@ def limit(region: ProbeRegion, ratio: Ratio, original: Term, path: Path, nonnega
     """`ratio` and `original` are two spellings of one formula, which may be known to be `nonnegative`."""
     if _is_constant(region, original):
         return Derived(original if is_singular(original) else ZERO, region.towards(path))
-    order, coefficient, path = series.leading(region, ratio, path)
+    order, coefficient, path = series.leading(region, ratio, path, for_limit=True)
     if order >= 0:
         return limit_is(region, ZERO if order else coefficient.term(), original, path)
     domains = region.model.domains

@@ -180,11 +180,21 @@ def _has_no_slope_at(formula: Forms, point: Point) -> bool:
     original = formula.definition.slope_of
     if original is not None and _is_on_a_step(original, point) and not _is_smooth(original, formula, point):
         return True
+    if original is not None and _is_ruled_out(original, point):
+        return True
     if original is None or not is_on_edge(formula.model, point.exact):
         return False
     if _has_no_slope_at(original, point):
         return True
     return not high_precision.same(_precisely(original, point), _generic_value(original, point))
+
+
+def _is_ruled_out(formula: Forms, point: Point) -> bool:
+    """Whether fixed or bounded times leave a measure without a finite value, as when they prevent every failure."""
+    if not (formula.definition.is_measure and formula.model.has_races):
+        return False
+    traces = map(formula.solution.trace, formula.solution.bases(formula.name))
+    return bool(point.laws or steps_in(traces)) and not np.isfinite(_floats_of_measure(formula, point))
 
 
 def _is_on_a_step(formula: Forms, point: Point) -> bool:

@@ -125,12 +125,16 @@ class _Expander:
             return not ratio
         return vanishes(self.region, partial(_numerator_at, ratio), _atoms_above(ratio))
 
-    def require_one_order(self, above: Ratio, below: Ratio, order: int) -> None:
-        """`above`/`below` must lead, with that `order`, however the fixed times compare, or be seen to fail there."""
+    def require_one_order(self, above: Ratio, below: Ratio, order: int, for_limit: bool) -> None:
+        """`above`/`below` must lead, with that `order`, however the fixed times compare.
+
+        For a limit it is enough that it gives the right 0 there, or divides by zero where the limit is infinite.
+        """
         terms = [*_atoms_above(above), *_atoms_above(below)]
         for part in by_order(self.region, terms) if "step" in calls_in(terms) else ():
             no_above, no_below = (vanishes_in(part, partial(_numerator_at, side)) for side in (above, below))
-            if (no_below and (no_above or order > 0)) or (no_above and order < 0):
+            spoils_limit = (no_below and (no_above or order > 0)) or (no_above and order < 0)
+            if spoils_limit or (not for_limit and (no_above or no_below)):
                 raise UndecidedError(
                     "the result depends on which of the fixed times is longer; set them to numbers first (--set, or "
                     "Model.fix)"
@@ -404,13 +408,13 @@ def first_coefficients(region: ProbeRegion, ratio: Ratio, name: str, count: int)
     return [_without_squared_roots(coefficient.term()) for coefficient in _quotient(above, below, count)]
 
 
-def leading(region: ProbeRegion, ratio: Ratio, path: Path) -> Leading:
+def leading(region: ProbeRegion, ratio: Ratio, path: Path, for_limit: bool = False) -> Leading:
     """The leading term of `ratio`, which is not zero. The path of the result may go in the square of `small`."""
 
     def along(path: Path) -> Leading:
         expander = _Expander(region.towards(path), path.small)
         order, above, below = expander.laurent(ratio, substitute(ratio.field.atoms, path.values), 1)
-        expander.require_one_order(above[0], below[0], order)
+        expander.require_one_order(above[0], below[0], order, for_limit)
         [coefficient] = _quotient(above, below, 1)
         term = _without_moduli(region.model, _without_squared_roots(coefficient.term()))
         return Leading(order, Field([term])(term), path)
