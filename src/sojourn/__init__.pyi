@@ -24,6 +24,7 @@ from .laws.rayleigh import Rayleigh as Rayleigh
 from .laws.uniform import Uniform as Uniform
 from .laws.weibull import Weibull as Weibull
 from .model.explorer import explore as explore
+from .model.family import Family as Family
 from .model.model import Model as Model
 from .model.redundancy import standby as standby
 from .study.breakeven import break_even as break_even

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from sojourn.model.family import Family
     from sojourn.model.model import Model
     from sojourn.spec.record import ModelSpec
 
@@ -27,7 +28,7 @@ class Format:
     reader_takes_name: bool = False
 
     @property
-    def read(self) -> Callable[..., Model]:
+    def read(self) -> Callable[..., Model | Family]:
         return pkgutil.resolve_name(f"{__package__}.{self.reader}")
 
     @property

@@ -4,27 +4,27 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TypeVar
+from typing import Any
 
 from sojourn.errors import SojournError, excerpt, list_of, located, repeats, unknown
 from sojourn.formats.catalogue import READ, WRITTEN
 from sojourn.formats.python import run_file
 from sojourn.formats.toml_reader import model_from_toml, read_toml
 from sojourn.formats.toml_study import is_study, study_from_toml
+from sojourn.model.family import Family, name_family_if_unnamed
 from sojourn.model.model import Model, name_if_unnamed, spec_of
 from sojourn.study.declaration import Study, set_origin
 
 SUFFIXES = (".py", *READ)
-_Declared = TypeVar("_Declared", Model, Study)
 
 
 @dataclass(frozen=True)
 class Contents:
-    models: Sequence[Model] = ()
+    models: Sequence[Model | Family] = ()
     studies: Sequence[Study] = ()
 
 
-def _declared(names: Mapping[str, object], single: str, plural: str, kind: type[_Declared]) -> list[_Declared]:
+def _declared(names: Mapping[str, object], single: str, plural: str, *kinds: type) -> list[Any]:
     if plural in names:
         found = list_of(plural, names[plural])
     elif single in names:
@@ -32,21 +32,25 @@ def _declared(names: Mapping[str, object], single: str, plural: str, kind: type[
     else:
         return []
     for item in found:
-        if not isinstance(item, kind):
+        if not isinstance(item, kinds):
             raise SojournError(
-                f"`{single}` and `{plural}` must hold sojourn.{kind.__name__} objects, not {excerpt(item)}"
+                f"`{single}` and `{plural}` must hold sojourn.{kinds[0].__name__} objects, not {excerpt(item)}"
             )
     return found
 
 
 def _read_python(path: Path) -> Contents:
     names = run_file(path)
-    models = _declared(names, "model", "models", Model)
+    models = _declared(names, "model", "models", Model, Family)
     studies = _declared(names, "study", "studies", Study)
     if not models and not studies:
         raise SojournError("the file defines neither `model` nor `models`, and no `study`")
     for i, model in enumerate(models, 1):
-        name_if_unnamed(model, path.stem if len(models) == 1 else f"{path.stem}_{i}")
+        name = path.stem if len(models) == 1 else f"{path.stem}_{i}"
+        if isinstance(model, Family):
+            name_family_if_unnamed(model, name)
+        else:
+            name_if_unnamed(model, name)
     for i, study in enumerate(studies, 1):
         set_origin(study, path.parent, path.stem if len(studies) == 1 else f"{path.stem}_{i}")
     if twice := repeats([model.name for model in models]):
@@ -77,8 +81,8 @@ def read_file(path: Path) -> Contents:
         raise SojournError(f"{cause}; a model file ends in {', '.join(SUFFIXES)}")
 
 
-def load_all(path: str | os.PathLike[str]) -> list[Model]:
-    """The models in a file. `family.py:name` picks a model or a special case, and `file.prism:name` its up label."""
+def load_all(path: str | os.PathLike[str]) -> list[Any]:
+    """The models and families in a file. `file.py:name` picks one or a case, and `file.prism:name` its up label."""
     if not isinstance(path, str | os.PathLike):
         raise SojournError(f"expected the path of a model file, not {excerpt(path)}")
     file, colon, name = os.fspath(path).rpartition(":")
@@ -99,8 +103,8 @@ def load_all(path: str | os.PathLike[str]) -> list[Model]:
     return [model.case(case)]
 
 
-def load(path: str | os.PathLike[str]) -> Model:
-    """The model in a TOML, Python or PRISM file. From a file with several, `family.py:name` picks one."""
+def load(path: str | os.PathLike[str]) -> Any:
+    """The Model or Family in a TOML, Python or PRISM file. From a file with several, `family.py:name` picks one."""
     models = load_all(path)
     if len(models) != 1:
         choices = ", ".join(model.name for model in models)

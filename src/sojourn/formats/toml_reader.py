@@ -11,6 +11,7 @@ import networkx as nx
 
 from sojourn.errors import SojournError, excerpt, list_of, located, table_of, unknown
 from sojourn.formats.toml_source import mended, require_no_lost_command
+from sojourn.model.family import Family
 from sojourn.model.model import Model
 from sojourn.spec.graph import EDGE_KEYS
 from sojourn.text_files import read_text
@@ -19,6 +20,7 @@ FORMAT = 1
 _EXPRESSION_KEYS = ("rate", "prob", "clocks", "cases", "laws", "measure", "measures", "values")
 _WITH_EXPRESSIONS = ("clocks", "measures", "values", "cases")
 _STATE_KEYS = ("label", "description", "pos", "paused")
+_SCOPE_KEYS = ("for", "if")
 _OPTIONS = ("name", "title", "method", *_WITH_EXPRESSIONS, "domains", "notation", "meanings", "fractions", "restart")
 
 
@@ -93,24 +95,48 @@ def _only_pauses(details: object) -> bool:
     return isinstance(details, dict) and [key.strip().lower() for key in details] == ["paused"]
 
 
-def _graph(data: dict[str, Any]) -> nx.MultiDiGraph:
+def _edges(data: dict[str, Any], scope_keys: tuple[str, ...] = ()) -> list[tuple[str, str, dict[str, Any]]]:
     edges = []
     for count, item in enumerate(list_of("transitions", data["transitions"]), 1):
         with located(f"transition {count}"):
             edge = _lowered(table_of("it", item))
         ends = f" ({edge['from']} -> {edge['to']})" if {"from", "to"} <= edge.keys() else ""
         with located(f"transition {count}{ends[:80]}"):
-            require(table_of("it", edge, ("from", "to", *EDGE_KEYS)), "from", "to")
+            require(table_of("it", edge, ("from", "to", *EDGE_KEYS, *scope_keys)), "from", "to")
             edge |= {key: _indented(edge[key]) for key in ("rate", "prob") if key in edge}
             edges.append((_state(edge.pop("from")), _state(edge.pop("to")), edge))
+    return edges
+
+
+def _listed_states(data: dict[str, Any]) -> tuple[list[str], list[str], dict[str, Any]]:
+    """Those under `up` and under `down`, and the table `states`."""
     up, down = _states("up", data["up"]), _states("down", data.get("down", []))
     details = {_state(key): value for key, value in table_of("states", data.get("states", {})).items()}
     if len(details) < len(data.get("states", {})):
         raise SojournError("states: a state is given twice, with different spaces around it")
-    joined = dict.fromkeys(state for edge in edges for state in edge[:2])
-    declared = dict.fromkeys([*details, *up, *down])
     if both := set(up) & set(down):
         raise SojournError(f"state {next(iter(both))!r} is listed as both up and down")
+    return up, down, details
+
+
+def _indexed_graph(data: dict[str, Any]) -> nx.MultiDiGraph:
+    """The graph of a family, whose nodes stand for sets of states."""
+    graph = nx.MultiDiGraph()
+    edges, (up, down, details) = _edges(data, _SCOPE_KEYS), _listed_states(data)
+    graph.add_nodes_from(up, up=True)
+    graph.add_nodes_from(down, up=False)
+    for state, keys in details.items():
+        with located(f"states: {state}"):
+            extra = table_of("it", _lowered(table_of("it", keys)), (*_STATE_KEYS, *_SCOPE_KEYS))
+        graph.add_node(state, **extra)
+    graph.add_edges_from(edges)
+    return graph
+
+
+def _graph(data: dict[str, Any]) -> nx.MultiDiGraph:
+    edges, (up, down, details) = _edges(data), _listed_states(data)
+    joined = dict.fromkeys(state for edge in edges for state in edge[:2])
+    declared = dict.fromkeys([*details, *up, *down])
     if "down" in data:  # The lists are then complete, and a transition may not invent a state.
         if invented := joined.keys() - {*up, *down}:
             raise SojournError(f"transitions: {unknown('state', next(iter(invented)), [*up, *down])}")
@@ -133,15 +159,17 @@ def _graph(data: dict[str, Any]) -> nx.MultiDiGraph:
     return graph
 
 
-def model_from_toml(data: dict[str, Any], stem: str) -> Model:
-    table_of("the file", data, ("initial", "up", "down", "states", "transitions", *_OPTIONS))
+def model_from_toml(data: dict[str, Any], stem: str) -> Model | Family:
+    table_of("the file", data, ("initial", "up", "down", "states", "transitions", "sizes", *_OPTIONS))
     require(data, "initial", "up", "transitions")
     options: dict[str, Any] = {"name": stem} | {key: data[key] for key in _OPTIONS if key in data}
     options |= {key: _indented(data[key]) for key in _WITH_EXPRESSIONS if key in data}
     with located("initial"):
         initial = _state(data["initial"])
+    if "sizes" in data:
+        return Family(_indexed_graph(data), initial, sizes=data["sizes"], **options)
     return Model(_graph(data), initial, **options)
 
 
-def read_model(path: Path) -> Model:
+def read_model(path: Path) -> Model | Family:
     return model_from_toml(read_toml(path), path.stem)

@@ -133,6 +133,7 @@ def read_point(model: ModelSpec, values: Mapping[Any, Any] | None, extra: tuple[
         elif uses[name] <= arrays.keys():
             with np.errstate(all="ignore"):
                 [arrays[name]] = run([from_sympy(ties[name])], arrays)
+    model.require_own_sizes(arrays)
     wanted = {*model.parameters, *extra}
     return Point(
         numbers={name: value for name, value in arrays.items() if name in wanted},

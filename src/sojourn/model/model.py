@@ -22,7 +22,7 @@ from sojourn.spec.record import ModelSpec
 _SETTABLE = ("graph", "clocks", "parameters", "values", "cases", "title", "method", "notation", "meanings", "fractions")
 
 
-def _warn_of_slips(spec: ModelSpec) -> None:
+def warn_of_slips(spec: ModelSpec) -> None:
     for slip in slips(spec):
         warn(f"{spec.given_name}: {slip}" if spec.given_name else slip)
 
@@ -69,7 +69,7 @@ class Model:
         looks = title, method, notation, meanings, fractions
         given = Declaration(graph, initial, clocks, name, measures, values, cases, domains, *looks, restart)
         self._show(read_model(given))
-        _warn_of_slips(self._model_spec)
+        warn_of_slips(self._model_spec)
 
     def _show(self, spec: ModelSpec) -> None:
         self._model_spec = spec
@@ -118,6 +118,8 @@ class Model:
 def spec_of(model: Model, caller: str = "this") -> ModelSpec:
     """The record behind what a user passed to the public function `caller`."""
     if not isinstance(model, Model):
+        if hasattr(model, "sizes") and hasattr(model, "fix"):
+            raise SojournError(f"{caller} takes one model, and {model.name} is a family; first fix its sizes")
         raise SojournError(f"{caller} takes a Model, not {excerpt(model)}; see sojourn.Model and sojourn.load")
     current = {name: getattr(model, name) for name in _SETTABLE}
     if any(value is not getattr(model._model_spec, name) for name, value in current.items()):

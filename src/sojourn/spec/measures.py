@@ -4,6 +4,7 @@ import graphlib
 import unicodedata
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import sympy
 
@@ -101,11 +102,16 @@ def _frequency(items: object, index: StateIndex, edges: tuple[Edge, ...]) -> Fre
     return Frequency(frozenset(counted))
 
 
-def _declared(table: Mapping[object, object], index: StateIndex, edges: tuple[Edge, ...]) -> Measure:
+def kind_of(table: Mapping[Any, object]) -> tuple[str, object]:
+    """The one key of a measure's table, and its value."""
     lowered = table_of("a measure", {str(key).lower(): value for key, value in table.items()}, _KINDS)
     if len(table) != 1:
         raise SojournError(f"give exactly one of {', '.join(_KINDS)}")
-    [(kind, value)] = lowered.items()
+    return next(iter(lowered.items()))
+
+
+def _declared(table: Mapping[object, object], index: StateIndex, edges: tuple[Edge, ...]) -> Measure:
+    kind, value = kind_of(table)
     if kind == "frequency":
         return _frequency(value, index, edges)
     if kind == "reward":
@@ -132,10 +138,10 @@ def _is_slip(word: str, name: str) -> bool:
     return not _with_one_letter_less(word[:80]).isdisjoint(_with_one_letter_less(name[:80]))
 
 
-def _combination(
-    value: object, names: Collection[str], parameters: Collection[str], valued: Collection[str]
-) -> Measure:
-    expr = expression(value)
+def read_combination(
+    expr: sympy.Expr, names: Collection[str], parameters: Collection[str], valued: Collection[str]
+) -> Combination:
+    """`expr`, in which what is none of the graph's `parameters` may be one of the `names` of measures."""
     renamed = {}
     for symbol in sorted(expr.free_symbols, key=str):
         word = symbol.name
@@ -176,7 +182,7 @@ def read_measures(
                     if word in names and word not in parameters:
                         raise SojournError(f"a reward rate cannot use the measure {word!r}")
             else:
-                measures[name] = _combination(value, names, parameters, valued)
+                measures[name] = read_combination(expression(value), names, parameters, valued)
     try:
         graphlib.TopologicalSorter({n: m.uses for n, m in measures.items() if isinstance(m, Combination)}).prepare()
     except graphlib.CycleError as error:

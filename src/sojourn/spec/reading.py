@@ -121,7 +121,7 @@ def _check_transform_symbols(clocks: Mapping[str, Law], parameters: Collection[s
             raise SojournError(f"clock {clock!r}: two different laws have the symbol {law.symbol!r}; rename one")
 
 
-def _read_values(values: Mapping[str, object]) -> dict[str, sympy.Expr]:
+def read_values(values: Mapping[str, object]) -> dict[str, sympy.Expr]:
     exact = {}
     for name, value in values.items():
         with located(f"values: {name}"):
@@ -161,8 +161,8 @@ def _read_fractions(
     return found
 
 
-def read_model(given: Declaration, origin: ModelSpec | None = None) -> ModelSpec:
-    """A variant of `origin` still accepts the parameters that it no longer uses."""
+def read_model(given: Declaration, origin: ModelSpec | None = None, accepting: Collection[str] = ()) -> ModelSpec:
+    """A variant of `origin` still accepts the parameters that it no longer uses, and so does a family's member."""
     name = name_of("model", given.name)
     method = None if given.method is None else find_method(given.method)
     clocks = read_laws(given.clocks)
@@ -176,7 +176,7 @@ def read_model(given: Declaration, origin: ModelSpec | None = None) -> ModelSpec
     in_graph = names_in(weights) | _parameters_of_laws(clocks)
     values = by_parameter("values", given.values)
     declared = table_of("measures", given.measures or {})
-    accepted_before = origin.accepted if origin else frozenset()
+    accepted_before = frozenset(origin.accepted if origin else accepting)
     measures = read_measures(declared, states, edges, in_graph, {*values, *accepted_before})
     parameters = tuple(sorted(in_graph.union(*map(parameters_of, measures.values()))))
     own_symbols = _own_symbols(given.graph, declared, clocks)
@@ -197,7 +197,7 @@ def read_model(given: Declaration, origin: ModelSpec | None = None) -> ModelSpec
         accepted=accepted,
         own_symbols={**own_symbols, **origin.own_symbols} if origin else own_symbols,
         cases=cases,
-        values=_read_values(values),
+        values=read_values(values),
         stated_domains=_read_domains(given.domains, accepted),
         title=None if given.title is None else str(given.title),
         method=method,
@@ -206,4 +206,5 @@ def read_model(given: Declaration, origin: ModelSpec | None = None) -> ModelSpec
         fractions=_read_fractions(given.fractions or {}, parameters, measures),
         origin=origin,
         inherited=origin.inherited if origin else Inheritance(),
+        sizes=origin.sizes if origin else {},
     )

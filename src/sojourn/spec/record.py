@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import networkx as nx
+import numpy as np
 import sympy
 
 from sojourn.algebra.constants import Domain, require_within
-from sojourn.errors import unknown
+from sojourn.errors import SojournError, unknown
 from sojourn.laws.law import General, Law
 from sojourn.spec.domains import Condition, Inheritance, infer_domains
 from sojourn.spec.graph import Edge, State, StateIndex
@@ -50,6 +51,8 @@ class ModelSpec:
     #: The model that this one is a variant of, and what its graph demanded of the parameters.
     origin: ModelSpec | None
     inherited: Inheritance
+    #: For a member of a family, the sizes that made it.
+    sizes: Mapping[str, int] = field(default_factory=dict)
 
     @property
     def name(self) -> str:
@@ -111,8 +114,14 @@ class ModelSpec:
         if name not in self.accepted:
             raise unknown("parameter", name, sorted(self.accepted))
 
+    def require_own_sizes(self, values: Mapping[str, object]) -> None:
+        for name, size in self.sizes.items():
+            if name in values and np.any(values[name] != size):
+                raise SojournError(f"{self.name} has {name} = {size}; for another size, start from its family")
+
     def require_admissible(self, values: Mapping[str, sympy.Expr]) -> None:
         """Hold those of `values` that are numbers against the domains and conditions that they settle."""
+        self.require_own_sizes(values)
         numbers = {sympy.Symbol(name): value for name, value in values.items() if value.is_number}
         own = [Condition(name, sympy.Symbol(name), domain) for name, domain in self.domains.items()]
         for condition in [*own, *self.conditions]:

@@ -1,7 +1,7 @@
 """Follow ties between parameters, such as alpha = lambda/5 with lambda = 1/10."""
 
 import graphlib
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 
 import networkx as nx
 import sympy
@@ -18,7 +18,9 @@ def in_order_of_ties(uses: Mapping[str, Collection[str]]) -> list[str]:
         raise SojournError("values refer to each other in a circle: " + " -> ".join(error.args[1])) from None
 
 
-def follow_ties(ties: Mapping[sympy.Symbol, sympy.Expr]) -> dict[sympy.Symbol, sympy.Expr]:
+def follow_ties(
+    ties: Mapping[sympy.Symbol, sympy.Expr], checked: Callable[[object], sympy.Expr] = expression
+) -> dict[sympy.Symbol, sympy.Expr]:
     """Replacements to be made all at once, with each tie put into those that use it, in whatever order they come.
 
     A name that is rescaled (a = 2*a), or swapped with others, is still a parameter afterwards, and so it is left
@@ -39,5 +41,5 @@ def follow_ties(ties: Mapping[sympy.Symbol, sympy.Expr]) -> dict[sympy.Symbol, s
     followed: dict[sympy.Symbol, sympy.Expr] = {}
     for symbol in reversed(list(nx.topological_sort(uses))):
         with located(symbol.name):
-            followed[symbol] = expression(ties[symbol].xreplace({used: followed[used] for used in uses[symbol]}))
+            followed[symbol] = checked(ties[symbol].xreplace({used: followed[used] for used in uses[symbol]}))
     return followed

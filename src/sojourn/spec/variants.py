@@ -86,7 +86,7 @@ def _fixed_graph(model: ModelSpec, replacements: Replacements) -> nx.MultiDiGrap
     return graph
 
 
-def _fixed_laws(laws: Mapping[str, Law], replacements: Replacements) -> dict[str, Law]:
+def fixed_laws(laws: Mapping[str, Law], replacements: Replacements) -> dict[str, Law]:
     found = {}
     for clock, law in laws.items():
         with located(f"clock {clock!r}"):
@@ -94,9 +94,9 @@ def _fixed_laws(laws: Mapping[str, Law], replacements: Replacements) -> dict[str
     return found
 
 
-def _fixed_defaults(model: ModelSpec, replacements: Replacements) -> dict[str, sympy.Expr]:
+def fixed_defaults(values: Mapping[str, sympy.Expr], replacements: Replacements) -> dict[str, sympy.Expr]:
     defaults = {}
-    for name, value in model.values.items():
+    for name, value in values.items():
         symbol, default = sympy.Symbol(name), value.xreplace(replacements)
         is_circular = default.has(symbol) and not value.has(symbol)  # As a default a = b is, once b is a.
         if symbol not in replacements and not is_circular:
@@ -132,10 +132,10 @@ def fix(model: ModelSpec, values: object) -> ModelSpec:
     fixed = redeclared(
         model,
         graph=_fixed_graph(model, replacements),
-        clocks=_fixed_laws(model.clocks, replacements),
-        cases={name: _fixed_laws(laws, replacements) for name, laws in model.cases.items()},
+        clocks=fixed_laws(model.clocks, replacements),
+        cases={name: fixed_laws(laws, replacements) for name, laws in model.cases.items()},
         measures=declared_measures(model, spell=lambda expr: expr.xreplace(replacements)),
-        values=_fixed_defaults(model, replacements),
+        values=fixed_defaults(model.values, replacements),
         domains={name: d for name, d in model.stated_domains.items() if sympy.Symbol(name) not in replacements},
     )
     return _with_domains_of(model, fixed, replacements)

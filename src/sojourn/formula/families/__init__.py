@@ -1,0 +1,1 @@
+"""The formulas of a family: their checks, printed forms, limits and numbers."""

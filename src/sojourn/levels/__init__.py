@@ -1,0 +1,1 @@
+"""Formulas in the sizes of a family, from the levels that its states fall into."""

@@ -1,0 +1,1 @@
+"""Families: models whose numbers of states depend on sizes."""
