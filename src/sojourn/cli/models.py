@@ -5,16 +5,22 @@ This imports SymPy, so a command imports it when it runs.
 
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import TypeVar, cast
 
 from sojourn.cli.options import Setting, law_lists
 from sojourn.errors import SojournError, located
 from sojourn.formats import loading
+from sojourn.model.family import Family, face_of
 from sojourn.model.model import Model, model_of, spec_of
+from sojourn.spec.families import variants as family_variants
+from sojourn.spec.families.record import FamilySpec
 from sojourn.study import designs
 
+Face = TypeVar("Face", bound=Model | Family)
 
-def load(paths: Sequence[str], setting: Setting, whole: bool = False) -> list[Model]:
-    """One model for each path, or with `whole` all in each file or folder, under --case and --law."""
+
+def load(paths: Sequence[str], setting: Setting, whole: bool = False) -> list[Model | Family]:
+    """One model or family for each path, or with `whole` all in each file or folder, under --case and --law."""
     laws = {}
     for clock, listed in law_lists(setting.laws).items():
         if len(listed) > 1:
@@ -30,36 +36,40 @@ def load(paths: Sequence[str], setting: Setting, whole: bool = False) -> list[Mo
     if not found:
         raise SojournError(f"no model in {', '.join(paths)}")
     with located(", ".join(paths)):
-        return list(map(model_of, designs.with_laws(list(map(spec_of, found)), laws, setting.case)))
+        return list(map(face_of, designs.with_laws(list(map(designs.design_of, found)), laws, setting.case)))
 
 
-def with_values(model: Model, values: Mapping[str, str]) -> Model:
-    """`model` with `values` put into its rates and laws."""
-    spec = spec_of(model)
+def with_values(model: Model | Family, values: Mapping[str, str]) -> Model | Family:
+    """`model` with `values` put into its rates and laws. A family becomes a model once they hold all its sizes."""
+    spec = designs.design_of(model)
     [own] = designs.share_out([spec], values)
+    if isinstance(spec, FamilySpec):
+        return face_of(family_variants.fix(spec, own) if own else spec)
     return model_of(designs.fixed(spec, designs.resolved(spec, own, defaults=False)))
 
 
-def with_measures(model: Model, asked: Iterable[str], timed: bool) -> tuple[Model, list[str]]:
-    spec, names = designs.with_measures(spec_of(model), asked, timed)
-    return model_of(spec), names
+def with_measures(model: Face, asked: Iterable[str], timed: bool) -> tuple[Face, list[str]]:
+    spec, names = designs.with_measures(designs.design_of(model), asked, timed)
+    return cast(Face, face_of(spec)), names
 
 
 def with_phases(model: Model, values: Mapping[str, str]) -> Model:
     return model_of(designs.with_phases(spec_of(model), values))
 
 
-def with_shares(models: Sequence[Model], values: Mapping[str, str]) -> list[tuple[Model, Mapping[str, object]]]:
+def with_shares(
+    models: Sequence[Model | Family], values: Mapping[str, str]
+) -> list[tuple[Model | Family, Mapping[str, object]]]:
     """Each model under a name of its own, with the values that concern it."""
     specs = designs.designs_of(models)
-    return list(zip(map(model_of, specs), designs.share_out(specs, values), strict=True))
+    return list(zip(map(face_of, specs), designs.share_out(specs, values), strict=True))
 
 
 def state_labels(model: Model) -> list[str]:
     return [state.label for state in spec_of(model).states]
 
 
-def cases_of_origin(model: Model) -> list[str]:
+def cases_of_origin(model: Model | Family) -> list[str]:
     """The special cases of the model that this one was made from."""
-    origin = spec_of(model).origin
+    origin = designs.sample_of(designs.design_of(model)).origin
     return list(origin.cases) if origin else []

@@ -107,6 +107,7 @@ def read_point(model: ModelSpec, values: Mapping[Any, Any] | None, extra: tuple[
 
     arrays: dict[str, Numbers] = {}
     ties = {name: value for name, value in model.values.items() if name not in waived}
+    ties |= {name: sympy.Integer(size) for name, size in model.sizes.items()}
     for name, value in given.items():
         with located(name), parameter_errors():
             if isinstance(value, str | sympy.Expr) or _is_finite_number(value):

@@ -7,6 +7,7 @@ from typing import Any
 import networkx as nx
 import sympy
 
+from sojourn.algebra.indices import as_replacements
 from sojourn.algebra.parser import expression
 from sojourn.errors import SojournError, located, unknown
 from sojourn.laws.law import Law, surely_negative
@@ -66,7 +67,7 @@ def _read_ties(model: ModelSpec, values: object) -> Replacements:
     ties = {}
     for name, value in by_parameter("values", values).items():
         with located(name):
-            ties[sympy.Symbol(name)] = expression(value)
+            ties[sympy.Symbol(name)] = expression(value).xreplace(as_replacements(model.sizes))
     used = {other for symbol, value in ties.items() for other in value.free_symbols if other != symbol}
     for symbol in ties:
         if symbol not in used:

@@ -1,73 +1,120 @@
-"""Prepare several models for one question, in which each takes the laws and values that concern it."""
+"""Prepare several models or families for one question, in which each takes the laws and values that concern it."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from numbers import Real
+from typing import TypeAlias, TypeVar, cast
 
 import sympy
 
+from sojourn.algebra.indices import as_replacements, indexed_expression
 from sojourn.algebra.parser import expression
 from sojourn.algebra.term import names_in
 from sojourn.errors import SojournError, UnknownNameError, excerpt, list_of, located, table_of, unknown
 from sojourn.laws.law import Gamma, General
+from sojourn.model.family import Family, family_spec_of
 from sojourn.model.model import Model, spec_of
 from sojourn.spec import variants
+from sojourn.spec.families import variants as family_variants
+from sojourn.spec.families.members import member, sizes_in
+from sojourn.spec.families.record import FamilySpec
 from sojourn.spec.measures import TIME_ONLY, Combination, find_measure
 from sojourn.spec.reading import by_parameter
 from sojourn.spec.record import ModelSpec
 from sojourn.spec.ties import in_order_of_ties
 
+Design: TypeAlias = ModelSpec | FamilySpec
+SomeDesign = TypeVar("SomeDesign", bound=Design)
 
-def designs_of(models: Model | Iterable[Model]) -> list[ModelSpec]:
+
+def design_of(model: Model | Family, caller: str = "this") -> Design:
+    """The record behind what a user passed to the public function `caller`."""
+    return family_spec_of(model) if isinstance(model, Family) else spec_of(model, caller)
+
+
+def sample_of(design: Design) -> ModelSpec:
+    """A model that has the measures, the notation and the meanings of `design`."""
+    return design.sample if isinstance(design, FamilySpec) else design
+
+
+def sizes_of(design: Design) -> tuple[str, ...]:
+    """The sizes that are open."""
+    return design.sizes.names if isinstance(design, FamilySpec) else ()
+
+
+def designs_of(models: Model | Family | Iterable[Model | Family]) -> list[Design]:
     """The records of what a user passed as `models`, under distinct names."""
-    found = [models] if isinstance(models, Model) else list_of("models", models)
-    if not found or not all(isinstance(model, Model) for model in found):
+    found = [models] if isinstance(models, Model | Family) else list_of("models", models)
+    if not found or not all(isinstance(model, Model | Family) for model in found):
         raise SojournError(f"expected one or more sojourn.Model objects, not {excerpt(models)}")
-    return distinctly_named(list(map(spec_of, found)))
+    return distinctly_named(list(map(design_of, found)))
 
 
-def distinctly_named(models: Sequence[ModelSpec]) -> list[ModelSpec]:
+def distinctly_named(models: Sequence[SomeDesign]) -> list[SomeDesign]:
     """With a number after each name that occurs twice."""
     names = [model.name for model in models]
     designs = []
     for i, model in enumerate(models, 1):
         is_ambiguous = names.count(model.name) > 1
-        designs.append(variants.redeclared(model, name=f"{model.name} ({i})") if is_ambiguous else model)
+        designs.append(_renamed(model, f"{model.name} ({i})") if is_ambiguous else model)
     return designs
 
 
+def _renamed(model: SomeDesign, name: str) -> SomeDesign:
+    renamed = variants.redeclared(model, name=name) if isinstance(model, ModelSpec) else replace(model, given_name=name)
+    return cast(SomeDesign, renamed)
+
+
+def _under(model: SomeDesign, laws: Mapping[str, object]) -> SomeDesign:
+    changed = (
+        variants.with_laws(model, laws) if isinstance(model, ModelSpec) else family_variants.with_laws(model, laws)
+    )
+    return cast(SomeDesign, changed)
+
+
 def with_laws(
-    models: Sequence[ModelSpec], laws: Mapping[str, object] | None, case: str | None = None
-) -> list[ModelSpec]:
+    models: Sequence[SomeDesign], laws: Mapping[str, object] | None, case: str | None = None
+) -> list[SomeDesign]:
     """Each model in the special `case`, and then with those of `laws` whose clocks it has."""
     if case is not None:
         if not any(case in model.cases for model in models):
             raise unknown("case", case, [name for model in models for name in model.cases])
-        models = [variants.with_laws(model, model.cases[case]) if case in model.cases else model for model in models]
+        models = [_under(model, model.cases[case]) if case in model.cases else model for model in models]
     clocks = [clock for model in models for clock in model.clocks]
     for clock in table_of("laws", laws or {}):
         if clock not in clocks:
             raise unknown("clock", clock, clocks)
     own = [{clock: law for clock, law in (laws or {}).items() if clock in model.clocks} for model in models]
-    return [variants.with_laws(model, table) if table else model for model, table in zip(models, own, strict=True)]
+    return [_under(model, table) if table else model for model, table in zip(models, own, strict=True)]
 
 
-def _is_expression(model: ModelSpec, text: str) -> bool:
+def _is_expression(model: Design, text: str) -> bool:
     """A hyphen may also join the words of a misspelt name. It is a minus if all that it joins are operands."""
-    if re.search(r"[+*/^(−]|\W-|-\W|\d-|-\d", text):
+    if re.search(r"[+*/^(−]|\W-|-\W|\d-|-\d", text) or text.strip() in sample_of(model).sizes:
         return True
-    names = {name.lower() for name in (*model.measures, *model.accepted, *model.values)}
+    names = {name.lower() for name in (*sample_of(model).measures, *model.accepted, *model.values)}
     words = text.strip().lower().split("-")
     return len(words) > 1 and all(word in names or re.fullmatch(r"(\w(_\w+|\d*))?", word) for word in words)
 
 
-def with_measures(model: ModelSpec, asked: Iterable[str], timed: bool = False) -> tuple[ModelSpec, list[str]]:
+def _with_expressions(model: Design, added: Mapping[str, str]) -> Design:
+    if isinstance(model, FamilySpec):
+        return family_variants.with_expressions(model, added)
+    own = {}
+    for name, text in added.items():
+        with located(f"measure {name!r}"):
+            own[name] = _with_sizes(model, text)
+    return variants.redeclared(model, measures=variants.declared_measures(model) | own)
+
+
+def with_measures(model: SomeDesign, asked: Iterable[str], timed: bool = False) -> tuple[SomeDesign, list[str]]:
     """The names that `asked` stand for. An expression such as `cost/mttf` is added to the model as a measure."""
     names = []
     added: dict[str, str] = {}
     for text in asked:
         try:
-            names.append(find_measure(text, [*model.measures, *TIME_ONLY]))
+            names.append(find_measure(text, [*sample_of(model).measures, *TIME_ONLY]))
         except UnknownNameError as error:
             if not isinstance(text, str) or not _is_expression(model, text):
                 raise UnknownNameError(f"{model.name}: {error}") from None
@@ -76,11 +123,11 @@ def with_measures(model: ModelSpec, asked: Iterable[str], timed: bool = False) -
         if names[-1] in TIME_ONLY and not timed:
             raise SojournError(f"{names[-1]} depends on the time; evaluate it with --time")
     if added:
-        model = variants.redeclared(model, measures=variants.declared_measures(model) | added)
+        model = cast(SomeDesign, _with_expressions(model, added))
     return model, list(dict.fromkeys(names))
 
 
-def with_measure(models: Sequence[ModelSpec], measure: str) -> tuple[list[ModelSpec], list[str]]:
+def with_measure(models: Sequence[SomeDesign], measure: str) -> tuple[list[SomeDesign], list[str]]:
     """The models, and each one's name for `measure`."""
     pairs = [with_measures(model, [measure]) for model in models]
     return [model for model, _ in pairs], [name for _, [name] in pairs]
@@ -99,26 +146,64 @@ def _uses(value: object) -> set[str]:
     return names_in([expression(value)]) if isinstance(value, str | sympy.Expr) else set()
 
 
-def _known(model: ModelSpec, values: Mapping[str, object]) -> set[str]:
+def _uses_with_sizes(value: object) -> set[str]:
+    return names_in([indexed_expression(value)]) if isinstance(value, str | sympy.Expr) else set()
+
+
+def _with_sizes(model: ModelSpec, value: object) -> object:
+    """`value` with the sizes of a member put in."""
+    if not model.sizes or _uses_with_sizes(value).isdisjoint(model.sizes):
+        return value
+    return indexed_expression(value).xreplace(as_replacements(model.sizes))
+
+
+def _known(model: Design, values: Mapping[str, object]) -> set[str]:
     """The names that `model` can use, directly or through ties."""
     known = {*model.accepted, *model.values, *model.unspecified, *(law.symbol for law in model.unspecified.values())}
+    uses = _uses_with_sizes if sample_of(model).sizes else _uses
     pending = list(known)
     for name in pending:
         with located(name):
-            fresh = _uses(values.get(name, model.values.get(name))) - known
+            fresh = uses(values.get(name, model.values.get(name))) - known
         known |= fresh
         pending += fresh
     return known
 
 
-def share_out(models: Sequence[ModelSpec], values: object) -> list[dict[str, object]]:
+def share_out(models: Sequence[Design], values: object) -> list[dict[str, object]]:
     """The values that concern each model. One that concerns none is an error."""
     given = by_parameter("values", values)
     known = [_known(model, given) for model in models]
     for name in given:
         if not any(name in names for names in known):
-            raise unknown("parameter", name, sorted({name for model in models for name in model.parameters}))
+            choices = {name for model in models for name in (*model.parameters, *sizes_of(model))}
+            raise unknown("parameter", name, sorted(choices))
     return [{name: value for name, value in given.items() if name in names} for names in known]
+
+
+def member_and_values(
+    model: Model | Family | Design, values: object, caller: str = "this"
+) -> tuple[ModelSpec, dict[str, object]]:
+    """One model, and the values that remain for it, with its sizes put into their ties.
+
+    A family's sizes come from `values`, or else from its defaults.
+    """
+    design = model if isinstance(model, ModelSpec | FamilySpec) else design_of(model, caller)
+    given = by_parameter("values", values)
+    spec = member(design, sizes_in(design, given)) if isinstance(design, FamilySpec) else design
+    if not spec.sizes:
+        return spec, given
+    rest = {}
+    for name, value in given.items():
+        with located(name):
+            if name not in sizes_of(design):
+                rest[name] = _with_sizes(spec, value)
+    for name in rest.keys() & spec.sizes.keys():
+        value = rest.pop(name)
+        with located(name):
+            spec.require_own_sizes({name: expression(value) if isinstance(value, str) else value})
+    only_for_sizes = _known(design, given) - _known(spec, rest)
+    return spec, {name: value for name, value in rest.items() if name not in only_for_sizes}
 
 
 def resolved(
@@ -128,11 +213,12 @@ def resolved(
     ties = dict(model.values) if defaults else {}
     for name, value in values.items():
         with located(name):
-            ties[name] = expression(value)
+            ties[name] = expression(_with_sizes(model, value))
     ties.pop(free, None)
-    done: dict[sympy.Symbol, sympy.Expr] = {}
+    done = as_replacements(model.sizes)
     for name in in_order_of_ties({name: _uses(expr) for name, expr in ties.items()}):
         done[sympy.Symbol(name)] = ties[name].xreplace(done)
+    model.require_own_sizes({symbol.name: value for symbol, value in done.items()})
     return {symbol.name: value for symbol, value in done.items() if symbol.name in model.parameters}
 
 
@@ -163,7 +249,7 @@ def with_phases(model: ModelSpec, values: object) -> ModelSpec:
     return fixed(model, needed_shapes(model, values))
 
 
-def unspecified_laws(models: Iterable[ModelSpec]) -> dict[str, General]:
+def unspecified_laws(models: Iterable[Design]) -> dict[str, General]:
     """By symbol. In a comparison, one symbol is one law."""
     laws: dict[str, General] = {}
     for model in models:
