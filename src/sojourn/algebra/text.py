@@ -94,14 +94,14 @@ def digits(value: int | Fraction) -> str:
     return str(fmpq(value.numerator, value.denominator))
 
 
-def _leaf(node: Term) -> str:
+def leaf_text(node: Term) -> str:
     if node.op == "number":
         return digits(node.value)
     return quote(node.value) if node.op == "symbol" else public_name(node.value)
 
 
 def text(term: Term) -> str:
-    return infix(term, _leaf) if term.op != "symbol" else quote(term.value)
+    return infix(term, leaf_text) if term.op != "symbol" else quote(term.value)
 
 
 def steps_text(steps: Steps, result_first: bool) -> str:

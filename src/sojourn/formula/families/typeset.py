@@ -1,0 +1,171 @@
+"""The terms of `spelling` as LaTeX."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+import sympy
+
+from sojourn.algebra.latex import Typesetter, starred, symbol_latex
+from sojourn.algebra.symbols import SymbolTable
+from sojourn.algebra.term import Term, substitute
+from sojourn.algebra.text import ATOM, POWER, PRODUCT, SUM, flatten, signed_parts
+from sojourn.formula.families.spelling import Speller, word_of
+from sojourn.levels.record import Definition
+
+_SIGNS = {"<": "<", "<=": r"\le", ">": ">", ">=": r"\ge", "==": "=", "!=": r"\ne"}
+_OPERATORS = {"sum": r"\sum", "product": r"\prod"}
+_FORMS = {"binomial": r"\binom{{{}}}{{{}}}", "floor": r"\lfloor {} \rfloor", "abs": r"\lvert {} \rvert"}
+_FORMS |= {"sign": r"\operatorname{{sgn}}({})", "true": r"\text{{always}}", "false": r"\text{{never}}"}
+
+
+def claim_letters(table: SymbolTable, indices: Iterable[str], definitions: Iterable[Definition]) -> dict[str, str]:
+    """Enter indices and named parts in `table`. Gives the letters of those parts that bear subscripts."""
+    for name in sorted(set(indices) - set(table.notation)):
+        table.notation[name] = table.claim(symbol_latex(name))
+    letters: dict[str, str] = {}
+    for part in definitions:
+        name = part.left.name
+        if not part.left.args and name not in table.notation:
+            table.notation[name] = table.claim(_letter(part.left))
+        elif part.left.args and name not in letters:
+            letters[name] = table.claim_family(_letter(part.left))
+    return letters
+
+
+def _letter(part: sympy.Expr) -> str:
+    """A matrix is bold. Where indices take the subscript, the number of a part goes above."""
+    head, _, script = symbol_latex(part.name).partition("_{")
+    if not part.is_commutative:
+        head = f"\\mathbf{{{head}}}" if head.isalpha() else f"\\boldsymbol{{{head}}}"
+    if not script:
+        return head
+    return f"{head}^{{({script[:-1]})}}" if part.args else f"{head}_{{{script}"
+
+
+def _is_open(term: Term) -> bool:
+    """Whether it ends in a sum or product that would reach over what follows."""
+    if term.op in ("mul", "neg"):
+        return _is_open(term.args[-1])
+    return word_of(term) in _OPERATORS
+
+
+@dataclass(frozen=True)
+class LevelTypesetter(Typesetter):
+    """A sum or a product reaches to the end of its term, and is put in brackets if more follows."""
+
+    #: The letter of each part that takes indices.
+    letters: Mapping[str, str] = field(default_factory=dict)
+    spell: Speller = Speller((), frozenset())
+
+    def of(self, expr: sympy.Basic, inline: bool = False) -> str:
+        return self(self.spell(expr), inline=inline)
+
+    def __call__(self, term: Term, level: int = SUM, inline: bool = False) -> str:
+        word = word_of(term)
+        if term.op == "add":
+            return self.terms(term, level, inline)
+        if word in _OPERATORS:
+            body, index, low, high = term.args
+            limits = f"_{{{self(index)}={self(low, inline=True)}}}^{{{self(high, inline=True)}}}"
+            written = f"{_OPERATORS[word]}{limits} {self(body, PRODUCT, inline)}"
+            return self.fence(written) if level >= POWER else written
+        if word == "cases":
+            return self.cases(term, level)
+        written = super().__call__(term, level, inline)
+        is_raised = term.op == "call" and "^" in self.letters.get(term.value, "")
+        needs_fence = level == ATOM and (is_raised or word in ("factorial", "dot", "derivative_at"))
+        return self.fence(written) if needs_fence else written
+
+    def fence(self, inside: str) -> str:
+        if r"\begin{" in inside:
+            return f"\\left({inside}\\right)"
+        if re.search(r"\\sum|\\prod|\\binom", inside):
+            return f"\\biggl({inside}\\biggr)"
+        return super().fence(inside)
+
+    def terms(self, term: Term, level: int, inline: bool) -> str:
+        parts, written = signed_parts(term), ""
+        for place, (sign, part) in enumerate(parts, 1):
+            latex = self(part, PRODUCT, inline)
+            if _is_open(part) and place < len(parts) and word_of(parts[place][1]) != "sum":
+                latex = self.fence(latex)
+            written += sign + latex
+        return self.fence(written) if level > SUM else written
+
+    def product(self, term: Term, inline: bool) -> str:
+        *first, last = flatten(term, "mul")
+        if word_of(last) not in _OPERATORS:
+            return super().product(term, inline)
+        return f"{super().product(Term('mul', tuple(first)), inline)} {self(last, SUM, inline)}"
+
+    def fraction(self, above: Term, below: Term, inline: bool) -> str:
+        if inline and _is_open(above):
+            return f"{self.fence(self(above, inline=True))}/{self(below, POWER, True)}"
+        if _is_open(above):
+            return f"\\frac{{{self(above, inline=True)}}}{{{self(below, inline=True)}}}"
+        return super().fraction(above, below, inline)
+
+    def cases(self, term: Term, level: int) -> str:
+        values, conditions = term.args[::2], term.args[1::2]
+        if len(values) == 2 and values[0].equals(1) and values[1].equals(0) and word_of(conditions[1]) == "true":
+            return f"\\mathbf{{1}}\\{{{self(conditions[0])}\\}}"
+        rows = []
+        for value, condition in zip(values, conditions, strict=True):
+            when = r"\text{otherwise}" if word_of(condition) == "true" else rf"\text{{if }} {self(condition)}"
+            latex = self(value)
+            rows.append((r"\displaystyle " if re.search(r"\\(frac|sum|prod)", latex) else "") + f"{latex} & {when}")
+        gap = r" \\[1ex] " if any(row.startswith(r"\displaystyle") for row in rows) else r" \\ "
+        written = r"\begin{cases} " + gap.join(rows) + r" \end{cases}"
+        return self.fence(written) if level > SUM else written
+
+    def call(self, term: Term) -> str:
+        word = word_of(term)
+        args = [self(arg, inline=True) for arg in term.args]
+        if term.value in self.letters:
+            subscript = ",".join(args).replace(" + ", "+").replace(" - ", "-")
+            return f"{self.letters[term.value]}_{{{subscript}}}"
+        if word in _FORMS:
+            return _FORMS[word].format(*args)
+        if word in _SIGNS:
+            return _SIGNS[word]
+        match word:
+            case "min" | "max":
+                return f"\\{word}({', '.join(args)})"
+            case "factorial":
+                return self(term.args[0], ATOM, True) + "!"
+            case "compare":
+                return " ".join(args)
+            case "and" | "or":
+                joined = [f"({self(arg)})" if word_of(arg) in ("and", "or") else self(arg) for arg in term.args]
+                return f" \\text{{ {word} }} ".join(joined)
+            case "row":
+                return " & ".join(args)
+            case "matrix":
+                return r"\begin{pmatrix} " + r" \\ ".join(args) + r" \end{pmatrix}"
+            case "dot":
+                return r"\,".join(self(arg, POWER if _is_open(arg) else PRODUCT) for arg in term.args)
+            case "derivative_at":
+                return self.derivative(*term.args)
+            case "divided":
+                return self.divided(*term.args)
+        return super().call(term)
+
+    def _transform(self, function: Term, variable: Term) -> str | None:
+        """The letter of the law, if `function` is just its transform."""
+        is_plain = function.op == "call" and [arg.value for arg in function.args] == [variable.value]
+        return self.name(function.value) if is_plain and function.value in self.notation else None
+
+    def derivative(self, function: Term, variable: Term, point: Term, order: Term) -> str:
+        letter = self._transform(function, variable)
+        s, x, k = self(variable), self(point, inline=True), self(order, inline=True)
+        if letter:
+            return f"{starred(letter).removesuffix('}')}({k})}}({x})"
+        operator = f"\\frac{{\\mathrm{{d}}^{{{k}}}}}{{\\mathrm{{d}}{s}^{{{k}}}}}"
+        return f"\\biggl[{operator} {self(function, POWER)}\\biggr]_{{{s} = {x}}}"
+
+    def divided(self, function: Term, variable: Term, point: Term, index: Term, low: Term, high: Term) -> str:
+        letter = self._transform(function, variable)
+        head = starred(letter) if letter else self.fence(f"{self(variable)} \\mapsto {self(function)}")
+        first, last = (self(substitute([point], {index.value: end})[0], inline=True) for end in (low, high))
+        return f"{head}[{first}, \\dots, {last}]"
