@@ -1,110 +1,94 @@
-"""Build the model of a standby system from its numbers of units."""
+"""Build the model or the family of a standby system from its numbers of units."""
 
 import re
-from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Callable, Mapping
+from typing import Any, TypeAlias, overload
 
 import networkx as nx
 import sympy
 
+from sojourn.algebra.indices import compiled, indexed_expression
 from sojourn.algebra.parser import expression
 from sojourn.errors import SojournError, excerpt, located
 from sojourn.laws.law import Law
 from sojourn.laws.reading import as_law, law_named
-from sojourn.model.explorer import explore_graph
+from sojourn.model.family import Family
 from sojourn.model.model import Model
+from sojourn.model.standby_family import LEAST, sizes_of_counts, standby_family
+from sojourn.model.standby_system import Count, Duration, State, System, laws_on
 from sojourn.spec.graph import MAX_STATES
 
-#: How long something takes: a rate, or the law of a clock.
-Duration: TypeAlias = sympy.Expr | Law
-#: A transition's rate, or the attributes of its edge.
-_How: TypeAlias = sympy.Expr | dict[str, str]
+Units: TypeAlias = int | str | sympy.Expr
+Reader: TypeAlias = Callable[[object], sympy.Expr]
 
 
-class _State(NamedTuple):
-    failed: int = 0
-    #: The repairmen at work, where each has a clock of his own.
-    busy: tuple[int, ...] = ()
-    #: What the system is down and waiting for, other than a repair.
-    waits: str = ""
-
-    def key(self) -> Hashable:
-        if self.waits:
-            return f"{self.waits} {self.failed}" if self.waits == "reboot" else self.waits
-        return (self.failed, self.busy) if self.busy else self.failed
-
-
-def _duration(name: str, value: object) -> Duration:
+def _duration(name: str, value: object, read: Reader) -> Duration:
     with located(name):
         called = re.match(r"\s*([A-Za-z][A-Za-z_]*)\s*\(", value) if isinstance(value, str) else None
         if isinstance(value, Law | dict) or (called and law_named(called[1])):
             return as_law(value)
-        return expression(value)
+        return read(value)
 
 
-@dataclass(frozen=True)
-class _System:
-    operating: int
-    warm: int
-    cold: int
-    repairmen: int
-    #: The most failed units that leave the system up.
-    tolerated: int
-    numbers: dict[str, sympy.Expr]
-    common_cause: list[sympy.Expr]
-    durations: dict[str, Duration]
+def _count(name: str, value: Any, most: Count) -> Count:
+    """A whole number, or an expression in sizes that is one."""
+    most = most if isinstance(most, int) else MAX_STATES
+    if hasattr(value, "__index__") and LEAST[name] <= value <= most:
+        return int(value)
+    with located(name):
+        expr = indexed_expression(value) if isinstance(value, str | sympy.Expr) else sympy.S.Zero
+        if expr.free_symbols:
+            compiled(expr)
+            is_whole = all(number.is_Integer for number in expr.atoms(sympy.Number))
+            if not is_whole or not all(power.exp.is_positive for power in expr.atoms(sympy.Pow)):
+                raise SojournError(f"{excerpt(value)} need not be a whole number; write it without division")
+            return expr
+    raise SojournError(f"{name} must be a whole number from {LEAST[name]} to {most:,}, not {excerpt(value)}")
 
-    @property
-    def has_crew_clocks(self) -> bool:
-        return self.repairmen > 1 and isinstance(self.durations["repair"], Law)
 
-    def after(self, name: str, clock: str = "", times: int = 1) -> _How:
-        duration = self.durations[name]
-        return {"clock": clock or name} if isinstance(duration, Law) else times * duration
+def _shocks(value: object, tolerated: Count, read: Reader) -> sympy.Expr | list[sympy.Expr]:
+    if not isinstance(value, list | tuple):
+        return read(value)
+    if not sympy.sympify(tolerated).is_number:
+        raise SojournError("give one rate, since the number of failed units depends on the sizes")
+    if len(value) != tolerated + 1:
+        raise SojournError(f"give one rate, or one for each number of failed units from 0 to {tolerated}")
+    return list(map(read, value))
 
-    def staffed(self, failed: int, busy: Sequence[int] = ()) -> _State:
-        """With `failed` units, and idle repairmen set to work on them in turn."""
-        if failed > self.tolerated and "overhaul" in self.durations:
-            return _State(waits="overhaul")
-        idle = [man for man in range(1, self.repairmen + 1) if man not in busy and self.has_crew_clocks]
-        return _State(failed, tuple(sorted([*busy, *idle[: failed - len(busy)]])))
 
-    def failures(self, state: _State) -> Iterator[tuple[_State, sympy.Expr]]:
-        spares = max(self.warm + self.cold - state.failed, 0)
-        active = min(self.operating, self.operating + self.warm + self.cold - state.failed) * self.numbers["failure"]
-        standing = min(self.warm, spares) * self.numbers["warm_failure"]
-        following, rebooting = self.staffed(state.failed + 1, state.busy), _State(state.failed + 1, waits="reboot")
-        not_switched = _State(waits="overhaul") if "overhaul" in self.durations else rebooting
-        # The failure that brings the system down leaves nothing to cover or to switch.
-        covered = self.numbers["coverage"] if state.failed < self.tolerated else 1
-        stuck = self.numbers["switching_failure"] if spares else 0
-        yield following, covered * ((1 - stuck) * active + standing)
-        yield not_switched, covered * stuck * active
-        yield rebooting, (1 - covered) * (active + standing)
-        yield _State(waits="common cause"), self.common_cause[state.failed]
+@overload
+def standby(
+    operating: int = ...,
+    *,
+    warm: int = ...,
+    cold: int = ...,
+    required: int | None = ...,
+    repairmen: int = ...,
+    sizes: None = ...,
+    **options: Any,
+) -> Model: ...
 
-    def transitions(self, state: _State) -> Iterator[tuple[_State, _How]]:
-        if state.waits:
-            key = "common_cause_repair" if state.waits == "common cause" else state.waits
-            yield self.staffed(state.failed), self.after(key)
-            return
-        if state.failed <= self.tolerated:
-            yield from ((target, rate) for target, rate in self.failures(state) if rate != 0)
-        for man in state.busy:
-            others = [other for other in state.busy if other != man]
-            yield self.staffed(state.failed - 1, others), self.after("repair", f"repair_{man}")
-        if state.failed and self.repairmen and not state.busy:
-            yield _State(state.failed - 1), self.after("repair", times=min(state.failed, self.repairmen))
+
+@overload
+def standby(
+    operating: Units = ...,
+    *,
+    warm: Units = ...,
+    cold: Units = ...,
+    required: Units | None = ...,
+    repairmen: Units = ...,
+    sizes: Mapping[Any, Any] | None = ...,
+    **options: Any,
+) -> Family: ...
 
 
 def standby(
-    operating: int = 1,
+    operating: Units = 1,
     *,
-    warm: int = 0,
-    cold: int = 0,
-    required: int | None = None,
-    repairmen: int = 1,
+    warm: Units = 0,
+    cold: Units = 0,
+    required: Units | None = None,
+    repairmen: Units = 1,
     failure: Any = "lambda",
     warm_failure: Any = "alpha",
     repair: Any = "mu",
@@ -114,8 +98,9 @@ def standby(
     overhaul: Any = None,
     common_cause: Any = 0,
     common_cause_repair: Any = "mu_C",
+    sizes: Mapping[Any, Any] | None = None,
     **options: Any,
-) -> Model:
+) -> Model | Family:
     """Identical units, of which `required` must work; by default all `operating` ones. A state counts failed units.
 
     A warm spare replaces a failed operating unit, and a cold spare a warm one. No unit fails while the system is down.
@@ -124,36 +109,33 @@ def standby(
     With probability 1 - `coverage` a failure stops the system, and its repairs, until a reboot. So does a switch to a
     spare, with probability `switching_failure`. If there is an `overhaul`, it follows a failed switch or the last
     failure instead, and makes all units new. `common_cause` is a rate, or a list of rates by failed units.
+
+    If a number of units is an expression such as "n - k", its names are the sizes of the Family that is returned.
+    `sizes` may give their ranges, and further sizes.
     """
-    required = operating if required is None else required
-    counts = {"operating": operating, "warm": warm, "cold": cold, "required": required, "repairmen": repairmen}
-    for name, count in counts.items():
-        least = 1 if name in ("operating", "required") else 0
-        most = operating if name == "required" else MAX_STATES
-        if not hasattr(count, "__index__") or not least <= count <= most:
-            raise SojournError(f"{name} must be a whole number from {least} to {most:,}, not {excerpt(count)}")
+    units = {"operating": operating, "warm": warm, "cold": cold, "required": required, "repairmen": repairmen}
+    counts: dict[str, Count] = {}
+    for name, value in (units | {"required": operating if required is None else required}).items():
+        counts[name] = _count(name, value, counts["operating"] if name == "required" else MAX_STATES)
+    is_family = sizes is not None or not all(isinstance(count, int) for count in counts.values())
+    read = indexed_expression if is_family else expression
     given = {"failure": failure, "warm_failure": warm_failure, "switching_failure": switching_failure}
     numbers = {}
     for name, value in (given | {"coverage": coverage}).items():
         with located(name):
-            numbers[name] = expr = expression(value)
+            numbers[name] = expr = read(value)
             if name in ("switching_failure", "coverage") and expr.is_number and not 0 <= expr <= 1:
                 raise SojournError(f"a probability must be in [0, 1], not {value}")
-    tolerated = operating + warm + cold - required
     with located("common_cause"):
-        shocks = common_cause if isinstance(common_cause, list | tuple) else [common_cause] * (tolerated + 1)
-        if len(shocks) != tolerated + 1:
-            raise SojournError(f"give one rate, or one for each number of failed units from 0 to {tolerated}")
-        shocks = list(map(expression, shocks))
+        tolerated = counts["operating"] + counts["warm"] + counts["cold"] - counts["required"]
+        shocks = _shocks(common_cause, tolerated, read)
     times = {"repair": repair, "reboot": reboot, "overhaul": overhaul, "common_cause_repair": common_cause_repair}
     durations = {
-        name: _duration(name, value) for name, value in times.items() if name != "overhaul" or value is not None
+        name: _duration(name, value, read) for name, value in times.items() if name != "overhaul" or value is not None
     }
-    system = _System(operating, warm, cold, min(repairmen, tolerated + 1), tolerated, numbers, shocks, durations)
-
-    graph = explore_graph(_State(), system.transitions, lambda s: not s.waits and s.failed <= tolerated, MAX_STATES)
-    for state, data in graph.nodes(data=True):
-        data["description"] = state.waits or f"{state.failed} of {operating + warm + cold} units failed"
-    used = dict.fromkeys(clock for *_, clock in graph.edges(data="clock") if clock)
-    clocks = {clock: durations[clock if clock in durations else "repair"] for clock in used}
-    return Model(nx.relabel_nodes(graph, _State.key), 0, clocks, **options)
+    system = System(**counts, numbers=numbers, common_cause=shocks, durations=durations)
+    if is_family:
+        exprs = {name: sympy.sympify(count) for name, count in counts.items()}
+        return standby_family(system, sizes_of_counts(exprs, sizes), options)
+    graph = system.graph()
+    return Model(nx.relabel_nodes(graph, State.key), 0, laws_on(graph, durations), **options)

@@ -107,6 +107,8 @@ def _ends(written: object) -> list[object]:
 
 
 def read_sizes(table: object) -> Sizes:
+    if isinstance(table, Sizes):
+        return table
     symbols: list[sympy.Symbol] = []
     bounds = []
     given: Mapping[object, object] = table_of("sizes", table)
