@@ -46,11 +46,11 @@ def _count(name: str, value: Any, most: Count) -> Count:
     raise SojournError(f"{name} must be a whole number from {LEAST[name]} to {most:,}, not {excerpt(value)}")
 
 
-def _shocks(value: object, tolerated: Count, read: Reader) -> sympy.Expr | list[sympy.Expr]:
+def _shocks(value: object, spares: Count, tolerated: Count, read: Reader) -> sympy.Expr | list[sympy.Expr]:
     if not isinstance(value, list | tuple):
         return read(value)
-    if not sympy.sympify(tolerated).is_number:
-        raise SojournError("give one rate, since the number of failed units depends on the sizes")
+    if sympy.Tuple(spares, tolerated).free_symbols:
+        raise SojournError("give one rate, since the number of units that may fail depends on the sizes")
     if len(value) != tolerated + 1:
         raise SojournError(f"give one rate, or one for each number of failed units from 0 to {tolerated}")
     return list(map(read, value))
@@ -127,8 +127,8 @@ def standby(
             if name in ("switching_failure", "coverage") and expr.is_number and not 0 <= expr <= 1:
                 raise SojournError(f"a probability must be in [0, 1], not {value}")
     with located("common_cause"):
-        tolerated = counts["operating"] + counts["warm"] + counts["cold"] - counts["required"]
-        shocks = _shocks(common_cause, tolerated, read)
+        spares = counts["warm"] + counts["cold"]
+        shocks = _shocks(common_cause, spares, spares + counts["operating"] - counts["required"], read)
     times = {"repair": repair, "reboot": reboot, "overhaul": overhaul, "common_cause_repair": common_cause_repair}
     durations = {
         name: _duration(name, value, read) for name, value in times.items() if name != "overhaul" or value is not None

@@ -164,4 +164,5 @@ def standby_family(system: System, sizes: Sizes, options: Mapping[str, Any]) -> 
         return family
     alone = family_spec_of(family)
     build = partial(_with_crews, system, alone.build)
-    return family_of(replace(alone, build=build, rules=_CREWS, sample=sample_of(build, _CREWS, sizes)))
+    sample = sample_of(build, _CREWS, sizes, alone.sample.sizes)
+    return family_of(replace(alone, build=build, rules=_CREWS, sample=sample))

@@ -64,11 +64,15 @@ def _model_at(
     return read_model(declaration, accepting=accepting)
 
 
-def sample_of(build: Callable[[Wholes], ModelSpec], rules: Rules | str, sizes: Sizes) -> ModelSpec:
-    """A small member in which as many rules as possible play a part."""
+def sample_of(
+    build: Callable[[Wholes], ModelSpec], rules: Rules | str, sizes: Sizes, usual: Wholes | None = None
+) -> ModelSpec:
+    """A small member in which as many rules as possible play a part. Without rules, `usual` sizes are tried first."""
     points: Sequence[Wholes] = sizes.smallest(3 if len(sizes.names) < 5 else 2)
     if isinstance(rules, Rules):
         points = sorted(points, key=partial(_fullness, rules), reverse=True)
+    elif usual and sizes.admits(first := {name: usual[name] for name in sizes.names}):
+        points = [first, *points]
     errors = []
     for point in points[:_SAMPLE_TRIES]:
         try:
@@ -125,9 +129,11 @@ def read_family(given: Declaration, sizes: Sizes) -> FamilySpec:
     )
 
 
-def programmed_family(name: str | None, sizes: Sizes, build: Callable[[Wholes], ModelSpec], why: str) -> FamilySpec:
+def programmed_family(
+    name: str | None, sizes: Sizes, build: Callable[[Wholes], ModelSpec], why: str, usual: Wholes | None = None
+) -> FamilySpec:
     """A family whose members `build` makes. `why` says why it has no rules, and so no formula in its sizes."""
-    sample = sample_of(build, why, sizes)
+    sample = sample_of(build, why, sizes, usual)
     return FamilySpec(
         name, sizes, build, why, {}, sample.clocks, sample.cases, sample.values, sample.parameters, sample, {}
     )

@@ -27,15 +27,17 @@ Build = Callable[[Wholes], ModelSpec]
 
 def _variant(origin: FamilySpec, **changes: Any) -> FamilySpec:
     family = replace(origin, **changes)
-    sample = sample_of(family.build, family.rules, family.sizes)
+    sample = sample_of(family.build, family.rules, family.sizes, origin.sample.sizes)
     parameters = parameters_in(family.rules, family.measures, family.clocks, family.sizes).union(sample.parameters)
     sample = replace(sample, accepted=sample.accepted | origin.accepted, sizes={**origin.sample.sizes, **sample.sizes})
     return replace(family, sample=sample, parameters=tuple(sorted(parameters)))
 
 
-def _member_with_laws(build: Build, laws: Mapping[str, Law], sizes: Wholes) -> ModelSpec:
-    model = build(sizes)
-    own = {clock: law for clock, law in laws.items() if clock in model.clocks}
+def _member_with_laws(origin: FamilySpec, laws: Mapping[str, Law], sizes: Wholes) -> ModelSpec:
+    """A member may have numbered copies of a clock of the family, such as repair_1 and repair_2."""
+    model = origin.build(sizes)
+    named = {clock: clock if clock in origin.clocks else clock.rpartition("_")[0] for clock in model.clocks}
+    own = {clock: laws[name] for clock, name in named.items() if name in laws}
     return variants.with_laws(model, variants.fixed_laws(own, as_replacements(sizes)))
 
 
@@ -44,7 +46,7 @@ def with_laws(family: FamilySpec, laws: Mapping[str, object]) -> FamilySpec:
         if clock not in family.clocks:
             raise unknown("clock", clock, family.clocks)
     read = read_laws(laws)
-    build = partial(_member_with_laws, family.build, read)
+    build = partial(_member_with_laws, family, read)
     return _variant(family, build=build, clocks={**family.clocks, **read}, cases={})
 
 
