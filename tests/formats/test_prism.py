@@ -38,7 +38,7 @@ def test_constants_labels_and_rewards(tmp_path):
     [
         (PAIR.replace('"up"', '"fine"'), "FILE:LABEL"),
         (PAIR.replace("endmodule", ""), "pair.prism"),
-        (PAIR.replace(" = 2;", ";"), "n"),
+        (PAIR.replace("failed > 0", "failed > mu"), "undefined constant"),
     ],
     ids=range(3),
 )

@@ -6,25 +6,37 @@ import re
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
 import networkx as nx
 import sympy
 
-from sojourn.algebra.parser import expression
+from sojourn.algebra.indices import Wholes, listed
+from sojourn.algebra.parser import expression, parameter_name
 from sojourn.algebra.steps import fresh_name
-from sojourn.errors import SojournError, located, unknown, warn
-from sojourn.model.model import Model
+from sojourn.errors import SojournError, TooLargeError, located, unknown, warn
+from sojourn.model.family import Family, family_of
+from sojourn.model.model import Model, spec_of
+from sojourn.spec.families.reading import programmed_family
+from sojourn.spec.families.sizes import read_sizes
 from sojourn.spec.graph import MAX_STATES
 from sojourn.spec.measures import BUILT_IN, TIME_ONLY
+from sojourn.spec.record import ModelSpec
 from sojourn.text_files import read_text
 
 _SECONDS = 30
 #: The labels that say, in any letter case, which states are up and which are down.
 UP_LABELS, DOWN_LABELS = ("up", "operational", "working"), ("down", "failed")
 _NAME = re.compile("[A-Za-z_][A-Za-z0-9_]*")
+_UNDEFINED_INT = re.compile(rf"\b(const\s+(?:int\s+)?({_NAME.pattern})\s*);")
+_UNDEFINED_DOUBLE = re.compile(rf"\bconst\s+double\s+({_NAME.pattern})\s*;")
+#: The sizes at which a first member is looked for.
+_FIRST_SIZES = (1, 2, 3, 5, 10, 20, 100, 0)
+_NO_RULES = "Storm explores a PRISM file for given values of its int constants"
 
 
 class _Chain(NamedTuple):
@@ -70,19 +82,20 @@ def _explore(source: str) -> _Chain:
         raise SojournError("reading PRISM files needs stormpy: pip install stormpy (the `prism` extra)")
     with tempfile.TemporaryDirectory() as folder:
         given, answer = Path(folder, "model.prism"), Path(folder, "chain.json")
-        given.write_text(_with_named_rewards(_plain(source)), "ascii")
+        given.write_text(_with_named_rewards(source), "ascii")
         reader = Path(__file__).with_name("storm_reader.py")
         command = [sys.executable, "-P", str(reader), str(given), str(answer), str(MAX_STATES), str(_SECONDS)]
         try:
             done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, timeout=_SECONDS)
         except subprocess.TimeoutExpired:
-            raise SojournError(f"Storm did not explore it in {_SECONDS} seconds; is a variable unbounded?") from None
+            raise TooLargeError(f"Storm did not explore it in {_SECONDS} seconds; is a variable unbounded?") from None
         if not answer.exists():
             last = done.stderr.decode(errors="replace").strip().rpartition("\n")[2][:200]
             raise SojournError(f"Storm stopped without an answer: {last or 'does the file divide by zero?'}")
         chain = json.loads(answer.read_text())
     if "error" in chain:
-        raise SojournError(" ".join(chain["error"].replace(str(given), "the file").split())[:400])
+        kind = TooLargeError if "passes the limit" in chain["error"] else SojournError
+        raise kind(" ".join(chain["error"].replace(str(given), "the file").split())[:400])
     return _Chain(**chain)
 
 
@@ -168,9 +181,7 @@ def _measures(path: Path, chain: _Chain, keys: list[str], up: set[int]) -> dict[
     return measures
 
 
-def read_prism(path: Path, label: str | None = None) -> Model:
-    """Undefined constants become parameters, and each reward structure a measure: its long-run rate."""
-    chain = _explore(read_text(path))
+def _model(path: Path, label: str | None, chain: _Chain) -> Model:
     for message in chain.warnings:
         warn(f"{path}: {message}")
     if len(chain.initial) != 1:
@@ -181,3 +192,67 @@ def read_prism(path: Path, label: str | None = None) -> Model:
     graph.add_nodes_from((key, {"up": i in up}) for i, key in enumerate(keys))
     graph.add_edges_from((keys[i], keys[j], {"rate": rate}) for i, j, rate in chain.edges)
     return Model(graph, keys[chain.initial[0]], name=path.stem, measures=_measures(path, chain, keys, up))
+
+
+def _with_sizes(source: str, sizes: Wholes) -> str:
+    return _UNDEFINED_INT.sub(lambda match: f"{match[1]} = {sizes[parameter_name(match[2])]};", source)
+
+
+#: A member is asked for again by each variant of its family.
+_explore_member = lru_cache(maxsize=8)(_explore)
+
+
+def _member(path: Path, label: str | None, source: str, sizes: Wholes) -> ModelSpec:
+    return spec_of(_model(path, label, _explore_member(_with_sizes(source, sizes))))
+
+
+def _candidates(names: Sequence[str]) -> Iterator[Wholes]:
+    """Equal sizes, and then each in turn above the others."""
+    for value in _FIRST_SIZES:
+        yield dict.fromkeys(names, value)
+        if len(names) > 1 and value in (1, 3):
+            yield from (dict.fromkeys(names, value) | {name: 2 * value} for name in names)
+
+
+def _first_sizes(source: str, names: Sequence[str], refusal: SojournError) -> Wholes:
+    """Small sizes at which Storm builds a chain with a move. `refusal` is what it said without sizes."""
+    errors, motionless = [], []
+    for sizes in _candidates(names):
+        try:
+            if _explore_member(_with_sizes(source, sizes)).edges:
+                return sizes
+            motionless.append(sizes)
+        except SojournError as error:
+            if str(error) == str(refusal):
+                raise
+            errors.append(f"at {listed(sizes)}: {error}")
+            if isinstance(error, TooLargeError):
+                break
+    if motionless:
+        return motionless[0]
+    raise SojournError(f"{errors[0]} (no other size that was tried does better; give {names[0]} a value in the file)")
+
+
+def _family(path: Path, label: str | None, source: str, refusal: SojournError) -> Family:
+    constants = [name for _, name in _UNDEFINED_INT.findall(source)]
+    doubles = set(_UNDEFINED_DOUBLE.findall(source))
+    _check_constants({*constants, *doubles})
+    sizes = read_sizes(dict.fromkeys(constants, "0.."))
+    first = _first_sizes(source, sizes.names, refusal)
+    family = programmed_family(path.stem, sizes, partial(_member, path, label, source), _NO_RULES, first)
+    return family_of(replace(family, parameters=tuple(sorted({*family.parameters, *map(parameter_name, doubles)}))))
+
+
+def read_prism(path: Path, label: str | None = None) -> Model | Family:
+    """Undefined constants become parameters, and each reward structure a measure: its long-run rate.
+
+    If Storm needs the values of the undefined int constants, they are the sizes of a family.
+    """
+    source = _plain(read_text(path))
+    try:
+        chain = _explore(source)
+    except SojournError as refusal:
+        if isinstance(refusal, TooLargeError) or not _UNDEFINED_INT.search(source):
+            raise
+        return _family(path, label, source, refusal)
+    return _model(path, label, chain)

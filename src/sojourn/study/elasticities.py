@@ -9,20 +9,21 @@ from sojourn.formula.closed_form import ClosedForm
 from sojourn.formula.points import Point, read_point
 from sojourn.formula.runtime_binding import evaluator, parameter_errors
 from sojourn.formula.solved_model import SolvedModel
-from sojourn.model.model import Model, spec_of
+from sojourn.model.family import Family
+from sojourn.model.model import Model
 from sojourn.runtime.complex_step import slope
 from sojourn.runtime.dependence import is_regular
 from sojourn.runtime.inputs import MissingParameterError, ParameterError
-from sojourn.study.designs import with_measures, with_phases
+from sojourn.study.designs import member_and_values, with_measures, with_phases
 from sojourn.tables.table import Table
 
 
-def sensitivity(model: Model, measure: str = "availability", values: Mapping[Any, Any] | None = None) -> Table:
+def sensitivity(model: Model | Family, measure: str = "availability", values: Mapping[Any, Any] | None = None) -> Table:
     """The partial derivative and elasticity in each parameter, largest elasticity first. Ties do not move along.
 
     On an edge of the domain a derivative is one-sided. Where there is none it is NaN, with a warning.
     """
-    spec = spec_of(model, "sensitivity")
+    spec, values = member_and_values(model, values, "sensitivity")
     spec, [name] = with_measures(with_phases(spec, values), [measure])
     formula, point = SolvedModel(spec)[name], read_point(spec, values)
     if not point.is_single:

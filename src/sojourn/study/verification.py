@@ -24,6 +24,7 @@ from sojourn.independent.numeric_model import NumericModel, instantiate
 from sojourn.independent.refinement import MOST_ERROR, Bounded
 from sojourn.independent.simulation import Estimate, estimates
 from sojourn.laws.table import RACING_FAMILIES, VERIFIED_FAMILIES
+from sojourn.model.family import Family
 from sojourn.model.model import Model, spec_of
 from sojourn.progress import report
 from sojourn.solve.cuts import Region
@@ -35,7 +36,7 @@ from sojourn.study.checking import typed_formula
 from sojourn.study.deciding.region import region_of
 from sojourn.study.deciding.signs import rationals, solved_at
 from sojourn.study.deciding.trials import Trial, described, trials
-from sojourn.study.designs import needed_shapes, resolved, share_out, with_measures, with_phases
+from sojourn.study.designs import member_and_values, needed_shapes, resolved, share_out, with_measures, with_phases
 from sojourn.study.finding import Finding, Line, Piece
 from sojourn.study.ranges import exact
 from sojourn.tables.table import Table
@@ -61,7 +62,7 @@ def _missing(model: ModelSpec, name: str, given: Iterable[str]) -> list[str]:
 
 
 def simulate(
-    model: Model,
+    model: Model | Family,
     values: Mapping[Any, Any] | None = None,
     measures: str | Iterable[str] | None = None,
     *,
@@ -70,7 +71,7 @@ def simulate(
     seed: int = 0,
 ) -> dict[str, Estimate]:
     """Estimates with 95% confidence intervals, in the long run or at `time`. Any clocks may run at once."""
-    spec = spec_of(model, "simulate")
+    spec, values = member_and_values(model, values, "simulate")
     spec, names = _asked(spec, measures, time is not None)
     point = read_point(spec, values)
     if not point.is_single:
