@@ -30,10 +30,14 @@ def loses_digits(solution: Solution, name: str, evaluator: Evaluator, point: Poi
     for combination in (combinations[used] for used in solution.used_by(name) if used in combinations):
         operands = zip(combination.uses, evaluator.solve(combination.uses, point.numbers), strict=True)
         nodes = walk([from_sympy(combination.expr)])
-        sums = [*(node for node in nodes if node.op == "add"), *_logarithms(nodes)]
-        if _cancels(sums, values | {used: operand[0] for used, operand in operands}, 1e-3):
+        if has_cancelling_sum(nodes, values | {used: operand[0] for used, operand in operands}, 1e-3):
             return True
     return False
+
+
+def has_cancelling_sum(nodes: list[Term], values: Mapping[str, Numbers], share: float) -> bool:
+    """Whether a sum or a logarithm among `nodes` comes to less than this share of its largest part."""
+    return _cancels([*(node for node in nodes if node.op == "add"), *_logarithms(nodes)], values, share)
 
 
 def _logarithms(nodes: list[Term]) -> list[Term]:

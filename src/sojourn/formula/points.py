@@ -1,7 +1,7 @@
 """Read the values at which something is evaluated."""
 
 import numbers
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
@@ -95,7 +95,7 @@ def _law_aliases(model: ModelSpec) -> dict[str, str]:
     return aliases | {clock: name for clock, name in inputs.items() if clock not in model.parameters}
 
 
-def read_point(model: ModelSpec, values: Mapping[Any, Any] | None, extra: tuple[str, ...] = ()) -> Point:
+def read_point(model: ModelSpec, values: Mapping[Any, Any] | None, extra: tuple[str, ...] = (), read: Callable[[object], sympy.Expr] = expression) -> Point:
     """`values` may hold numbers, arrays, expressions in other parameters, and distributions for unspecified laws."""
     given = by_parameter("values", values)
     aliases = _law_aliases(model)
@@ -111,7 +111,7 @@ def read_point(model: ModelSpec, values: Mapping[Any, Any] | None, extra: tuple[
     for name, value in given.items():
         with located(name), parameter_errors():
             if isinstance(value, str | sympy.Expr) or _is_finite_number(value):
-                ties[name] = expression(value)
+                ties[name] = read(value)
             else:
                 arrays[name] = as_numbers("the value", value)
                 ties.pop(name, None)
@@ -129,7 +129,7 @@ def read_point(model: ModelSpec, values: Mapping[Any, Any] | None, extra: tuple[
         if uses[name] <= exact.keys():
             with located(name):
                 tied = {sympy.Symbol(used): exact[used] for used in uses[name]}
-                exact[name] = expression(ties[name].xreplace(tied)) if tied else ties[name]
+                exact[name] = read(ties[name].xreplace(tied)) if tied else ties[name]
             arrays[name] = np.float64(float(exact[name]))
         elif uses[name] <= arrays.keys():
             with np.errstate(all="ignore"):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,6 +28,8 @@ _FUNCTIONS: dict[str, Callable[..., Numbers]] = {
     "log": np.log,
     "sqrt": np.sqrt,
     "Gamma": laws.gamma_function,
+    "minimum": lambda *args: reduce(np.minimum, args),
+    "maximum": lambda *args: reduce(np.maximum, args),
 }
 
 

@@ -156,6 +156,8 @@ class Levels:
             for reward in self.ladder.rewards[name]:
                 amount = self._filled(reward)
                 if amount is not None and reward.phase in rows:
+                    if np.isinf(signed(amount)).any():
+                        raise ParameterError(f"a reward of {name} is not finite")
                     add_to(rows[reward.phase], Earned(name), amount)
         return rows
 

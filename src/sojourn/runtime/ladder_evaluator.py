@@ -11,7 +11,7 @@ import numpy as np
 from .evaluator import Evaluator, Result, Unspecified
 from .inputs import Condition, Inputs, ParameterError, blocks, common_shape, point_count, select
 from .ladder import MAX_ENTRIES, MAX_LEVELS, Function, Ladder, Levels, TooManyLevelsError, call, names_of
-from .ladder_numbers import Wide, floats, signed, wide
+from .ladder_numbers import Wide, floats, put, wide
 from .ladder_reduction import long_run, passage
 from .ladder_repair import solve_repair
 from .laws import Law
@@ -51,7 +51,7 @@ class FamilyEvaluator:
     #: Why each other measure can be found only size by size.
     refusals: Mapping[str, str] = field(default_factory=dict)
 
-    def _involved(self, names: Sequence[str]) -> list[str]:
+    def involved(self, names: Sequence[str]) -> list[str]:
         """`names` and the measures that they rest on, each after those that it uses."""
         found: dict[str, None] = {}
 
@@ -78,7 +78,7 @@ class FamilyEvaluator:
     def needs(self) -> dict[str, set[str]]:
         """The sizes, parameters and laws that each measure needs."""
         found = {name: self._inputs(ladder, [name]) for ladder in self.ladders for name in ladder.rewards}
-        for name in self._involved(list(self.derived)):
+        for name in self.involved(list(self.derived)):
             if name in self.derived:
                 uses, function = self.derived[name]
                 found[name] = set(names_of(function)[len(uses) :]).union(*(found[used] for used in uses))
@@ -87,7 +87,7 @@ class FamilyEvaluator:
     @cached_property
     def _reader(self) -> Evaluator:
         """It reads and checks values as for any model, and solves nothing."""
-        domains = {**self.domains, **dict.fromkeys(self.sizes, "real")}
+        domains = {**dict.fromkeys(self.sizes, "real"), **self.domains}
         return Evaluator(lambda **_: System([]), 0, domains, self.needs, self.conditions, self.laws)
 
     def __call__(self, names: Sequence[str], given: Mapping[str, object]) -> list[Result]:
@@ -100,7 +100,7 @@ class FamilyEvaluator:
         with np.errstate(all="ignore"):
             for points, block in blocks(values, shape, _BLOCK):
                 self._check(block)
-                found = self._solve(self._involved(names), block)
+                found = self._solve(self.involved(names), block)
                 for result, name in zip(results, names, strict=True):
                     result[points] = floats(found[name])
         return [result.reshape(shape) if shape else float(result[0]) for result in results]
@@ -157,8 +157,7 @@ class FamilyEvaluator:
             else:
                 rows, root = levels.with_root(rows)
                 parts = long_run(rows, height, root, names)
-            for name, part in parts.items():
-                signed(results[name])[points], results[name].number.exponent[points] = signed(part), part.number.exponent
+            put(results.values(), points, parts.values())
         return results
 
 

@@ -3,7 +3,7 @@
 A rate such as lambda*q^i leaves the range of floats at a high level, and so do both parts of a mean down time.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -25,6 +25,8 @@ class Wide(NDArrayOperatorsMixin):
         self.number = number
 
     def __array_ufunc__(self, function: np.ufunc, _: str, *operands: "Amount") -> "Wide":
+        if function not in _RULES:
+            return wide(function(*map(floats, operands)))
         return Wide(_RULES[function](*(wide(operand).number for operand in operands)))
 
     def __getitem__(self, index: Any) -> "Wide":
@@ -54,6 +56,12 @@ def rearranged(value: Any, function: Callable[[np.ndarray], np.ndarray]) -> Any:
     if not isinstance(value, Wide):
         return function(value)
     return wide(function(signed(value)), function(value.number.exponent))
+
+
+def put(wholes: Iterable[Wide], points: np.ndarray, parts: Iterable[Wide]) -> None:
+    """Set each of `wholes` at some points."""
+    for whole, part in zip(wholes, parts, strict=True):
+        signed(whole)[points], whole.number.exponent[points] = signed(part), part.number.exponent
 
 
 def summed(value: Wide) -> Wide:

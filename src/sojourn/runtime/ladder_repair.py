@@ -8,7 +8,7 @@ from .arithmetic import add_to
 from .elimination import DOWN, UP
 from .ladder import MAX_ENTRIES, TooManyLevelsError
 from .ladder_ages import times_at_levels
-from .ladder_numbers import Amount, Wide, floats, rearranged, signed, summed, wide
+from .ladder_numbers import Amount, Wide, floats, put, rearranged, signed, summed, wide
 from .ladder_reduction import END, Earned, Row, Rows, To, long_run, passage
 from .laws import Law, PhaseType
 from .numeric_process import System
@@ -68,11 +68,6 @@ def _at_one_point(rates: np.ndarray, rewards: Sequence[Amount], law: Law, is_pas
     return [summed(times * reward[:, 0]) / summed(times) for reward in rewards]
 
 
-def _put(results: Sequence[Wide], points: np.ndarray, parts: Sequence[Wide]) -> None:
-    for result, part in zip(results, parts, strict=True):
-        signed(result)[points], result.number.exponent[points] = signed(part), part.number.exponent
-
-
 def _at_one_height(rates: np.ndarray, rewards: Sequence[Amount], law: Law, is_passage: bool) -> list[Wide]:
     """All `rates`, by level and point, are positive."""
     if not len(rates):
@@ -92,7 +87,7 @@ def _at_one_height(rates: np.ndarray, rewards: Sequence[Amount], law: Law, is_pa
     results = [wide(np.zeros(count)) for _ in rewards]
     for point in range(count):
         own = law.transformed(lambda value, point=point: value[point] if np.ndim(value) else value).simplest()
-        _put(results, np.array([point]), _at_one_point(rates[:, [point]], [r[:, [point]] for r in rewards], own, is_passage))
+        put(results, np.array([point]), _at_one_point(rates[:, [point]], [r[:, [point]] for r in rewards], own, is_passage))
     return results
 
 
@@ -112,12 +107,14 @@ def solve_repair(row: Row, levels: int, count: int, law: Law, names: Sequence[st
         raise TooManyLevelsError("under a general repair, a rate that is not 0 must lie between 1e-300 and 1e300")
     # The first level that nothing rises from is the top, whatever lies above it.
     tops = np.argmax(signed(entry(_RISE)) == 0, axis=0)
-    is_solved = signed(entry(END))[tops, np.arange(count)] > 0 if is_passage else np.ones(count, bool)
-    never = np.where(signed(rewards[0])[0] == 0, 0, np.inf)
-    results = [wide(never if is_passage else np.zeros(count)) for _ in names]
+    is_solved, results = np.ones(count, bool), [wide(np.zeros(count)) for _ in names]
+    if is_passage:
+        has_begun = signed(rewards[0])[0] != 0
+        is_solved = has_begun & (signed(entry(END))[tops, np.arange(count)] > 0)
+        results = [wide(np.where(has_begun, np.inf, 0))]
     for top in np.unique(tops[is_solved]):
         points = np.flatnonzero(is_solved & (tops == top))
         own = [reward[: top + 1, points] for reward in rewards]
         parts = _at_one_height(rates[: top + is_passage, points], own, law.at_points((count,), points), is_passage)
-        _put(results, points, parts)
+        put(results, points, parts)
     return dict(zip(names, results, strict=True))

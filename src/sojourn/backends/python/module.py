@@ -52,7 +52,7 @@ def _extra_signatures(names: Names) -> dict[str, str]:
     return signatures | {"all_measures": names.public_signature(names.extras["all_measures"], returns=by_name)}
 
 
-def _with_waivers(code: str, names: Names) -> str:
+def with_waivers(code: str, names: Names) -> str:
     """Users' own names and rates can break some rules of style, which are then waived for the file."""
     waived = []
     if {"l", "I", "O"} & {*names.parameters.values(), *names.measures.values()}:
@@ -91,4 +91,4 @@ def module_source(results: SolvedModel, templates: Path | None = None) -> str:
         arguments=names.arguments,
         signatures=signatures,
     )
-    return _with_waivers(code, names)
+    return with_waivers(code, names)

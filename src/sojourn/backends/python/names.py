@@ -18,7 +18,7 @@ _EXTRAS = ("all_measures", "reliability", "interval_availability", "at_time", "d
 class Names:
     """Each table gives the identifier for a name. A user's name has the first claim, so an import may get an alias."""
 
-    def __init__(self, model: ModelSpec, measures: Iterable[str]) -> None:
+    def __init__(self, model: ModelSpec, measures: Iterable[str], imports: Iterable[str] = ()) -> None:
         self._clocks = model.clocks
         self._inputs = law_inputs(model)
         variables, functions = Namespace(_BUILTINS), Namespace(_BUILTINS)
@@ -28,7 +28,7 @@ class Names:
         self.measures = functions.take_all(measures)
         self.extras = {name: functions.take(name) for name in _EXTRAS}
         everything = Namespace(variables.taken | functions.taken)
-        self.imports = {name: everything.take(name) for name in _IMPORTS}
+        self.imports = {name: everything.take(name) for name in (*_IMPORTS, *imports)}
         self.taken = frozenset(everything.taken)
         #: The imports that the code written so far refers to.
         self.used = {"Array", "Evaluator", "Result", "System", "Value"}
