@@ -95,7 +95,12 @@ def _law_aliases(model: ModelSpec) -> dict[str, str]:
     return aliases | {clock: name for clock, name in inputs.items() if clock not in model.parameters}
 
 
-def read_point(model: ModelSpec, values: Mapping[Any, Any] | None, extra: tuple[str, ...] = (), read: Callable[[object], sympy.Expr] = expression) -> Point:
+def read_point(
+    model: ModelSpec,
+    values: Mapping[Any, Any] | None,
+    extra: tuple[str, ...] = (),
+    read: Callable[[object], sympy.Expr] = expression,
+) -> Point:
     """`values` may hold numbers, arrays, expressions in other parameters, and distributions for unspecified laws."""
     given = by_parameter("values", values)
     aliases = _law_aliases(model)

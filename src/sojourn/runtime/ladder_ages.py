@@ -92,7 +92,7 @@ def _climb_with_enough_ages(rates: np.ndarray, law: Law) -> tuple[_Climb, Ticks]
         if last > MAX_AGES or last * len(rates) > MAX_WORK:
             raise TooManyLevelsError(
                 f"this general repair can see more than {min(MAX_AGES, MAX_WORK // len(rates)):,} failures at the "
-                f"fastest rate, which is the limit for {len(rates) + 1:,} levels; a law with few phases has no such limit"
+                f"fastest rate, which is the limit for {len(rates) + 1:,} levels; a law with few phases has none"
             )
         ticks = ticks_within(law, fastest, last, stretch)
         known = np.count_nonzero(ticks.more > _KNOWN_TAIL) if is_unbounded else last

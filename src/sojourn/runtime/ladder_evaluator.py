@@ -111,7 +111,9 @@ class FamilyEvaluator:
                 raise ParameterError(f"{name} must be finite")
             if name in self.sizes and np.any(is_bad := (value < 0) | (value > np.floor(value))):
                 shown = f"{np.extract(is_bad, value)[0]:.12g}"
-                raise ParameterError(f"{name} is a size, so it must be a whole number that is not negative, not {shown}")
+                raise ParameterError(
+                    f"{name} is a size, so it must be a whole number that is not negative, not {shown}"
+                )
         for rule, slack in self.bounds:
             if values.keys() >= set(names_of(slack)) and np.any(is_broken := call(slack, values) < 0):
                 point = select({name: values[name] for name in names_of(slack)}, int(np.argmax(is_broken)))
@@ -135,16 +137,23 @@ class FamilyEvaluator:
     def _law(self, clock: str, values: Inputs) -> Law:
         """What may be left out is an unspecified law, or else the parameters of its mean."""
         function = self.clocks[clock]
-        return function(*(values.get(name, None if name in self.laws else np.float64(1)) for name in names_of(function)))
+        return function(
+            *(values.get(name, None if name in self.laws else np.float64(1)) for name in names_of(function))
+        )
 
     def _solve_ladder(self, ladder: Ladder, names: Sequence[str], given: Inputs) -> dict[str, Wide]:
         taken = ladder.inputs(names)
         values = {name: given[name] for name in taken if name not in self.means}
-        values |= {name: self._law(self.means[name], given).mean() * np.float64(1) for name in taken & self.means.keys()}
+        values |= {
+            name: self._law(self.means[name], given).mean() * np.float64(1) for name in taken & self.means.keys()
+        }
         repair = {"": self._law(ladder.repair, given).transformed(np.float64)} if ladder.repair else {}
         count = point_count(values | repair)
         is_known = np.ones(count, bool)
-        for value in [*(values[name] for name in ladder.inputs()), *(repair[""].parameters().values() if repair else ())]:
+        for value in [
+            *(values[name] for name in ladder.inputs()),
+            *(repair[""].parameters().values() if repair else ()),
+        ]:
             is_known &= ~np.isnan(value)
         results = {name: wide(np.full(count, np.nan)) for name in names}
         for points, height in _batches(ladder, np.broadcast_to(call(ladder.top, values), count), is_known):

@@ -46,7 +46,9 @@ def _as_system(rates: np.ndarray, rewards: Sequence[np.ndarray], law: Law, is_pa
     repairing = levels[1:-1] if is_passage else levels[1:]
     earned = {} if is_passage else {str(k): dict(enumerate(reward)) for k, reward in enumerate(rewards)}
     return System(
-        moves=[(level, level + 1, rate, level in repairing and level + 1 in repairing) for level, rate in enumerate(rates)],
+        moves=[
+            (level, level + 1, rate, level in repairing and level + 1 in repairing) for level, rate in enumerate(rates)
+        ],
         firings=[(level, level - 1, 1.0) for level in repairing],
         clocks=dict.fromkeys(repairing, "repair"),
         rewards={UP: dict.fromkeys(levels, 1.0), DOWN: {}, **earned},
@@ -87,11 +89,17 @@ def _at_one_height(rates: np.ndarray, rewards: Sequence[Amount], law: Law, is_pa
     results = [wide(np.zeros(count)) for _ in rewards]
     for point in range(count):
         own = law.transformed(lambda value, point=point: value[point] if np.ndim(value) else value).simplest()
-        put(results, np.array([point]), _at_one_point(rates[:, [point]], [r[:, [point]] for r in rewards], own, is_passage))
+        put(
+            results,
+            np.array([point]),
+            _at_one_point(rates[:, [point]], [r[:, [point]] for r in rewards], own, is_passage),
+        )
     return results
 
 
-def solve_repair(row: Row, levels: int, count: int, law: Law, names: Sequence[str], is_passage: bool) -> dict[str, Wide]:
+def solve_repair(
+    row: Row, levels: int, count: int, law: Law, names: Sequence[str], is_passage: bool
+) -> dict[str, Wide]:
     """The rewards `names` at `count` points. `row` has the failures and the rewards of the only phase."""
     phases = in_phases(law, MOST_PHASES)
     if phases and len(phases.rows()) <= MOST_PHASES and levels * len(phases.rows()) ** 2 <= MAX_ENTRIES:

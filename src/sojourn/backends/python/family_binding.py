@@ -14,9 +14,6 @@ from sojourn.formula.families.binding import FamilyBinding
 from sojourn.levels.record import Ladder, Region
 from sojourn.spec.measures import Combination
 
-#: What the module of a family imports, beyond what any module may.
-IMPORTS = ("Bound", "Derived", "FamilyEvaluator", "Ladder", "Move", "Reward")
-
 
 class LadderSource(TypedDict):
     variable: str
@@ -78,7 +75,9 @@ class BindingWriter:
         found, variables = [], Namespace()
         for passage, ladder in self.binding.ladders:
             moves = [
-                self._call("Move", [m.source, m.target, m.step, self._test(m.where, ladder.level), self._function(m.rate)], 8)
+                self._call(
+                    "Move", [m.source, m.target, m.step, self._test(m.where, ladder.level), self._function(m.rate)], 8
+                )
                 for m in ladder.moves
                 if m.rate is not None
             ]
@@ -98,7 +97,13 @@ class BindingWriter:
         local = Namespace([*self.names.parameters.values(), *self.names.imports.values()]).take_all(measure.uses)
         others = self._taken(names_in([measure.expr]).difference(measure.uses))
         function = lambda_of([*local.values(), *others], self._write(from_sympy(measure.expr), local))
-        return packed([packed(map(string, measure.uses), "[", "]", 12), function], f"{self.names.imported('Derived')}(", ")", 8, 30)
+        return packed(
+            [packed(map(string, measure.uses), "[", "]", 12), function],
+            f"{self.names.imported('Derived')}(",
+            ")",
+            8,
+            30,
+        )
 
     def _with_names(self, term: Term) -> list[str]:
         used = symbols_in([term])
@@ -111,7 +116,9 @@ class BindingWriter:
     def evaluator_arguments(self, ladders: Sequence[LadderSource]) -> dict[str, str]:
         binding, names, sizes = self.binding, self.names, self.binding.family.sizes
         bounds = [self._call("Bound", [string(bound.rule), self._function(bound.slack)], 8) for bound in sizes.bounds]
-        domains = {name: domain for name, domain in binding.domains.items() if name not in sizes.names or domain != "real"}
+        domains = {
+            name: domain for name, domain in binding.domains.items() if name not in sizes.names or domain != "real"
+        }
         arguments = {
             "sizes": packed((string(names.parameters[name]) for name in sizes.names), "[", "]", 4, 8),
             "bounds": _listed(bounds, 4, 8),

@@ -78,7 +78,9 @@ class FamilyBinding:
         """By law input."""
         used = names_in([*self.expressions(), *(measure.expr for measure in self.combinations.values())])
         return {
-            name: StatedMean(mean, [each for each in waived if each not in used and each not in self.family.sizes.names])
+            name: StatedMean(
+                mean, [each for each in waived if each not in used and each not in self.family.sizes.names]
+            )
             for name, (mean, waived) in unspecified_means(self.model).items()
         }
 

@@ -76,7 +76,7 @@ class FamilyNumbers:
         return result if result.ndim else float(result)
 
     def _by_ladder(self, name: str, given: FamilyPoint) -> Any:
-        """None if the members can tell more: a fraction, that a missing value cancels, or the digits of a difference."""
+        """None if members can tell more: a fraction, that a missing value cancels, or the digits of a difference."""
         values = given.given if given.has_varying_sizes else next(given.by_sizes()).values
         point = read_point(self._binding.model, values, read=indexed_expression)
         if missing := tuple(size for size in self.family.sizes.names if size not in point.numbers):
