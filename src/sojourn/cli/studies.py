@@ -46,7 +46,7 @@ def sweep(
     style: str,
     **scales: bool,
 ) -> None:
-    """Tabulate or plot measures over ranges of parameters."""
+    """Tabulate or plot measures over ranges of parameters and sizes."""
     from sojourn.cli import models
 
     tabulate = partial(
@@ -69,17 +69,22 @@ def sweep(
 @click.command()
 @options.models
 @options.measure
-@click.option("--over", required=True, metavar="NAME=LOW..HIGH", help="The parameter and its interval.")
+@click.option(
+    "--over", multiple=True, required=True, metavar="NAME=LOW..HIGH", help="One parameter, or sizes; repeats."
+)
 @click.option("--best", type=_BEST, required=True, help="Whether the highest or the lowest value wins.")
 @options.setting
 @options.formats()
-def rank(paths: list[str], measure: str, over: str, best: str, setting: Setting, style: str) -> None:
+def rank(paths: list[str], measure: str, over: list[str], best: str, setting: Setting, style: str) -> None:
     """Find the intervals on which each design is best."""
     from sojourn.cli import models
 
     designs, values = models.load(paths, setting, whole=True), setting.values()
-    found = sojourn.rank(designs, measure, options.table("--over", [over]), best=best, values=values)
+    has_family = any(isinstance(design, sojourn.Family) for design in designs)
+    found = sojourn.rank(designs, measure, options.table("--over", over), best=best, values=values)
     data = {"intervals": [part._asdict() for part in found.intervals], "exact": found.exact}
+    if has_family:
+        data["best"] = [dict(zip(("low", "high", "name"), part, strict=True)) for part in found.best]
     if found.undecided:
         data["undecided"] = found.undecided
     answer(style, data, found)
@@ -88,7 +93,7 @@ def rank(paths: list[str], measure: str, over: str, best: str, setting: Setting,
 @click.command()
 @options.model
 @options.measure
-@click.option("--over", multiple=True, required=True, metavar="NAME=LOW..HIGH", help="A parameter to vary; repeats.")
+@click.option("--over", multiple=True, required=True, metavar="NAME=LOW..HIGH", help="A parameter or size; repeats.")
 @click.option("--best", type=_BEST, required=True, help="Whether the highest or the lowest value is sought.")
 @click.option("--subject-to", multiple=True, metavar="INEQUALITY", help='As in "availability >= 0.99"; repeats.')
 @options.setting
@@ -96,14 +101,15 @@ def rank(paths: list[str], measure: str, over: str, best: str, setting: Setting,
 def optimize(
     path: str, measure: str, over: list[str], best: str, subject_to: list[str], setting: Setting, style: str
 ) -> None:
-    """Find the best values of parameters, within bounds and constraints."""
+    """Find the best values of parameters and sizes, within bounds and constraints."""
     from sojourn.cli import models
 
     [model], ranges = models.load([path], setting), options.table("--over", over)
     with located(path):
         found = sojourn.optimize(model, measure, ranges, best=best, subject_to=subject_to, values=setting.values())
     keys = ("optimum", "value", "position", "active", "proved", "conditions")
-    answer(style, {key: getattr(found, key) for key in keys}, found)
+    rivals = {key: getattr(found, key) for key in ("tied", "undecided") if getattr(found, key)}
+    answer(style, {key: getattr(found, key) for key in keys} | rivals, found)
 
 
 @click.command()

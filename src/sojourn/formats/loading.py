@@ -12,8 +12,9 @@ from sojourn.formats.python import run_file
 from sojourn.formats.toml_reader import model_from_toml, read_toml
 from sojourn.formats.toml_study import is_study, study_from_toml
 from sojourn.model.family import Family, name_family_if_unnamed
-from sojourn.model.model import Model, name_if_unnamed, spec_of
+from sojourn.model.model import Model, model_of, name_if_unnamed, spec_of
 from sojourn.study.declaration import Study, set_origin
+from sojourn.study.designs import design_of, member_named
 
 SUFFIXES = (".py", *READ)
 
@@ -82,7 +83,10 @@ def read_file(path: Path) -> Contents:
 
 
 def load_all(path: str | os.PathLike[str]) -> list[Any]:
-    """The models and families in a file. `file.py:name` picks one or a case, and `file.prism:name` its up label."""
+    """The models and families in a file. `file.py:name` picks one, a case or a member.
+
+    `file.prism:name` picks the up label.
+    """
     if not isinstance(path, str | os.PathLike):
         raise SojournError(f"expected the path of a model file, not {excerpt(path)}")
     file, colon, name = os.fspath(path).rpartition(":")
@@ -97,6 +101,10 @@ def load_all(path: str | os.PathLike[str]) -> list[Any]:
     for model in models:
         if model.name == name:
             return [model]
+    with located(file):
+        member = None if name in cases else member_named(map(design_of, models), name)
+    if member is not None:
+        return [model_of(member)]
     if name not in cases:
         raise SojournError(f"{file}: {unknown('model', name, [*(model.name for model in models), *cases])}")
     model, case = cases[name]

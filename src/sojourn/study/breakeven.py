@@ -20,6 +20,7 @@ from sojourn.formula.compact import compact, named
 from sojourn.formula.forms import COMPACT_TERMS
 from sojourn.formula.signs import oriented, sign_in
 from sojourn.formula.solved_model import SolvedModel
+from sojourn.model.family import Family
 from sojourn.model.model import Model
 from sojourn.solve.field import Ratio
 from sojourn.solve.infinities import is_singular
@@ -32,7 +33,7 @@ from sojourn.study.deciding.pinned import Course, Pinned
 from sojourn.study.deciding.positivity import prove
 from sojourn.study.deciding.region import Region, region_of
 from sojourn.study.deciding.trials import trials
-from sojourn.study.designs import designs_of, needed_shapes, with_measure
+from sojourn.study.designs import needed_shapes, pair_of, with_measure
 from sojourn.study.finding import Displayed, Finding, Line, Piece, assignments, joined
 from sojourn.study.ranges import read_interval
 
@@ -267,8 +268,8 @@ def _in_numbers(pinned: Pinned, within: Span | None, lines: list[Line], formula:
 
 
 def break_even(
-    first: Model,
-    second: Model,
+    first: Model | Family,
+    second: Model | Family,
     measure: str,
     parameter: str,
     values: Mapping[Any, Any] | None = None,
@@ -276,7 +277,8 @@ def break_even(
     within: Any = None,
 ) -> BreakEven:
     """Where `measure` is the same for both designs as `parameter` runs through its values, or through `within`."""
-    models, names = with_measure(designs_of([first, second]), measure)
+    models, values = pair_of(first, second, values, parameter)
+    models, names = with_measure(models, measure)
     pinned = Pinned(models, names, parameter, values)
     with located("within"):
         limits = None if within is None else read_interval(within)

@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from sojourn.errors import SojournError, list_of, located, name_of, table_of
-from sojourn.model.model import Model, spec_of
+from sojourn.model.family import Family
+from sojourn.model.model import Model
 from sojourn.spec.reading import by_parameter
-from sojourn.study.designs import designs_of
+from sojourn.study.designs import design_of, designs_of
 from sojourn.study.record import KINDS, Item, StudySpec
 
 Items = Mapping[str, Mapping[str, Any]]
@@ -33,7 +34,7 @@ class Study:
 
     def __init__(
         self,
-        models: Model | Iterable[Model],
+        models: Model | Family | Iterable[Model | Family],
         *,
         name: str | None = None,
         title: str | None = None,
@@ -48,7 +49,7 @@ class Study:
     ) -> None:
         self._name = name_of("study", name)
         self.title = None if title is None else str(title)
-        self.models = [models] if isinstance(models, Model) else list_of("models", models)
+        self.models = [models] if isinstance(models, Model | Family) else list_of("models", models)
         designs_of(self.models)
         self._labels = {key: str(label) for key, label in table_of("labels", labels or {}).items()}
         self._values = by_parameter("values", values)
@@ -70,7 +71,7 @@ class Study:
 def study_spec_of(study: Study) -> StudySpec:
     """The record is made on demand, since a Python file's models get their names after its study is made."""
     designs_of(study.models)  # The list is the user's to change.
-    models, items = tuple(map(spec_of, study.models)), tuple(study._items)
+    models, items = tuple(map(design_of, study.models)), tuple(study._items)
     return StudySpec(study.name, study.title, models, study._labels, study._values, study._folder, items)
 
 

@@ -4,14 +4,23 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
-from typing import TypeAlias, TypeVar, cast
+from typing import Any, TypeAlias, TypeVar, cast
 
 import sympy
 
-from sojourn.algebra.indices import as_replacements, indexed_expression
-from sojourn.algebra.parser import expression
+from sojourn.algebra.indices import Wholes, as_replacements, indexed_expression
+from sojourn.algebra.parser import expression, parameter_name
 from sojourn.algebra.term import names_in
-from sojourn.errors import SojournError, UnknownNameError, excerpt, list_of, located, table_of, unknown
+from sojourn.errors import (
+    MissingValueError,
+    SojournError,
+    UnknownNameError,
+    excerpt,
+    list_of,
+    located,
+    table_of,
+    unknown,
+)
 from sojourn.laws.law import Gamma, General
 from sojourn.model.family import Family, family_spec_of
 from sojourn.model.model import Model, spec_of
@@ -41,6 +50,31 @@ def sample_of(design: Design) -> ModelSpec:
 def sizes_of(design: Design) -> tuple[str, ...]:
     """The sizes that are open."""
     return design.sizes.names if isinstance(design, FamilySpec) else ()
+
+
+def all_sizes(designs: Iterable[Design]) -> set[str]:
+    return {size for design in designs for size in sizes_of(design)}
+
+
+def stand_in(design: Design) -> ModelSpec:
+    """What speaks for `design` in a table or a finding."""
+    if isinstance(design, ModelSpec):
+        return design
+    return replace(design.sample, given_name=design.name, accepted=design.accepted, sizes={})
+
+
+def member_name(design: Design, values: Mapping[str, object]) -> str:
+    sizes = sizes_in(design, values) if isinstance(design, FamilySpec) else {}
+    return "_".join([design.name, *(f"{size}{value}" for size, value in sizes.items())])
+
+
+def member_named(designs: Iterable[Design], name: str) -> ModelSpec | None:
+    """The member that is called as in spares_n3, if there is one."""
+    for family in (design for design in designs if isinstance(design, FamilySpec)):
+        numbers = "".join(f"_{re.escape(size)}(0|[1-9][0-9]{{0,17}})" for size in family.sizes.names)
+        if match := re.fullmatch(re.escape(family.name) + numbers, name):
+            return member(family, dict(zip(family.sizes.names, map(int, match.groups()), strict=True)))
+    return None
 
 
 def designs_of(models: Model | Family | Iterable[Model | Family]) -> list[Design]:
@@ -98,14 +132,15 @@ def _is_expression(model: Design, text: str) -> bool:
     return len(words) > 1 and all(word in names or re.fullmatch(r"(\w(_\w+|\d*))?", word) for word in words)
 
 
-def _with_expressions(model: Design, added: Mapping[str, str]) -> Design:
+def with_expressions(model: SomeDesign, added: Mapping[str, str | sympy.Expr]) -> SomeDesign:
+    """`model` with further measures, each an expression in its measures, parameters and sizes."""
     if isinstance(model, FamilySpec):
-        return family_variants.with_expressions(model, added)
+        return cast(SomeDesign, family_variants.with_expressions(model, added))
     own = {}
     for name, text in added.items():
         with located(f"measure {name!r}"):
             own[name] = _with_sizes(model, text)
-    return variants.redeclared(model, measures=variants.declared_measures(model) | own)
+    return cast(SomeDesign, variants.redeclared(model, measures=variants.declared_measures(model) | own))
 
 
 def with_measures(model: SomeDesign, asked: Iterable[str], timed: bool = False) -> tuple[SomeDesign, list[str]]:
@@ -123,7 +158,7 @@ def with_measures(model: SomeDesign, asked: Iterable[str], timed: bool = False) 
         if names[-1] in TIME_ONLY and not timed:
             raise SojournError(f"{names[-1]} depends on the time; evaluate it with --time")
     if added:
-        model = cast(SomeDesign, _with_expressions(model, added))
+        model = with_expressions(model, added)
     return model, list(dict.fromkeys(names))
 
 
@@ -178,6 +213,8 @@ def share_out(models: Sequence[Design], values: object) -> list[dict[str, object
         if not any(name in names for names in known):
             choices = {name for model in models for name in (*model.parameters, *sizes_of(model))}
             raise unknown("parameter", name, sorted(choices))
+    for model, names in zip(models, known, strict=True):  # Beside a family, a member keeps its own sizes.
+        names -= all_sizes(models).intersection(sample_of(model).sizes).difference(sizes_of(model))
     return [{name: value for name, value in given.items() if name in names} for names in known]
 
 
@@ -204,6 +241,32 @@ def member_and_values(
             spec.require_own_sizes({name: expression(value) if isinstance(value, str) else value})
     only_for_sizes = _known(design, given) - _known(spec, rest)
     return spec, {name: value for name, value in rest.items() if name not in only_for_sizes}
+
+
+def members_and_values(
+    designs: Sequence[Design], values: object, sizes: Sequence[Wholes] = ()
+) -> tuple[list[ModelSpec], dict[str, object]]:
+    """One model for each design, which may have `sizes` of its own, and the values that still concern any of them."""
+    if not all_sizes(designs):
+        return list(map(sample_of, designs)), by_parameter("values", values)
+    shares = zip(designs, share_out(designs, values), sizes or [{}] * len(designs), strict=True)
+    pairs = [member_and_values(design, {**own, **chosen}) for design, own, chosen in shares]
+    needed = {name for _, own in pairs for name in own}
+    rest = {name: value for name, value in by_parameter("values", values).items() if name in needed}
+    return [model for model, _ in pairs], rest
+
+
+def pair_of(
+    first: Model | Family, second: Model | Family, values: Mapping[Any, Any] | None, free: object = None
+) -> tuple[list[ModelSpec], Mapping[Any, Any] | None]:
+    """Two models to compare, along the parameter `free` if there is one, and the values that remain for them."""
+    designs = designs_of([first, second])
+    if free is not None and any(parameter_name(str(free)) in sample_of(design).sizes for design in designs):
+        raise SojournError(f"{free} is a size, so nothing breaks even along it; rank the families over it")
+    try:
+        return members_and_values(designs, values)
+    except MissingValueError as error:
+        raise MissingValueError(f"{error}; two designs are compared at one size, and rank ranges over sizes") from None
 
 
 def resolved(
@@ -245,8 +308,11 @@ def needed_shapes(model: ModelSpec, values: object) -> dict[str, sympy.Expr]:
     return {name: known[name] for name in shapes & known.keys() if known[name].is_Integer}
 
 
-def with_phases(model: ModelSpec, values: object) -> ModelSpec:
-    return fixed(model, needed_shapes(model, values))
+def with_phases(model: SomeDesign, values: object) -> SomeDesign:
+    if isinstance(model, ModelSpec):
+        return cast(SomeDesign, fixed(model, needed_shapes(model, values)))
+    shapes = needed_shapes(replace(model.sample, sizes={}, values=model.values), values)
+    return cast(SomeDesign, family_variants.fix(model, shapes) if shapes else model)
 
 
 def unspecified_laws(models: Iterable[Design]) -> dict[str, General]:

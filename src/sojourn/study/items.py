@@ -6,11 +6,20 @@ from collections.abc import Iterable, Iterator
 
 from sojourn.algebra.term import from_sympy
 from sojourn.errors import SojournError, list_of, located, unknown
-from sojourn.model.model import model_of
+from sojourn.model.family import face_of
 from sojourn.spec.reading import by_parameter
-from sojourn.spec.record import ModelSpec
 from sojourn.study.breakeven import break_even
-from sojourn.study.designs import distinctly_named, share_out, with_laws
+from sojourn.study.designs import (
+    Design,
+    all_sizes,
+    distinctly_named,
+    member_name,
+    member_named,
+    sample_of,
+    share_out,
+    stand_in,
+    with_laws,
+)
 from sojourn.study.finding import Finding, Line, Piece, prefaced
 from sojourn.study.optimum import optimize
 from sojourn.study.ordering import compare
@@ -31,26 +40,29 @@ from sojourn.tables.record import TableData
 from sojourn.tables.table import data_of
 
 
-def pick(study: StudySpec, names: Iterable[object] = ()) -> list[ModelSpec]:
-    """The study's designs of these names, or all if there is no name."""
+def pick(study: StudySpec, names: Iterable[object] = ()) -> list[Design]:
+    """The study's designs of these names, which may be those of members, or all if there is no name."""
     designs = {design.name: design for design in distinctly_named(study.models)}
     wanted = list(map(str, names))
     for name in wanted:
-        if name not in designs:
+        found = designs.get(name) or member_named(designs.values(), name)
+        if found is None:
             raise unknown("model", name, designs)
+        designs[name] = found
     return [designs[name] for name in wanted or designs]
 
 
 def item_values(study: StudySpec, item: Item) -> dict[str, object]:
     """The study's values that an item does not vary, and the item's own."""
     varied = by_parameter("over", item.over) if isinstance(item, SweepItem | RankingItem | OptimumItem) else {}
-    shared = {name: value for name, value in study.values.items() if name not in varied}
+    settled = all_sizes(study.models) - all_sizes(pick(study, list_of("models", item.models)))
+    shared = {name: value for name, value in study.values.items() if name not in {*varied, *settled}}
     return shared | by_parameter("values", item.values)
 
 
 def table_for(study: StudySpec, item: SweepItem) -> TableData:
     table = sweep(
-        map(model_of, pick(study, list_of("models", item.models))),
+        map(face_of, pick(study, list_of("models", item.models))),
         item.measures if "measures" in item.written_keys else item.measure,
         item.over,
         values=item_values(study, item),
@@ -63,16 +75,16 @@ def table_for(study: StudySpec, item: SweepItem) -> TableData:
     return data_of(table)
 
 
-def _optima(designs: list[ModelSpec], item: OptimumItem, values: dict[str, object]) -> list[Finding]:
+def _optima(designs: list[Design], item: OptimumItem, values: dict[str, object]) -> list[Finding]:
     found: list[Finding] = []
     for design, own in zip(designs, share_out(designs, values), strict=True):
         with located(design.name):
-            model, limits = model_of(design), item.subject_to
+            model, limits = face_of(design), item.subject_to
             found.append(optimize(model, item.measure, item.over, best=item.best, subject_to=limits, values=own))
     return found
 
 
-def _chosen_laws(item: FindingItem, original: ModelSpec, design: ModelSpec) -> Iterator[Line]:
+def _chosen_laws(item: FindingItem, original: Design, design: Design) -> Iterator[Line]:
     """A sentence on the laws that the item's case and its own `laws` have given a design, if there are any."""
     case = original.cases.get(item.case, {}) if item.case is not None else {}
     pieces: list[Piece] = []
@@ -81,7 +93,7 @@ def _chosen_laws(item: FindingItem, original: ModelSpec, design: ModelSpec) -> I
             pieces.append(f"{';' if pieces else ','} the time of {clock} is {law.prose_name}")
             pieces += [part if isinstance(part, str) else from_sympy(part) for part in law.parameters_in_prose()]
     if pieces:
-        yield (f"In the case {item.case} of " if case else "In ", design, *pieces, ".")
+        yield (f"In the case {item.case} of " if case else "In ", stand_in(design), *pieces, ".")
 
 
 def findings_for(study: StudySpec, item: FindingItem) -> list[Finding]:
@@ -96,11 +108,13 @@ def findings_for(study: StudySpec, item: FindingItem) -> list[Finding]:
 
 
 def _between(
-    study: StudySpec, item: RankingItem | ComparisonItem | BreakEvenItem, designs: list[ModelSpec]
+    study: StudySpec, item: RankingItem | ComparisonItem | BreakEvenItem, designs: list[Design]
 ) -> list[Finding]:
-    if len(designs) < 2:
-        raise SojournError("it needs two or more models")
-    models = list(map(model_of, designs))
+    if len(designs) < 2 and not (isinstance(item, RankingItem) and all_sizes(designs)):
+        example = member_name(designs[0], sample_of(designs[0]).sizes)
+        members = f', which may be members, as in models = ["{example}", ...]' if all_sizes(designs) else ""
+        raise SojournError(f"it needs two or more models{members}")
+    models = list(map(face_of, designs))
     values = item.values if isinstance(item, ComparisonItem) else item_values(study, item)
     if isinstance(item, RankingItem):
         return [rank(models, item.measure, item.over, best=item.best, values=values)]

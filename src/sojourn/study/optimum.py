@@ -1,18 +1,26 @@
 """`optimize`: the best values of some parameters, and the words for them."""
 
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 from sojourn.algebra.term import symbol
 from sojourn.algebra.text import text
-from sojourn.errors import warn
-from sojourn.model.model import Model, spec_of
+from sojourn.errors import SojournError, warn
+from sojourn.model.family import Family
+from sojourn.model.model import Model
+from sojourn.spec.families.record import FamilySpec
+from sojourn.spec.reading import by_parameter
+from sojourn.spec.record import ModelSpec
+from sojourn.study.designs import design_of, member_and_values, stand_in
 from sojourn.study.finding import Finding, InFull, Line, Piece, assignments, joined
+from sojourn.study.optimizing.best_sizes import SizedOutcome, best_sizes
 from sojourn.study.optimizing.condition import Condition, condition_for
 from sojourn.study.optimizing.outcome import Outcome, solve
-from sojourn.study.optimizing.problem import Problem, read_problem
+from sojourn.study.optimizing.problem import Constraint, Problem, read_problem, with_objective
+from sojourn.study.sizing import in_words, stated
+from sojourn.study.sweeps import direction
 
 _POSITIONS = {
     "interior": " is in the interior of",
@@ -37,6 +45,9 @@ class Optimum(Finding):
     proved: bool
     #: The first-order condition as text, for each parameter in the interior that has a short one.
     conditions: dict[str, str]
+    #: Other sizes of a family that are exactly as good, and those that may be as good or better.
+    tied: list[dict[str, int]] = field(default_factory=list)
+    undecided: list[dict[str, int]] = field(default_factory=list)
 
 
 def _idle_line(problem: Problem, outcome: Outcome, name: str) -> tuple[Piece, ...]:
@@ -55,10 +66,13 @@ def _position_lines(problem: Problem, outcome: Outcome) -> Iterator[Line]:
         yield (symbol(part.name), _POSITIONS[position], kind, " from ", part.asked[0], " to ", part.asked[1], ".")
         if part.name in outcome.flat:
             yield (f"The {problem.measure} is flat there: values of ", symbol(part.name), " nearby agree to 11 digits.")
-    for constraint in problem.constraints:
-        state = "active" if constraint.text in outcome.active else "not active"
+
+
+def _constraint_lines(constraints: Iterable[Constraint], active: Sequence[str], is_continuous: bool) -> Iterator[Line]:
+    for constraint in constraints:
+        state = "active" if constraint.text in active else "not active"
         yield (f"The constraint {constraint.text} is {state}.",)
-        if state == "active" and constraint.strict and len(problem.continuous) == len(problem.ranges):
+        if state == "active" and constraint.strict and is_continuous:
             yield ("It is strict, so the optimum is a limit, and the point is just inside it.",)
 
 
@@ -108,8 +122,80 @@ def _conditions(problem: Problem, outcome: Outcome) -> dict[str, Condition]:
     return {name: condition for name, condition in found.items() if condition}
 
 
+def _condition_lines(conditions: Mapping[str, Condition]) -> Iterator[Line]:
+    for name, condition in conditions.items():
+        yield from [("The first-order condition in ", symbol(name), " is"), condition.equation, *condition.legend]
+
+
+def _written(conditions: Mapping[str, Condition]) -> dict[str, str]:
+    return {name: f"{text(c.equation.name)} = {text(c.equation.value)}" for name, c in conditions.items()}
+
+
+def _headline(
+    given: Mapping[str, Any],
+    best: str,
+    measure: str,
+    design: ModelSpec,
+    outcome: Outcome | SizedOutcome,
+    delicate: Sequence[str],
+) -> Line:
+    opening = ["With ", *assignments(dict(sorted(given.items()))), ", the "] if given else ["The "]
+    words = f"{'highest' if direction(best) > 0 else 'lowest'} {measure} of "
+    point = {name: InFull(x) if name in delicate else x for name, x in outcome.optimum.items()}
+    return (*opening, words, design, " is ", outcome.value, ", at ", *assignments(point), ".")
+
+
+def _size_lines(found: SizedOutcome) -> Iterator[Line]:
+    for name, run in found.runs.items():
+        if found.positions[name] == "any":
+            yield (f"The {found.measure} does not depend on ", symbol(name), " here.")
+            continue
+        kind = "the whole numbers" if len(run) == run[-1] - run[0] + 1 else f"the {len(run):,} sizes that were tried,"
+        beyond = " A size beyond that may be better." if name in found.open_ended else ""
+        ends = float(run[0]), " to ", float(run[-1])
+        yield (symbol(name), _POSITIONS[found.positions[name]], f" {kind} from ", *ends, f".{beyond}")
+
+
+def _grounds_for_sizes(found: SizedOutcome, proved: bool) -> Iterator[Line]:
+    if found.undefined:
+        yield (f"The {found.measure} or a constraint is undefined at ", *in_words(found.undefined), ".")
+    if found.unmet:
+        yield ("A search found no point that meets the constraints at ", *in_words(found.unmet), ".")
+    if found.tied:
+        yield ("It is a tie: the value is exactly the same at ", *in_words(found.tied), ".")
+    if found.undecided:
+        yield ("The optimum is undecided: it is too close to tell from ", *in_words(found.undecided), ".")
+    elif not proved:
+        yield ("Every size was tried, but a search found the other parameters, so the optimum is not proved global.",)
+    else:
+        others = ", and the optimum of each is proved" if found.inners else ""
+        yield (f"The optimum is proved within the range: every size was tried{others}.",)
+
+
+def _optimum_of_sizes(found: SizedOutcome, best: str) -> Optimum:
+    given, inner = stated([found.family], found.values, found.optimum), found.inner
+    lines = [
+        _headline(given, best, found.measure, stand_in(found.family), found, inner.outcome.delicate if inner else ())
+    ]
+    lines += _size_lines(found)
+    positions = dict.fromkeys(found.optimum, "any") | {**found.positions, **(inner.outcome.positions if inner else {})}
+    if inner:
+        lines += _position_lines(*inner)
+    for name in found.optimum:
+        if name not in found.runs and not (inner and name in inner.problem.names):
+            lines.append(("At that size, ", symbol(name), " does not occur in the model."))
+    lines += _constraint_lines(found.constraints, found.active, is_continuous=False)
+    proved = not found.undecided and not found.unmet and all(_is_proved(*own) for own in found.inners)
+    conditions = _conditions(*inner) if inner else {}
+    lines += [*_grounds_for_sizes(found, proved), *_condition_lines(conditions)]
+    rivals = list(map(dict, found.tied)), list(map(dict, found.undecided))
+    return Optimum(
+        lines, {**found.optimum}, found.value, positions, [*found.active], proved, _written(conditions), *rivals
+    )
+
+
 def optimize(
-    model: Model,
+    model: Model | Family,
     measure: str,
     over: Mapping[Any, Any],
     *,
@@ -120,24 +206,26 @@ def optimize(
     """The best values of some parameters, as in `over={"T": (1, 2000)}`. `best` is "max" or "min".
 
     `subject_to` holds inequalities in measures and parameters, such as "availability >= 0.99". `values` holds numbers,
-    ties, and a frozen scipy.stats distribution for each unspecified law.
+    ties, and a frozen scipy.stats distribution for each unspecified law. Each size of a family in `over` is tried.
     """
-    problem = read_problem(spec_of(model, "optimize"), measure, over, best, subject_to, values)
+    design, ranges = design_of(model, "optimize"), by_parameter("over", over)
+    if isinstance(design, FamilySpec) and not ranges.keys().isdisjoint(design.sizes.names):
+        return _optimum_of_sizes(best_sizes(design, measure, ranges, best, subject_to, values), best)
+    design, name = with_objective(design, measure)
+    design, own = member_and_values(design, values)
+    for size in sorted(ranges.keys() & design.sizes.keys()):
+        raise SojournError(f"{design.name} has {size} = {design.sizes[size]}; to vary it, start from its family")
+    problem = read_problem(design, name, over, best, subject_to, own)
     outcome = solve(problem)
     if set(outcome.positions.values()) == {"any"}:
         warn(f"{problem.measure} does not depend on {' or '.join(problem.names)}, so no value is better than another")
-    given = dict(sorted(problem.values.items()))
-    opening = ["With ", *assignments(given), ", the "] if given else ["The "]
-    words = f"{'lowest' if problem.sign > 0 else 'highest'} {problem.measure} of "
-    point = {name: InFull(x) if name in outcome.delicate else x for name, x in outcome.optimum.items()}
-    lines: list[Line] = [
-        (*opening, words, problem.design, " is ", outcome.value, ", at ", *assignments(point), "."),
-        *_position_lines(problem, outcome),
-        *_grounds(problem, outcome),
-    ]
     conditions = _conditions(problem, outcome)
-    for name, condition in conditions.items():
-        lines += [("The first-order condition in ", symbol(name), " is"), condition.equation, *condition.legend]
-    written = {name: f"{text(c.equation.name)} = {text(c.equation.value)}" for name, c in conditions.items()}
-    proved = _is_proved(problem, outcome)
+    lines = [
+        _headline(problem.values, best, problem.measure, problem.design, outcome, outcome.delicate),
+        *_position_lines(problem, outcome),
+        *_constraint_lines(problem.constraints, outcome.active, len(problem.continuous) == len(problem.ranges)),
+        *_grounds(problem, outcome),
+        *_condition_lines(conditions),
+    ]
+    proved, written = _is_proved(problem, outcome), _written(conditions)
     return Optimum(lines, {**outcome.optimum}, outcome.value, {**outcome.positions}, [*outcome.active], proved, written)

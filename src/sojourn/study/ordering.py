@@ -20,6 +20,7 @@ from sojourn.errors import InternalError, SojournError, TooLargeError, Undecided
 from sojourn.formula.closed_form import ClosedForm
 from sojourn.formula.runtime_binding import needs_of
 from sojourn.formula.solved_model import SolvedModel
+from sojourn.model.family import Family
 from sojourn.model.model import Model
 from sojourn.solve.field import Ratio, by_powers
 from sojourn.solve.infinities import is_singular
@@ -43,7 +44,7 @@ from sojourn.study.deciding.signs import (
     solved_at,
 )
 from sojourn.study.deciding.trials import Trial, described, trials
-from sojourn.study.designs import designs_of, fixed, resolved, share_out, with_measure
+from sojourn.study.designs import fixed, pair_of, resolved, share_out, with_measure
 from sojourn.study.finding import Finding, Line, Piece, assignments, joined
 
 #: The terms of a difference that a search for witnesses may evaluate, summed over its points.
@@ -307,8 +308,8 @@ def _against_on_faces(inside: _Question, sign: int, ask: Callable[[Face], _Quest
 
 
 def compare(
-    first: Model,
-    second: Model,
+    first: Model | Family,
+    second: Model | Family,
     measure: str = "availability",
     *,
     values: Mapping[Any, Any] | None = None,
@@ -318,7 +319,8 @@ def compare(
 
     A parameter that only measures use, and that has no stated domain, is a cost, and counts as positive.
     """
-    designs, names = with_measure(designs_of([first, second]), measure)
+    designs, values = pair_of(first, second, values)
+    designs, names = with_measure(designs, measure)
     given = [resolved(m, own, defaults=False) for m, own in zip(designs, share_out(designs, values), strict=True)]
     put = given[0] | given[1]
     texts = [assume] if isinstance(assume, str) else list_of("assume", assume)

@@ -9,7 +9,8 @@ import numpy as np
 
 from sojourn.algebra.constants import sign_of
 from sojourn.algebra.parser import expression
-from sojourn.errors import SojournError, excerpt, list_of
+from sojourn.errors import SojournError, excerpt, list_of, located
+from sojourn.spec.families.sizes import size_value
 
 MAX_POINTS = 1_000_000
 MAX_RANGE = 400
@@ -28,7 +29,7 @@ def exact(value: object) -> Fraction:
     return Fraction(expr.p, expr.q) if expr.is_Rational else Fraction(float(expr))
 
 
-def _run(text: str) -> list[float]:
+def _run(text: str, whole: bool) -> list[float]:
     if text.count(":") > 1:
         raise SojournError(f"{excerpt(text)} is ambiguous, as MATLAB and Python put the step in two places; {_FORMS}")
     if len(text.strip()) > MAX_RANGE and re.search(r"\.\.|…|:", text):
@@ -38,6 +39,10 @@ def _run(text: str) -> list[float]:
         return [float(exact(text))]
     low, high, kind = exact(match[1]), exact(match[2]), (match[3] or "points").lower()
     amount = exact(match[4]) if match[4] or kind == "step" else Fraction(21)
+    if whole and (low % 1 or high % 1):
+        raise SojournError(f"{excerpt(text)}: the range of a size needs whole numbers for its ends")
+    if whole and not match[3]:
+        kind, amount = "step", Fraction(1 if low <= high else -1)
     if kind == "step" and (amount == 0 or amount * (high - low) < 0):
         raise SojournError(f"a step of {float(amount):g} does not lead from {float(low):g} to {float(high):g}")
     count = (high - low) // amount + 1 if kind == "step" else amount
@@ -46,7 +51,8 @@ def _run(text: str) -> list[float]:
     if kind == "log":
         if min(low, high) <= 0:
             raise SojournError(f"{excerpt(text)}: a log range needs positive ends")
-        return [float(f"{value:.14g}") for value in np.geomspace(float(low), float(high), int(count))]
+        spread = [float(f"{value:.14g}") for value in np.geomspace(float(low), float(high), int(count))]
+        return list(dict.fromkeys(map(round, spread))) if whole else spread
     step = amount if kind == "step" else (high - low) / (count - 1)
     return [float(low + i * step) for i in range(int(count))]
 
@@ -66,7 +72,7 @@ def _listed(text: str) -> list[str]:
     return items
 
 
-def read_range(value: object) -> list[float]:
+def read_range(value: object, whole: bool = False) -> list[float]:
     """A number, a list, or text that lists numbers and ranges.
 
     >>> read_range("0.1..0.3 step 0.1, 1, 10..1000 log 3")
@@ -82,7 +88,7 @@ def read_range(value: object) -> list[float]:
     found: list[float] = []
     for item in items:
         if isinstance(item, str):
-            found += _run(item)
+            found += _run(item, whole)
         else:
             found.append(item if isinstance(item, float) else float(exact(item)))
         if len(found) > MAX_POINTS:
@@ -90,6 +96,17 @@ def read_range(value: object) -> list[float]:
     if not found:
         raise SojournError(f"the range is empty; {_FORMS}")
     return found
+
+
+def read_sizes(name: str, value: object) -> list[int]:
+    """As `read_range`, for a size. A plain range has each whole number, and a log range is rounded.
+
+    >>> read_sizes("n", "0..3, 4..10 log 12")
+    [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10]
+    """
+    with located(name):
+        numbers = read_range(value, whole=True)
+    return [int(x) if x >= 0 and x % 1 == 0 else size_value(name, x) for x in numbers]
 
 
 def read_interval(value: object) -> tuple[float, float]:

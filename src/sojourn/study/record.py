@@ -6,7 +6,7 @@ from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 from typing import ClassVar
 
-from sojourn.spec.record import ModelSpec
+from sojourn.study.designs import Design
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,7 @@ KINDS = {item.kind: item for item in (TableItem, FigureItem, RankingItem, Compar
 class StudySpec:
     name: str
     title: str | None
-    models: Sequence[ModelSpec]
+    models: Sequence[Design]
     labels: Mapping[str, str]
     values: Mapping[str, object]
     #: Where a file of points is looked for.

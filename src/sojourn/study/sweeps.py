@@ -3,35 +3,37 @@
 import itertools
 import math
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sojourn.algebra.steps import fresh_name
-from sojourn.errors import SojournError, list_of, located, repeats, table_of, unknown
-from sojourn.formula.solved_model import SolvedModel
+from sojourn.errors import SojournError, list_of, located, repeats, table_of, unknown, warn
+from sojourn.formula.families.evaluation import FamilyNumbers
 from sojourn.laws.reading import as_law
+from sojourn.model.family import Family
 from sojourn.model.model import Model
-from sojourn.runtime.elimination import DOWN, UP
+from sojourn.spec.families.record import FamilySpec
 from sojourn.spec.reading import by_parameter
-from sojourn.spec.record import ModelSpec
-from sojourn.study.deciding.best_design import best_designs
-from sojourn.study.designs import designs_of, share_out, with_laws, with_measures, with_phases
-from sojourn.study.ranges import MAX_POINTS, read_range
+from sojourn.study.deciding.best_design import Source, best_designs
+from sojourn.study.deciding.scores import COMPLEMENTS
+from sojourn.study.designs import Design, all_sizes, designs_of, share_out, stand_in, with_laws, with_measures
+from sojourn.study.ranges import MAX_POINTS, exact, read_range, read_sizes
+from sojourn.study.sizing import Bounds, ModelNumbers, admitted, numbers_of
 from sojourn.tables.csv_reader import numbers_in, read_sheet
 from sojourn.tables.record import SweepColumn
 from sojourn.tables.table import Table
 
 Points = str | os.PathLike[str] | Mapping[Any, Any]
-_COMPLEMENTS = {UP: DOWN, DOWN: UP}
 
 
 class _Member(NamedTuple):
     """One design under one choice of laws, with its own names for the measures and its share of the values."""
 
-    results: SolvedModel
+    design: Design
+    numbers: FamilyNumbers | ModelNumbers
     measures: list[str]
     values: Mapping[str, object]
 
@@ -43,9 +45,16 @@ def direction(best: str) -> int:
     return 1 if best.lower() == "max" else -1
 
 
-def _listed_points(points: Points, parameters: set[str]) -> dict[str, list[float]]:
+def _run(name: str, written: object, sizes: Collection[str]) -> Sequence[float]:
+    if name in sizes:
+        return read_sizes(name, written)
+    with located(name):
+        return read_range(written)
+
+
+def _listed_points(points: Points, parameters: set[str], sizes: Collection[str]) -> dict[str, Sequence[float]]:
     if isinstance(points, Mapping):
-        columns = {name: read_range(values) for name, values in by_parameter("points", points).items()}
+        columns = {name: _run(name, values, sizes) for name, values in by_parameter("points", points).items()}
         if len(set(map(len, columns.values()))) > 1:
             raise SojournError("the columns of points differ in length")
         return columns
@@ -53,10 +62,11 @@ def _listed_points(points: Points, parameters: set[str]) -> dict[str, list[float
         raise SojournError("points must be a CSV file, or a table of columns")
     sheet = read_sheet(Path(points), parameters)
     with located(points):
-        return by_parameter("the header", {name: numbers_in(sheet, i) for i, name in enumerate(sheet.header)})
+        read = by_parameter("the header", {name: numbers_in(sheet, i) for i, name in enumerate(sheet.header)})
+        return {name: read_sizes(name, column) if name in sizes else column for name, column in read.items()}
 
 
-def _grid(axes: Sequence[Mapping[str, list[float]]]) -> dict[str, np.ndarray]:
+def _grid(axes: Sequence[Mapping[str, Sequence[float]]]) -> dict[str, np.ndarray]:
     """Every combination of the axes, of which the first changes slowest. The columns of one axis run together."""
     names = [name for axis in axes for name in axis]
     if twice := repeats(names):
@@ -68,9 +78,24 @@ def _grid(axes: Sequence[Mapping[str, list[float]]]) -> dict[str, np.ndarray]:
     return {name: np.array(run)[index] for axis, index in zip(axes, indices, strict=True) for name, run in axis.items()}
 
 
-def _variants(
-    models: list[ModelSpec], laws: Mapping[str, object], cases: Sequence[str | None]
-) -> dict[str, list[ModelSpec]]:
+def _within_bounds(
+    grid: dict[str, np.ndarray], designs: Sequence[Design], values: Mapping[str, object]
+) -> dict[str, np.ndarray]:
+    """The rows at which every family has a member."""
+    for family in (design for design in designs if isinstance(design, FamilySpec)):
+        bounds = Bounds(family, values, grid)
+        keys = list(zip(*(grid[name].tolist() for name in bounds.deciding), strict=True)) or [()]
+        objections = {}
+        for key in dict.fromkeys(keys):
+            numbers = [x if isinstance(x, int) else exact(x) for x in key]
+            objections[key] = bounds.objection(dict(zip(bounds.deciding, numbers, strict=True)))
+        kept = admitted(family.name, [objections[key] for key in keys], "point")
+        if not all(kept):
+            grid = {name: column[kept] for name, column in grid.items()}
+    return grid
+
+
+def _variants(models: list[Design], laws: Mapping[str, object], cases: Sequence[str | None]) -> dict[str, list[Design]]:
     """The models under each choice of laws, by the words that tell that choice from the others."""
     options = {}
     for clock, choices in table_of("laws", laws).items():
@@ -90,19 +115,19 @@ def _variants(
 
 
 def _members(
-    variants: Mapping[str, list[ModelSpec]], asked: Sequence[str], given: Mapping[str, object], timed: bool
+    variants: Mapping[str, list[Design]], asked: Sequence[str], given: Mapping[str, object], timed: bool
 ) -> dict[str, list[_Member]]:
     prepared = [(words, *with_measures(model, asked, timed)) for words in variants for model in variants[words]]
     shares = share_out([model for _, model, _ in prepared], given)
     members: dict[str, list[_Member]] = {words: [] for words in variants}
     for (words, model, names), values in zip(prepared, shares, strict=True):
-        members[words].append(_Member(SolvedModel(with_phases(model, values)), names, values))
+        members[words].append(_Member(model, numbers_of(model, values), names, values))
     return members
 
 
 def _telling(columns: Sequence[np.ndarray], complement: str, members: Sequence[_Member]) -> list[np.ndarray]:
     """Probabilities in the order that they have. Near 1 they round alike, so there their complements stand in."""
-    rests = [_column(member.results[complement].evaluate(member.values), len(columns[0])) for member in members]
+    rests = [_column(member.numbers.evaluate(complement, member.values), len(columns[0])) for member in members]
     return list(np.where(np.min(columns, axis=0) > 0.5, -np.array(rests), columns))
 
 
@@ -111,7 +136,7 @@ def _column(value: object, count: int) -> np.ndarray:
 
 
 def sweep(
-    models: Model | Iterable[Model],
+    models: Model | Family | Iterable[Model | Family],
     measures: str | Iterable[str] = "availability",
     over: Mapping[Any, Any] | None = None,
     *,
@@ -126,20 +151,24 @@ def sweep(
 
     The points are all combinations of the rows of `points`, the ranges in `over`, and `time`. `values` holds fixed
     numbers and ties such as "0.2*lambda". A clock in `laws` may have a list of laws. `best` is "max" or "min".
+    The sizes of families are swept and set as parameters are.
     """
     designs = designs_of(models)
     asked = [measures] if isinstance(measures, str) else list_of("measures", measures)
     sign = 0 if best is None else direction(best)
     parameters = {name for model in designs for name in model.accepted}
-    axes = [] if points is None else [_listed_points(points, parameters)]
+    sizes = all_sizes(designs)
+    axes = [] if points is None else [_listed_points(points, parameters, sizes)]
     time_column = fresh_name("time", parameters)
     for name, run in (by_parameter("over", over) | ({} if time is None else {time_column: time})).items():
-        with located(name):
-            axes.append({name: read_range(run)})
+        axes.append({name: _run(name, run, sizes)})
     grid = _grid([axis for axis in axes if axis])
     given = by_parameter("values", values)
     if both := given.keys() & grid.keys():
         raise SojournError(f"{next(iter(both))} is both swept and set; leave one out")
+    grid = _within_bounds(grid, designs, given)
+    if sign and len(designs) == 1 and not sizes.isdisjoint(grid):
+        warn("best compares designs at each point, and there is only one; rank and optimize find the best size")
     given |= {name: column for name, column in grid.items() if name != time_column}
     count = len(next(iter(grid.values()), [0]))
     chosen_cases = [cases] if cases is None or isinstance(cases, str) else list_of("cases", cases)
@@ -152,10 +181,10 @@ def sweep(
     for position, (variant, members) in itertools.product(range(len(first.measures)), variants.items()):
         suffix = f" [{variant}]" if variant else ""
         found = []
-        for results, names, own in members:
-            name, model = names[position], results.model
+        for design, numbers, names, own in members:
+            name, model = names[position], stand_in(design)
             with located(model.name):
-                value = results.at_time(name, grid[time_column], own) if timed else results[name].evaluate(own)
+                value = numbers.at_time(name, grid[time_column], own) if timed else numbers.evaluate(name, own)
             title = fresh_name(f"{model.name}:{name}{suffix}" if len(designs) > 1 else name + suffix, columns)
             columns[title] = _column(value, count)
             series[title] = SweepColumn(name, model, variant)
@@ -163,9 +192,9 @@ def sweep(
         if sign:
             names = members[-1].measures
             name = names[position]
-            if name in _COMPLEMENTS and not timed:
-                found = _telling(found, _COMPLEMENTS[name], members)
-            sources = None if timed else [(m.results[m.measures[position]], m.values) for m in members]
+            if name in COMPLEMENTS and not timed:
+                found = _telling(found, COMPLEMENTS[name], members)
+            sources = None if timed else [Source(m.numbers, m.measures[position], m.values) for m in members]
             title = fresh_name(f"best:{name}{suffix}" if len(names) > 1 else f"best{suffix}", columns)
             columns[title] = np.array(best_designs(designs, found, sign, sources))
             series[title] = SweepColumn(name, None, variant)

@@ -14,6 +14,7 @@ import matplotlib
 import matplotlib.style
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from sojourn.algebra.latex import symbol_latex
 from sojourn.algebra.symbols import SymbolTable
@@ -62,6 +63,10 @@ def _symbol(name: str, table: TableData) -> str:
     return f"${latex}$" if distinct and re.fullmatch("[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)?", name) else _words(name)
 
 
+def _short(number: np.number) -> str:
+    return str(number) if isinstance(number, np.integer) else f"{number:g}"
+
+
 def _axis_and_groups(table: TableData) -> tuple[str, dict[str, np.ndarray]]:
     """The input with the most values goes across. The other inputs make a line each, unless they move along with it."""
     inputs = {name: table.column(name) for name in table.inputs}
@@ -71,7 +76,9 @@ def _axis_and_groups(table: TableData) -> tuple[str, dict[str, np.ndarray]]:
     across = max(reversed(counts), key=counts.__getitem__)
     others = [name for name in inputs if len(set(zip(inputs[name], inputs[across], strict=True))) > counts[across]]
     symbols = {name: _symbol(name, table) for name in others}
-    keys = np.array([", ".join(f"{symbols[n]} = {inputs[n][i]:g}" for n in others) for i in range(len(table.rows))])
+    keys = np.array(
+        [", ".join(f"{symbols[n]} = {_short(inputs[n][i])}" for n in others) for i in range(len(table.rows))]
+    )
     return across, {str(key): np.flatnonzero(keys == key) for key in dict.fromkeys(keys)}
 
 
@@ -107,6 +114,8 @@ def figure(table: TableData, logx: bool = False, logy: bool = False, labels: Map
             names.append(", ".join(filter(None, [_words(design), _words(variant), group])))
         axes.set(xlabel=_symbol(across, table), ylabel=_words(measure.replace("_", " ")))
         axes.set(xscale="log" if logx else "linear", yscale="log" if logy else "linear")
+        if not logx and np.issubdtype(table.column(across).dtype, np.integer):
+            axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
         if not logy:
             axes.ticklabel_format(axis="y", useOffset=False, useMathText=True)
         axes.grid(color="0.88", linewidth=0.5)

@@ -94,13 +94,20 @@ def latex(
     labels = labels or {}
     symbols = symbols or Notation(table.models, table.inputs)
 
+    def is_size(value: Cell) -> bool:
+        return bool(table.series) and isinstance(value, int)
+
     def cell(column: str, value: Cell) -> str:
+        if is_size(value):
+            return f"${value}$"
         if not isinstance(value, float):
             return escape(labels.get(value) or "".join(labels.get(p, p) for p in re.split("( = | or )", str(value))))
         computed = column in table.series or not table.series
         return f"${number_latex(value, digits if computed else 10, padded=computed)}$"
 
-    alignment = "".join("r" if isinstance(value, float) else "l" for value in (table.rows or [table.columns])[0])
+    alignment = "".join(
+        "r" if isinstance(value, float) or is_size(value) else "l" for value in (table.rows or [table.columns])[0]
+    )
     head = " & ".join(_heading(table, column, labels, symbols) for column in table.columns)
     body = [" & ".join(map(cell, table.columns, row)) + r" \\" for row in table.rows]
     lines = [f"\\begin{{tabular}}{{{alignment}}}", r"\toprule", head + r" \\", r"\midrule", *body]

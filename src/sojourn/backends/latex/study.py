@@ -22,6 +22,7 @@ from sojourn.errors import SojournError, located
 from sojourn.explain.typeset import Mathematics
 from sojourn.laws.law import General
 from sojourn.spec.record import ModelSpec
+from sojourn.study.designs import stand_in
 from sojourn.study.finding import Displayed, Finding, LawFunction, Line, Piece, assignments, digits_of, lines_of
 from sojourn.study.items import findings_for, item_values, pick, table_for
 from sojourn.study.optimum import Optimum
@@ -86,9 +87,9 @@ def _names_in(value: object) -> list[str]:
 
 def _notation(study: StudySpec, outcomes: list[_Outcome]) -> Notation:
     """The symbols of the whole study. An item's own laws, measures and values may bring names of their own."""
-    models = list(study.models)
+    models = list(map(stand_in, study.models))
     names: list[str] = []
-    values: list[Mapping[str, object]] = [model.values for model in models]
+    values: list[Mapping[str, object]] = [model.values for model in study.models]
     for outcome in outcomes:
         values.append(outcome.values)
         models += [piece for finding in outcome.findings for piece in _pieces(finding) if isinstance(piece, ModelSpec)]
@@ -209,7 +210,7 @@ def study_files(study: StudySpec, key: str, templates: Path | None = None) -> Fi
     for outcome, stem in zip(outcomes, stems.values(), strict=False):
         with located(outcome.item.place):
             blocks.append(report.block(outcome, stem))
-    designs = [(breakable(report.labels[m.name]), breakable(m.title or m.name)) for m in pick(study)]
+    designs = [(breakable(report.labels[m.name]), breakable(stand_in(m).title or m.name)) for m in pick(study)]
     title = breakable(study.title or study.name)
     fragment = render("study.tex.jinja", templates, key=key, title=title, designs=designs, blocks=blocks)
     return report.files | {f"latex/studies/{key}.tex": fragment}

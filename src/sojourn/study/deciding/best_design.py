@@ -3,17 +3,17 @@
 import itertools
 from collections.abc import Mapping, Sequence
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sojourn.errors import SojournError
 from sojourn.formula.closed_form import ClosedForm
-from sojourn.formula.points import read_point
-from sojourn.formula.solved_model import SolvedModel
-from sojourn.spec import variants
-from sojourn.spec.record import ModelSpec
+from sojourn.formula.families.evaluation import FamilyNumbers
 from sojourn.study.deciding.differences import constant_order, difference
+from sojourn.study.deciding.exact_members import ExactSolver
+from sojourn.study.designs import Design
+from sojourn.study.sizing import ModelNumbers
 
 #: Values nearer than this share of their size are a close call. A measure is accurate to a tenth of it.
 _CLOSE = 1e-9
@@ -21,38 +21,48 @@ _CLOSE = 1e-9
 _MOST_SOLVED = 200
 
 
-def _solved(formula: ClosedForm, values: Mapping[str, Any], row: int) -> ClosedForm:
+class Source(NamedTuple):
+    """What is behind a column."""
+
+    numbers: FamilyNumbers | ModelNumbers
+    measure: str
+    values: Mapping[str, Any]
+
+
+def _solved(solver: ExactSolver, source: Source, row: int) -> ClosedForm:
     """The formula from the graph as it is in that row."""
+    numbers, measure, values = source
     own = {name: float(value[row]) if isinstance(value, np.ndarray) else value for name, value in values.items()}
-    point = read_point(formula.model, own)
-    model = variants.with_laws(formula.model, point.named_laws(formula.model)) if point.laws else formula.model
-    exact = {name: value for name, value in point.exact.items() if name in model.parameters}
-    return SolvedModel(variants.fix(model, exact))[formula.name]
+    return solver(numbers.family if isinstance(numbers, FamilyNumbers) else numbers.solved.model, own)[measure]
 
 
 def best_designs(
-    designs: Sequence[ModelSpec],
+    designs: Sequence[Design],
     columns: Sequence[np.ndarray] | np.ndarray,
     sign: int,
-    sources: Sequence[tuple[ClosedForm, Mapping[str, Any]]] | None,
+    sources: Sequence[Source] | None,
 ) -> list[str]:
     """For each row, the name of the best design. Equal ones are joined by "=", and undecided ones by "or".
 
-    `sources` are the formula and the values behind each of `columns`. Values in time have none.
+    Values in time have no `sources`.
     """
     scores = sign * np.array(columns)
     close = np.isclose(scores, scores.max(axis=0), rtol=_CLOSE, atol=0)
     affordable = set(np.flatnonzero(close.sum(axis=0) > 1)[:_MOST_SOLVED])
+    solver = ExactSolver()
 
     @cache
     def solved(design: int, row: int) -> ClosedForm:
         assert sources is not None
-        return _solved(*sources[design], row)
+        return _solved(solver, sources[design], row)
 
     @cache
     def are_identical(i: int, j: int) -> bool:
         assert sources is not None
-        first, second = sources[i][0], sources[j][0]
+        (a, first_name, _), (b, second_name, _) = sources[i], sources[j]
+        if isinstance(a, FamilyNumbers) or isinstance(b, FamilyNumbers):
+            return False
+        first, second = a.solved[first_name], b.solved[second_name]
         if any(second.model.values.get(name, value) != value for name, value in first.model.values.items()):
             return False
         gap = difference(first, second)

@@ -27,6 +27,10 @@ from sojourn.study.optimizing.validity import formulas_hold
 Position = Literal["interior", "lower bound", "upper bound", "edge", "jump", "any"]
 
 
+class InfeasibleError(SojournError):
+    """The search found no point that meets the constraints."""
+
+
 @dataclass(frozen=True)
 class Outcome:
     optimum: Mapping[str, float]
@@ -67,7 +71,7 @@ def _require_usable(landscape: Landscape, point: np.ndarray) -> None:
     missed = [c for c, [margin] in zip(problem.constraints, heights.margins, strict=False) if not margin > 0]
     values = problem.values_at(point)
     gaps = [f"{c.text} is missed by {decimal(-value_at(problem, c.measure, values), 3)}" for c in missed]
-    raise SojournError(
+    raise InfeasibleError(
         f"no point was found in the range that meets the constraints: at the nearest, {_place(values)}, "
         f"{' and '.join(gaps)}; widen a range or loosen a constraint"
     )

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy
 
+from sojourn.algebra.indices import indexed_expression
 from sojourn.algebra.parser import expression
 from sojourn.algebra.steps import fresh_name
 from sojourn.algebra.term import names_in
@@ -20,7 +21,7 @@ from sojourn.spec import variants
 from sojourn.spec.measures import BUILT_IN, TIME_ONLY, Combination
 from sojourn.spec.reading import by_parameter
 from sojourn.spec.record import ModelSpec
-from sojourn.study.designs import fixed, resolved, share_out, with_measures
+from sojourn.study.designs import SomeDesign, fixed, resolved, sample_of, share_out, with_expressions, with_measures
 from sojourn.study.ranges import read_interval, read_range
 from sojourn.study.sweeps import direction
 
@@ -81,21 +82,38 @@ class Problem:
         return {part.name: int(x) if part.is_whole else float(x) for part, x in zip(self.ranges, point, strict=True)}
 
 
-def _with_constraint(model: ModelSpec, text: object) -> tuple[ModelSpec, list[Constraint]]:
-    """`model` with a measure for each inequality of a text such as `0.9 < availability <= 0.99`."""
+def _inequalities(text: object, has_sizes: bool) -> list[tuple[str, sympy.Expr, bool]]:
+    """Those of a text such as `0.9 < availability <= 0.99`: each as written, its excess, and whether it is strict."""
     parts = []
     if isinstance(text, str):
         plain = re.sub(r"\\([lg])e(?:q|qslant)?(?![A-Za-z])", lambda sign: "<=" if sign[1] == "l" else ">=", text)
         parts = [part.strip() for part in re.split("(<=?|>=?|≤|≥)", plain)]
     if len(parts) < 3 or not all(parts) or any("=" in side for side in parts[::2]):
         raise SojournError('write an inequality with <, <=, > or >=, such as "availability >= 0.99"')
-    measures, found = variants.declared_measures(model), []
+    read, found = indexed_expression if has_sizes else expression, []
     for left, sign, right in zip(parts[::2], parts[1::2], parts[2::2], strict=False):
-        written, excess = f"{left} {sign} {right}", expression(left) - expression(right)
-        name = fresh_name(written, measures)
-        measures[name] = excess if sign[0] in ">≥" else -excess
-        found.append(Constraint(written, name, strict=sign in ("<", ">")))
-    return variants.redeclared(model, measures=measures), found
+        excess = read(left) - read(right)
+        found.append((f"{left} {sign} {right}", excess if sign[0] in ">≥" else -excess, sign in ("<", ">")))
+    return found
+
+
+def with_constraints(design: SomeDesign, subject_to: object) -> tuple[SomeDesign, list[Constraint]]:
+    """`design` with a measure for each inequality."""
+    found = []
+    for text in [subject_to] if isinstance(subject_to, str) else list_of("subject_to", subject_to):
+        with located(f"the constraint {excerpt(text)}"):
+            for written, excess, strict in _inequalities(text, bool(sample_of(design).sizes)):
+                name = fresh_name(written, sample_of(design).measures)
+                design = with_expressions(design, {name: excess})
+                found.append(Constraint(written, name, strict))
+    return design, found
+
+
+def with_objective(design: SomeDesign, measure: str) -> tuple[SomeDesign, str]:
+    design, [name] = with_measures(design, [measure], timed=True)
+    if name in TIME_ONLY:
+        raise SojournError(f"{name} depends on the time, and optimize takes only measures that do not; use sweep")
+    return design, name
 
 
 def _without_idle_expressions(model: ModelSpec, needed: Iterable[str], varied: Iterable[str]) -> ModelSpec:
@@ -168,19 +186,14 @@ def _require_fixed_means(model: ModelSpec, laws: Mapping[str, Any], varied: Iter
 
 
 def read_problem(
-    design: ModelSpec, measure: str, over: object, best: str, subject_to: object, values: object
+    design: ModelSpec, measure: str, over: object, best: str, subject_to: object, values: object, lenient: bool = False
 ) -> Problem:
+    """If `lenient`, a parameter that does not occur gets no range, and is no error."""
     sign, intervals = -direction(best), by_parameter("over", over)
     if not 1 <= len(intervals) <= MOST_PARAMETERS:
         raise SojournError(f"give the interval of at least one parameter, and of at most {MOST_PARAMETERS}")
-    design, [name] = with_measures(design, [measure], timed=True)
-    if name in TIME_ONLY:
-        raise SojournError(f"{name} depends on the time, and optimize takes only measures that do not; use sweep")
-    constraints = []
-    for text in [subject_to] if isinstance(subject_to, str) else list_of("subject_to", subject_to):
-        with located(f"the constraint {excerpt(text)}"):
-            design, found = _with_constraint(design, text)
-        constraints += found
+    design, name = with_objective(design, measure)
+    design, constraints = with_constraints(design, subject_to)
     given, laws = _split_values(design, values, intervals)
     design = _without_idle_expressions(design, [name, *(own.measure for own in constraints)], intervals)
     known = resolved(design, given, defaults=False)
@@ -188,6 +201,8 @@ def read_problem(
     ranges = []
     for parameter, interval in intervals.items():
         if parameter not in model.parameters:
+            if lenient:
+                continue
             if parameter in design.accepted:
                 raise SojournError(
                     f"{parameter} no longer occurs in the model, with the values and laws that are put in"
