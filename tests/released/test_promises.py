@@ -64,7 +64,7 @@ def broken_calls(old, new):
 
 
 def assert_same(new, old, place=""):
-    """`new` holds all of `old`. It may have more keys, and its numbers may differ by rounding."""
+    """`new` holds all of `old`. It may have more keys, a flag may come to repeat, and numbers may differ by rounding."""
     if isinstance(old, dict):
         assert old.keys() <= new.keys(), place
         for key in old:
@@ -72,6 +72,8 @@ def assert_same(new, old, place=""):
                 assert broken_calls(old[key], new[key]) == [], place
             elif key in ("bases", "keys", "choices"):
                 assert set(old[key]) <= set(new[key]), place
+            elif key == "repeats":
+                assert new[key] or not old[key], place
             else:
                 assert_same(new[key], old[key], f"{place}/{key}")
     elif isinstance(old, list):

@@ -81,7 +81,8 @@ def rank(paths: list[str], measure: str, over: list[str], best: str, setting: Se
 
     designs, values = models.load(paths, setting, whole=True), setting.values()
     has_family = any(isinstance(design, sojourn.Family) for design in designs)
-    found = sojourn.rank(designs, measure, options.table("--over", over), best=best, values=values)
+    ranges = options.table("--over", over if has_family else over[-1:])  # Without sizes, the last one counts.
+    found = sojourn.rank(designs, measure, ranges, best=best, values=values)
     data = {"intervals": [part._asdict() for part in found.intervals], "exact": found.exact}
     if has_family:
         data["best"] = [dict(zip(("low", "high", "name"), part, strict=True)) for part in found.best]

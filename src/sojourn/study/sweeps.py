@@ -17,7 +17,7 @@ from sojourn.model.family import Family
 from sojourn.model.model import Model
 from sojourn.spec.families.record import FamilySpec
 from sojourn.spec.reading import by_parameter
-from sojourn.study.deciding.best_design import Source, best_designs
+from sojourn.study.deciding.best_design import OfFamily, Source, best_designs
 from sojourn.study.deciding.scores import COMPLEMENTS
 from sojourn.study.designs import Design, all_sizes, designs_of, share_out, stand_in, with_laws, with_measures
 from sojourn.study.ranges import MAX_POINTS, exact, read_range, read_sizes
@@ -36,6 +36,12 @@ class _Member(NamedTuple):
     numbers: FamilyNumbers | ModelNumbers
     measures: list[str]
     values: Mapping[str, object]
+
+    def source(self, position: int) -> Source:
+        name = self.measures[position]
+        if isinstance(self.numbers, FamilyNumbers):
+            return OfFamily(self.numbers.family, name), self.values
+        return self.numbers.solved[name], self.values
 
 
 def direction(best: str) -> int:
@@ -194,7 +200,7 @@ def sweep(
             name = names[position]
             if name in COMPLEMENTS and not timed:
                 found = _telling(found, COMPLEMENTS[name], members)
-            sources = None if timed else [Source(m.numbers, m.measures[position], m.values) for m in members]
+            sources = None if timed else [member.source(position) for member in members]
             title = fresh_name(f"best:{name}{suffix}" if len(names) > 1 else f"best{suffix}", columns)
             columns[title] = np.array(best_designs(designs, found, sign, sources))
             series[title] = SweepColumn(name, None, variant)

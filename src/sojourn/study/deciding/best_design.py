@@ -9,11 +9,10 @@ import numpy as np
 
 from sojourn.errors import SojournError
 from sojourn.formula.closed_form import ClosedForm
-from sojourn.formula.families.evaluation import FamilyNumbers
+from sojourn.spec.families.record import FamilySpec
 from sojourn.study.deciding.differences import constant_order, difference
 from sojourn.study.deciding.exact_members import ExactSolver
 from sojourn.study.designs import Design
-from sojourn.study.sizing import ModelNumbers
 
 #: Values nearer than this share of their size are a close call. A measure is accurate to a tenth of it.
 _CLOSE = 1e-9
@@ -21,19 +20,22 @@ _CLOSE = 1e-9
 _MOST_SOLVED = 200
 
 
-class Source(NamedTuple):
-    """What is behind a column."""
+class OfFamily(NamedTuple):
+    """A family's measure, whose formula may be another in each row."""
 
-    numbers: FamilyNumbers | ModelNumbers
-    measure: str
-    values: Mapping[str, Any]
+    model: FamilySpec
+    name: str
+
+
+#: The formula and the values behind a column.
+Source = tuple[ClosedForm | OfFamily, Mapping[str, Any]]
 
 
 def _solved(solver: ExactSolver, source: Source, row: int) -> ClosedForm:
     """The formula from the graph as it is in that row."""
-    numbers, measure, values = source
+    formula, values = source
     own = {name: float(value[row]) if isinstance(value, np.ndarray) else value for name, value in values.items()}
-    return solver(numbers.family if isinstance(numbers, FamilyNumbers) else numbers.solved.model, own)[measure]
+    return solver(formula.model, own)[formula.name]
 
 
 def best_designs(
@@ -59,10 +61,9 @@ def best_designs(
     @cache
     def are_identical(i: int, j: int) -> bool:
         assert sources is not None
-        (a, first_name, _), (b, second_name, _) = sources[i], sources[j]
-        if isinstance(a, FamilyNumbers) or isinstance(b, FamilyNumbers):
+        first, second = sources[i][0], sources[j][0]
+        if isinstance(first, OfFamily) or isinstance(second, OfFamily):
             return False
-        first, second = a.solved[first_name], b.solved[second_name]
         if any(second.model.values.get(name, value) != value for name, value in first.model.values.items()):
             return False
         gap = difference(first, second)
