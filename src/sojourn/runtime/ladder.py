@@ -13,7 +13,7 @@ from .ladder_reduction import END, Earned, Rows, To
 from .rounding import careful_value, plain_value
 
 #: The most levels, and the most for the levels times the square of the phases, which decides the memory.
-MAX_LEVELS, MAX_ENTRIES = 2_000_000, 20_000_000
+MAX_LEVELS, MAX_ENTRIES = 1 << 20, 20_000_000
 #: The names of its parameters say which sizes, parameters and laws it takes.
 Function: TypeAlias = Callable[..., Any]
 

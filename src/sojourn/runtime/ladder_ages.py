@@ -82,7 +82,8 @@ def _climb(rates: np.ndarray, ticks: Ticks, tolerance: float, known: int) -> _Cl
 
 def _climb_with_enough_ages(rates: np.ndarray, law: Law) -> tuple[_Climb, Ticks]:
     fastest = rates.max()
-    is_unbounded = any(isinstance(p, Distribution) and p.frozen().support()[1] == np.inf for p in law.plain_parts())
+    parts = [part for branch in law.branches() for part in branch.summands]
+    is_unbounded = any(isinstance(part, Distribution) and part.frozen().support()[1] == np.inf for part in parts)
     stretch = int(min(np.sum(fastest / rates), 1e9))
     # With one rate, each tick is a failure, and no repair grows older than there are levels.
     enough = len(rates) + 1 if rates.min() == fastest else np.inf

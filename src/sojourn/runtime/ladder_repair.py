@@ -1,6 +1,6 @@
 """Solve a ladder that has one general repair, by the method that suits its law and its height."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -19,6 +19,8 @@ from .phase_laws import in_phases
 MOST_PHASES = 12
 #: Up to the first number of levels a ladder is solved as any model is, and up to the second if its ages are too many.
 _LOW, _NOT_HIGH = 10, 200
+#: The levels of the first try to do without the others, and the share of a result that those at the cut may have.
+_FEWEST_KEPT, _NOTHING = 128, 1e-20
 _RISE = To(1, 0)
 
 
@@ -57,7 +59,43 @@ def _as_system(rates: np.ndarray, rewards: Sequence[np.ndarray], law: Law, is_pa
     )
 
 
+def _means(times: Wide, rewards: Sequence[Amount]) -> list[Wide]:
+    return [summed(times * reward[:, 0]) / summed(times) for reward in rewards]
+
+
+def _windows(rates: np.ndarray, mean: Numbers) -> Iterator[tuple[slice, slice, slice]]:
+    """Ever more levels at one end, with those of them that lie at the cut, and with all levels from there outwards.
+
+    Beyond a cut, failures must steadily outrun repairs or lag behind them, so that little probability is left there.
+    """
+    kept = _FEWEST_KEPT
+    while 2 * kept < len(rates):
+        cut = len(rates) - kept
+        if rates[: cut + 1].min() * mean > 1.1:
+            yield slice(cut, None), slice(3), slice(cut + 3)
+        elif rates[kept - 1 :].max() * mean < 0.9:
+            yield slice(kept + 1), slice(-3, None), slice(kept - 2, None)
+        kept *= 2
+
+
+def _from_one_end(rates: np.ndarray, rewards: Sequence[Amount], law: Law) -> list[Wide] | None:
+    """The long run from some of the levels, if the others add nothing to any reward."""
+    plain = [reward for reward in rewards if not isinstance(reward, Wide)]
+    for levels, edge, beyond in _windows(rates, law.mean()) if len(plain) == len(rewards) else ():
+        if any(reward.any() and not reward[levels].any() for reward in plain):
+            continue
+        times = times_at_levels(np.append(rates, 0)[levels][:-1], law, is_passage=False)
+        means, share = _means(times, [reward[levels] for reward in plain]), summed(times[edge]) / summed(times)
+        left_out = [share * abs(reward[beyond]).max() for reward in plain]
+        ratios = [share, *(part / mean for part, mean in zip(left_out, means, strict=True) if signed(part))]
+        if all(abs(floats(ratio)) < _NOTHING for ratio in ratios):
+            return means
+    return None
+
+
 def _at_one_point(rates: np.ndarray, rewards: Sequence[Amount], law: Law, is_passage: bool) -> list[Wide]:
+    if not is_passage and (means := _from_one_end(rates[:, 0], rewards, law)):
+        return means
     try:
         times = times_at_levels(rates[:, 0], law, is_passage)
     except TooManyLevelsError:
@@ -65,9 +103,7 @@ def _at_one_point(rates: np.ndarray, rewards: Sequence[Amount], law: Law, is_pas
             raise
         system = _as_system(rates, [floats(reward) for reward in rewards], law, is_passage)
         return [wide(value) for value in system.solve([str(k) for k in range(len(rewards))])]
-    if is_passage:
-        return [summed(times)]
-    return [summed(times * reward[:, 0]) / summed(times) for reward in rewards]
+    return [summed(times)] if is_passage else _means(times, rewards)
 
 
 def _at_one_height(rates: np.ndarray, rewards: Sequence[Amount], law: Law, is_passage: bool) -> list[Wide]:

@@ -1,5 +1,6 @@
 """The arguments of the runtime's FamilyEvaluator, as source code. `formula.families.binding` has them in memory."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from functools import reduce
 from typing import TypedDict
@@ -53,7 +54,13 @@ class BindingWriter:
         return f"{self._write(from_sympy(left))} {sign} {self._write(from_sympy(right))}"
 
     def _test(self, region: Region, level: sympy.Symbol) -> str:
-        parts = sorted((self._comparison(slack, level) for slack in region), key=lambda part: "<=" in part)
+        parts = []
+        for slack in region:
+            if -slack not in region:
+                parts.append(self._comparison(slack, level))
+            elif region.index(slack) < region.index(-slack):
+                parts.append(re.sub("[<>]=", "==", self._comparison(slack, level)))
+        parts.sort(key=lambda part: "<=" in part)
         body = " & ".join(f"({part})" for part in parts) if len(parts) > 1 else "".join(parts) or "True"
         return lambda_of(self._taken(names_in(region)), body)
 

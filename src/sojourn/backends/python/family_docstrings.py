@@ -63,7 +63,7 @@ def module_docstring(binding: FamilyBinding, names: Names) -> ModuleDocstring:
 def summary_lines(family: FamilySpec, name: str) -> list[str]:
     measure, meaning = family.measures.get(name), measure_meaning(family.sample, name)
     if name not in family.sample.meanings and isinstance(measure, StatesMeasure | EdgesMeasure):
-        meaning = _KINDS[measure.kind] if isinstance(measure, StatesMeasure) else "its transitions per unit time"
+        meaning = _KINDS[measure.kind] if isinstance(measure, StatesMeasure) else "long-run frequency of its transitions"
     return paragraph(f"{meaning[:1].upper()}{meaning[1:]}.", hang=0)
 
 
@@ -81,5 +81,7 @@ def needs_lines(binding: FamilyBinding, name: str, names: Names) -> list[str]:
     if name in binding.refusals:
         reason = binding.refusals[name]
         return paragraph(f"Raises ValueError, since it can be found only size by size: {reason}.", hang=0)
-    needs = ", ".join(sorted(names.parameters[need] for need in binding.evaluator.needs[name]))
+    needed = binding.evaluator.needs[name]
+    waived = {each for law, stated in binding.stated_means.items() if law in needed for each in stated.waived}
+    needs = ", ".join(sorted(names.parameters[need] for need in needed - waived))
     return paragraph(f"Needs {needs or 'no parameter'}.", hang=0)
