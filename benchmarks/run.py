@@ -3,7 +3,7 @@
 import importlib
 import sys
 
-BENCHMARKS = ("derivation", "operation_counts", "modules", "in_time", "several_clocks", "solvers")
+BENCHMARKS = ("derivation", "operation_counts", "modules", "in_time", "several_clocks", "sizes", "solvers")
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or BENCHMARKS:

@@ -63,7 +63,9 @@ def module_docstring(binding: FamilyBinding, names: Names) -> ModuleDocstring:
 def summary_lines(family: FamilySpec, name: str) -> list[str]:
     measure, meaning = family.measures.get(name), measure_meaning(family.sample, name)
     if name not in family.sample.meanings and isinstance(measure, StatesMeasure | EdgesMeasure):
-        meaning = _KINDS[measure.kind] if isinstance(measure, StatesMeasure) else "long-run frequency of its transitions"
+        meaning = (
+            _KINDS[measure.kind] if isinstance(measure, StatesMeasure) else "long-run frequency of its transitions"
+        )
     return paragraph(f"{meaning[:1].upper()}{meaning[1:]}.", hang=0)
 
 
