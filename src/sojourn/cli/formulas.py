@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
+from typing import TYPE_CHECKING
 
 import click
 
@@ -15,6 +16,9 @@ from sojourn.cli.refusals import Gathered
 from sojourn.cli.terminal import show
 from sojourn.errors import MissingValueError, SojournError, located, warn
 
+if TYPE_CHECKING:
+    from sojourn.formula.families.faces import FamilyFormula
+
 #: The methods of `Results` that a flag of derive stands for, each with the measures that it takes by default.
 _USUAL = {
     "transform": ["reliability", "availability"],
@@ -23,20 +27,25 @@ _USUAL = {
 }
 
 
-def _formulas(model: sojourn.Model, asked: Sequence[str], states: bool, kind: str | None) -> Gathered[sojourn.Formula]:
+def _formulas(
+    model: sojourn.Model | sojourn.Family, asked: Sequence[str], states: bool, kind: str | None
+) -> Gathered[sojourn.Formula | FamilyFormula]:
     from sojourn.cli import models
 
     usual = [] if states else _USUAL[kind] if kind else model.measures
     model, names = models.with_measures(model, asked or usual, timed=kind in ("transform", "in_time"))
     results = sojourn.derive(model)
-    formulas: Gathered[sojourn.Formula] = Gathered(names if asked else ())
+    formulas: Gathered[sojourn.Formula | FamilyFormula] = Gathered(names if asked else ())
     for name in names:
         formulas.add(name, getattr(results, kind or "__getitem__"))
     formulas.report()
     if states:
         if kind == "variance":
             raise SojournError("--variance is for first-passage times, not for --states")
-        for state, label in zip(model.states, models.state_labels(model), strict=True):
+        keys = list(results.probabilities if isinstance(model, sojourn.Family) else model.states)
+        for state, label in zip(
+            keys, keys if isinstance(model, sojourn.Family) else models.state_labels(model), strict=True
+        ):
             formulas.found[f"P({label})"] = getattr(results, kind or "probability")(state=state)
     return formulas
 
@@ -60,7 +69,7 @@ def _with_name(name: str, printed: str, style: str) -> str:
 @click.option("--variance", is_flag=True, help="The variance of a first-passage time.")
 @click.option("--derivative", metavar="NAME", help="The derivative in this parameter.")
 @click.option("--elasticity", metavar="NAME", help="The elasticity in this parameter.")
-@click.option("--limit", "limits", multiple=True, metavar="NAME=VALUE", help="The exact limit; repeats.")
+@click.option("--limit", "limits", multiple=True, metavar="NAME=VALUE", help="The exact limit, as in n=inf; repeats.")
 @click.option("--rare", multiple=True, metavar="NAME", help="The leading term as this rate goes to 0; repeats.")
 @click.option("--names", metavar="N,D", help="Names for the numerator and the denominator.")
 @options.formats("latex")

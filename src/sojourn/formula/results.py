@@ -1,11 +1,17 @@
 """`derive`, and `Results`, the public face of a `SolvedModel`."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Iterator, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any, overload
 
 from sojourn.formula.formula import Formula
 from sojourn.formula.solved_model import SolvedModel
+from sojourn.model.family import Family
 from sojourn.model.model import Model, spec_of
+
+if TYPE_CHECKING:
+    from sojourn.formula.families.faces import FamilyResults
 
 
 class Results(Mapping[str, Formula]):
@@ -71,6 +77,14 @@ class Results(Mapping[str, Formula]):
         return f"<Results of {self.model.name}: {', '.join(self)}>"
 
 
-def derive(model: Model) -> Results:
-    """Solve `model`. The result maps each measure's name to its Formula."""
+@overload
+def derive(model: Model) -> Results: ...
+@overload
+def derive(model: Family) -> FamilyResults: ...
+def derive(model: Model | Family) -> Results | FamilyResults:
+    """Solve `model`. The result maps each measure's name to its Formula, which for a Family is in its sizes."""
+    if isinstance(model, Family):
+        from sojourn.formula.families.faces import FamilyResults  # An ordinary model need not wait for it.
+
+        return FamilyResults(model)
     return Results(model)

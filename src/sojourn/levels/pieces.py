@@ -10,7 +10,8 @@ from sojourn.levels import regions
 from sojourn.levels.record import Piece, Region
 
 
-def _verdict(condition: sympy.Basic, context: Region) -> bool | None:
+def verdict_on(condition: sympy.Basic, context: Region) -> bool | None:
+    """True or False if `condition` is so throughout `context`."""
     found = regions.regions_of(condition)
     if all(regions.is_empty(context + region) for region in found):
         return False
@@ -35,7 +36,7 @@ def resolved(expr: sympy.Expr, context: Region) -> sympy.Expr:
     if isinstance(expr, sympy.Piecewise):
         branches = []
         for value, condition in expr.args:
-            verdict = _verdict(condition, context)
+            verdict = verdict_on(condition, context)
             if verdict is not False:
                 branches.append((resolved(value, context), verdict or condition))
             if verdict:
@@ -104,17 +105,17 @@ def split(
         yield from (Piece((side, *where), value) for where, value in split(expr, (*context, side), kinds, index))
 
 
-def with_equations(expr: sympy.Expr, region: Region, first: Sequence[sympy.Symbol] = ()) -> tuple[sympy.Expr, Region]:
-    """Both without the names that `region` ties to the others."""
-    while equation := regions.equation_in(region, first):
+def with_equations(expr: sympy.Expr, region: Region) -> sympy.Expr:
+    """`expr` without the names that `region` ties to the others."""
+    while equation := regions.equation_in(region):
         expr, region = expr.xreplace(dict([equation])), regions.shifted(region, *equation)
-    return resolved(expr, region), region
+    return resolved(expr, region)
 
 
 def _agree(first: sympy.Expr, second: sympy.Expr, region: Region) -> bool:
     if first == second:
         return True
-    gap, _ = with_equations(sympy.Tuple(first, second), region)
+    gap = with_equations(sympy.Tuple(first, second), region)
     return not gap.has(sympy.zoo, sympy.nan, sympy.Piecewise) and sympy.cancel(gap[0] - gap[1]) == 0
 
 
@@ -190,7 +191,7 @@ def where_it_may_vanish(expr: sympy.Expr, context: Region) -> Region | None:
     A factor with an index in an exponent or under a function is taken at its word, since it never cancels.
     """
     wholes = {name for slack in context for name in slack.free_symbols}
-    for factor in sympy.Mul.make_args(expr):
+    for factor in () if regions.is_empty(context) else sympy.Mul.make_args(expr):
         for where, value in split(factor, context, (sympy.Piecewise, Extreme)):
             above = sympy.Mul.make_args(sympy.fraction(sympy.factor(value))[0])
             if any(_factor_may_vanish(each, wholes, context + where) for each in above):

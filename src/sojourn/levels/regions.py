@@ -56,6 +56,10 @@ def _has_no_point(rows: frozenset[_Row]) -> bool:
     return _has_no_point(frozenset(rest))
 
 
+def require_linear(expr: sympy.Expr) -> None:
+    _row(expr)
+
+
 def is_empty(region: Region) -> bool:
     return _has_no_point(frozenset(map(_row, region)))
 
@@ -68,7 +72,7 @@ def nonnegative(expr: sympy.Expr) -> list[Region]:
         if isinstance(rest, Extreme):
             choices = [nonnegative(expr - part + coefficient * arg) for arg in rest.args]
             return list(itertools.chain(*choices)) if coefficient * rest.side > 0 else intersection(*choices)
-    _row(expr)
+    require_linear(expr)
     return [(expr,)]
 
 
@@ -177,14 +181,26 @@ def pinned(region: Region, index: sympy.Symbol, context: Region) -> sympy.Expr |
     return next((end for end in lows + highs if all(surely(context + region, x) for x in equal(index, end))), None)
 
 
-def equation_in(region: Region, first: Sequence[sympy.Symbol] = ()) -> tuple[sympy.Symbol, sympy.Expr] | None:
-    """A name, with the value in other names that it has throughout `region`. Those in `first` are preferred."""
+def equation_in(region: Region) -> tuple[sympy.Symbol, sympy.Expr] | None:
+    """A name, with the value in other names that it has throughout `region`."""
     tight = [slack for slack in region if slack.free_symbols and surely(region, -slack)]
-    for name in [*first, *sorted({name for slack in tight for name in slack.free_symbols}, key=str)]:
+    for name in sorted({name for slack in tight for name in slack.free_symbols}, key=str):
         for slack in sorted(tight, key=lambda slack: len(slack.free_symbols)):
             if abs(slack.coeff(name)) == 1:
                 return name, name - slack * slack.coeff(name)
     return None
+
+
+def thin_side(region: Region) -> sympy.Expr | None:
+    """An inequality of `region` that is 0 at some points, and 1 or 2 at the others."""
+    return next(
+        (
+            slack
+            for slack in region
+            if surely(region, 2 - slack) and not surely(region, -slack) and not surely(region, slack - 1)
+        ),
+        None,
+    )
 
 
 def as_condition(region: Region, index: sympy.Symbol | None = None) -> Boolean:

@@ -90,17 +90,12 @@ def _narrow_values(region: Region, index: sympy.Symbol) -> list[sympy.Expr]:
 
 
 def _ref(name: Name) -> Ref:
-    texts, slots = [name.texts[0]], []
-    for slot, text in zip(name.slots, name.texts[1:], strict=True):
-        if slot.is_number:
-            texts[-1] += f"{slot}{text}"
-        else:
-            slots.append(sympy.expand(slot))
-            texts.append(text)
-    if len(slots) > 1:
+    plain = name.with_numbers_as_text()
+    if len(plain.slots) > 1:
         raise NoClosedFormError(f"{name} has two indices that grow with the sizes, so its levels have no fixed width")
-    regions.is_empty(tuple(slots))  # It refuses what is not linear.
-    return Ref(tuple(texts), slots[0] if slots else sympy.S.Zero)
+    index = sympy.expand(plain.slots[0]) if plain.slots else sympy.S.Zero
+    regions.require_linear(index)
+    return Ref(plain.texts, index)
 
 
 def _written_out(names: Sequence[Name], scope: Scope, weight: sympy.Expr, domain: Region) -> Iterator[Strand]:
@@ -123,7 +118,7 @@ def _written_out(names: Sequence[Name], scope: Scope, weight: sympy.Expr, domain
                 yield Strand(refs, region + part, weight.xreplace(numbers), free)
 
 
-def _index_in(text: str, kind: Kind) -> int | None:
+def index_in(text: str, kind: Kind) -> int | None:
     match = re.fullmatch(f"{re.escape(kind[0])}(0|-?[1-9][0-9]*){re.escape(kind[1])}", text)
     return int(match[1]) if match else None
 
@@ -149,14 +144,14 @@ class Strands:
     def _require_distinct_kinds(self) -> None:
         for first, second in itertools.permutations(self.kinds, 2):
             for number in ["0", "1", "10", *re.findall("[0-9]+", " ".join(second))]:
-                if _index_in(number.join(first), second) is not None:
+                if index_in(number.join(first), second) is not None:
                     names = " and ".join("{...}".join(kind) for kind in (first, second))
                     raise NoClosedFormError(f"{names} can be one state, so its states fall into no levels")
 
     def _known_ref(self, ref: Ref) -> Ref:
         """S0 is S{i} at 0."""
         for kind in self.kinds if ref.is_lone else ():
-            index = _index_in(ref.kind[0], kind)
+            index = index_in(ref.kind[0], kind)
             if index is not None:
                 return Ref(kind, sympy.Integer(index))
         if not ref.is_lone and ref.kind not in self.kinds:

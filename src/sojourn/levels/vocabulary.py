@@ -2,6 +2,8 @@
 
 import sympy
 
+_FEW = 3
+
 
 class dot(sympy.Function):
     """dot(x, y) is the number that a row x times a column y gives."""
@@ -23,3 +25,22 @@ class divided(sympy.Function):
     """
 
     nargs = 6
+
+
+def opened(node: sympy.Sum | sympy.Product) -> tuple[sympy.Expr, sympy.Symbol, sympy.Expr, sympy.Expr]:
+    """The term, index and ends of the outermost range. SymPy makes one node of a sum of sums."""
+    *inner, (index, low, high) = node.limits
+    return node.func(node.function, *inner) if inner else node.function, index, low, high
+
+
+def over(kind: type, term: sympy.Expr, index: sympy.Symbol, low: sympy.Expr, high: sympy.Expr) -> sympy.Expr:
+    """A Sum or a Product, which is written out if it has a fixed, small number of terms."""
+    count = sympy.expand(high - low + 1)
+    if not (count.is_Integer and count <= _FEW):
+        return kind(term, (index, low, high))
+    terms = (with_short_ranges_written_out(term.xreplace({index: sympy.expand(low + k)})) for k in range(count))
+    return sympy.Add(*terms) if kind is sympy.Sum else sympy.Mul(*terms)
+
+
+def with_short_ranges_written_out(expr: sympy.Expr) -> sympy.Expr:
+    return expr.replace(lambda x: isinstance(x, sympy.Sum | sympy.Product), lambda x: over(type(x), *opened(x)))

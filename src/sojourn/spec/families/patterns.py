@@ -90,6 +90,16 @@ class Name:
     def substitute(self, values: Replacements) -> Name:
         return Name(self.texts, tuple(slot.xreplace(values) for slot in self.slots))
 
+    def with_numbers_as_text(self) -> Name:
+        texts, slots = [self.texts[0]], []
+        for slot, text in zip(self.slots, self.texts[1:], strict=True):
+            if slot.is_number:
+                texts[-1] += f"{slot}{text}"
+            else:
+                slots.append(slot)
+                texts.append(text)
+        return Name(tuple(texts), tuple(slots))
+
     def values(self, point: Wholes) -> tuple[int, ...]:
         return tuple([whole(slot, point) for slot in self.slots])
 

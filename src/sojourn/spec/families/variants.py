@@ -12,12 +12,12 @@ from sojourn.errors import SojournError, located, unknown
 from sojourn.laws.law import Law
 from sojourn.spec import variants
 from sojourn.spec.families.members import member
-from sojourn.spec.families.patterns import Replacements, require_known
+from sojourn.spec.families.patterns import Name, Replacements, States, require_known
 from sojourn.spec.families.reading import parameters_in, sample_of
-from sojourn.spec.families.record import FamilyMeasure, FamilySpec, Rules
+from sojourn.spec.families.record import FamilyMeasure, FamilySpec, Rules, StatesMeasure
 from sojourn.spec.families.rules import read_weight, scoped_weights
 from sojourn.spec.families.sizes import size_value
-from sojourn.spec.measures import Combination, read_combination
+from sojourn.spec.measures import Combination, probability, read_combination
 from sojourn.spec.reading import by_parameter, read_laws
 from sojourn.spec.record import ModelSpec
 from sojourn.spec.ties import follow_ties
@@ -71,6 +71,20 @@ def with_expressions(family: FamilySpec, texts: Mapping[str, str]) -> FamilySpec
             added[name] = read_combination(expr, family.sample.measures, family.sizes.names, family.accepted)
     build = partial(_member_with_measures, family.build, added)
     return _variant(family, build=build, measures={**family.measures, **added})
+
+
+def _member_with_probability(build: Build, measure: str, state: Name, sizes: Wholes) -> ModelSpec:
+    model = build(sizes)
+    states = [index for index, own in enumerate(model.states) if own.key == state.at(sizes)]
+    return replace(model, measures={**model.measures, measure: probability(states)})
+
+
+def with_probability(family: FamilySpec, measure: str, state: Name) -> FamilySpec:
+    """`family` with the probability of one state as a further measure."""
+    added = StatesMeasure("probability", ((States(state), sympy.S.One),))
+    sample = replace(family.sample, measures={**family.sample.measures, measure: probability([])})
+    build = partial(_member_with_probability, family.build, measure, state)
+    return replace(family, build=build, measures={**family.measures, measure: added}, sample=sample)
 
 
 def _read_ties(family: FamilySpec, values: object) -> Replacements:

@@ -1,0 +1,235 @@
+"""The limit of a formula as a size grows.
+
+The formula is read as a fraction in the size, in powers such as r^n, and in parts that converge. Its limit is that of
+the terms that grow fastest, in each of the cases r < 1, r = 1 and r > 1.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import sympy
+from sympy.core.function import AppliedUndef
+from sympy.logic.boolalg import Boolean
+
+from sojourn.algebra.indices import Extreme
+from sojourn.errors import NoClosedFormError, SojournError, unknown
+from sojourn.levels.identities import Atoms
+from sojourn.levels.ladders import domain_of
+from sojourn.levels.parts import without_part
+from sojourn.levels.pieces import resolved, verdict_on
+from sojourn.levels.products import RATIO, shortest
+from sojourn.levels.record import LevelFormula
+from sojourn.levels.repair import Queue
+from sojourn.levels.unrolling import with_cases
+from sojourn.levels.vocabulary import opened
+from sojourn.spec.families.patterns import Replacements
+from sojourn.spec.families.record import FamilySpec
+
+#: Far enough beyond the other sizes to decide each min and max, if their coefficients are small.
+_FAR = 1000
+
+
+class _NoLimitError(Exception):
+    """The formula has a part whose growth is not known."""
+
+
+class _Case(NamedTuple):
+    condition: Boolean
+    expr: sympy.Expr
+    #: The ratio in a positive symbol, as 1/(1 + t) is for r < 1.
+    near: Replacements = {}
+    #: The limit of each symbol that stands for a part that converges.
+    ends: Replacements = {}
+
+
+class _Growth:
+    """The limit in one case. `ratios` are the definitions of the symbols that stand for ratios of rates."""
+
+    def __init__(self, size: sympy.Symbol, case: _Case, ratios: Replacements, family: FamilySpec) -> None:
+        self.size, self.near, self.ends, self.ratios = size, case.near, case.ends, ratios
+        self.real = {name for name in family.parameters if family.sample.domains.get(name, "real") == "real"}
+
+    def sign(self, expr: sympy.Expr) -> sympy.Expr:
+        """Where the parameters are inside their domains. It stays open if it depends on them."""
+        own = expr.xreplace(self.near)
+        own = own.xreplace({s: sympy.Dummy(positive=True) for s in own.free_symbols if s.name not in self.real})
+        own = sympy.factor(own)
+        return sympy.S.One if own.is_positive else -sympy.S.One if own.is_negative else sympy.sign(expr)
+
+    def _converging(self, part: sympy.Expr) -> sympy.Expr:
+        """The limit of a series in which the ratio of two terms goes to 0."""
+        if not isinstance(part, sympy.Sum):
+            raise _NoLimitError
+        term, index, low, high = opened(part)
+        if term.has(self.size, sympy.Sum, sympy.Product) or low.has(self.size) or not high.coeff(self.size).is_positive:
+            raise _NoLimitError
+        ratio = sympy.combsimp(sympy.powsimp(term.xreplace({index: index + 1}) / term))
+        above, below = sympy.fraction(sympy.together(ratio))
+        if not ratio.is_rational_function(index) or sympy.degree(above, index) >= sympy.degree(below, index):
+            raise _NoLimitError
+        return _exponential_series(term, index, low)
+
+    def limit(self, expr: sympy.Expr) -> sympy.Expr:
+        atoms = Atoms()
+        hidden = sympy.together(atoms.hidden(expr))
+        bases, ends = {}, dict(self.ends)
+        for part, symbol in atoms.symbols.items():
+            if part.is_Pow and part.exp == self.size and not part.base.has(self.size):
+                bases[symbol] = part.base
+            elif isinstance(part, sympy.factorial) and part.args[0].coeff(self.size) == 1:
+                bases[symbol] = sympy.oo
+            else:
+                ends[symbol] = self._converging(part) if part.has(self.size) else part
+        if list(bases.values()).count(sympy.oo) > 1:
+            raise _NoLimitError
+        (above, a), (below, b) = (self._fastest(side, bases, ends) for side in sympy.fraction(sympy.cancel(hidden)))
+        order = self._compare(a, b, bases)
+        if below == 0 or (above == 0 and order > 0):
+            raise _NoLimitError
+        quotient = above / below
+        if not quotient.has(sympy.Sum):
+            choices = (sympy.combsimp(each) for each in (quotient, quotient.xreplace(self.ratios)))
+            quotient = min((shortest(sympy.cancel(each)) for each in choices), key=sympy.count_ops)
+        return sympy.S.Zero if order < 0 else quotient if order == 0 else self.sign(quotient) * sympy.oo
+
+    def _compare(
+        self, first: tuple[int, ...], second: tuple[int, ...], bases: Mapping[sympy.Symbol, sympy.Expr]
+    ) -> int:
+        """Of two monomials in the size and then in `bases`: 1 if the first grows faster, and -1 if the second does."""
+        gaps = [(base, a - b) for base, a, b in zip(bases.values(), first[1:], second[1:], strict=True) if a != b]
+        if factorials := [gap for base, gap in gaps if base == sympy.oo]:
+            return int(sympy.sign(factorials[0]))
+        excess = sympy.cancel(sympy.Mul(*(base**gap for base, gap in gaps)) - 1)
+        order = self.sign(excess) if excess != 0 else sympy.sign(first[0] - second[0])
+        if not order.is_Integer or (excess == 0 and gaps):
+            raise _NoLimitError
+        return int(order)
+
+    def _fastest(
+        self, polynomial: sympy.Expr, bases: Mapping[sympy.Symbol, sympy.Expr], ends: Mapping[sympy.Symbol, sympy.Expr]
+    ) -> tuple[sympy.Expr, tuple[int, ...]]:
+        (best, coefficient), *others = sympy.Poly(polynomial, self.size, *bases).terms()
+        for monomial, own in others:
+            if self._compare(monomial, best, bases) > 0:
+                best, coefficient = monomial, own
+        value = coefficient.xreplace(ends)
+        return sympy.S.Zero if sympy.cancel(value.xreplace(self.ratios)) == 0 else value, best
+
+
+def _exponential_series(term: sympy.Expr, index: sympy.Symbol, low: sympy.Expr) -> sympy.Expr:
+    """The sum of `term` from `low` on: by the exponential series, or else as it stands."""
+    atoms = Atoms()
+    polynomial = atoms.hidden(term * sympy.factorial(index))
+    powers = [(part, symbol) for part, symbol in atoms.symbols.items() if part.has(index)]
+    if len(powers) != 1 or not low.is_Integer or powers[0][0].as_base_exp()[1] != index:
+        return sympy.Sum(term, (index, low, sympy.oo))
+    [(power, symbol)] = powers
+    polynomial = sympy.cancel(polynomial / symbol)
+    if polynomial.has(symbol) or not polynomial.is_polynomial(index):
+        return sympy.Sum(term, (index, low, sympy.oo))
+    found = sympy.S.Zero
+    for order in range(sympy.degree(polynomial, index) + 1):
+        found += polynomial.xreplace({index: 0}) * power.base**order / sympy.factorial(order)
+        polynomial = polynomial.xreplace({index: index + 1}) - polynomial
+    return atoms.shown(found) * sympy.exp(power.base) - sum(
+        term.xreplace({index: sympy.Integer(k)}) for k in range(low)
+    )
+
+
+def _geometric_cases(expr: sympy.Expr, ratios: Replacements) -> list[_Case]:
+    conditions = [each for each in expr.atoms(sympy.Eq) if each.free_symbols]
+    if not conditions:
+        return [_Case(sympy.true, expr)]
+    [condition, *others] = conditions
+    quotient = condition.lhs / condition.rhs
+    ratio = next((r for r, value in ratios.items() if sympy.cancel(value - quotient) == 0), quotient)
+    solved = (
+        sympy.solve_linear(condition.lhs - condition.rhs, symbols=[name])
+        for name in sympy.ordered(quotient.free_symbols)
+    )
+    tie = next(((name, value) for name, value in solved if name.is_Symbol), None)
+    if others or tie is None or not ratio.is_Symbol:
+        raise _NoLimitError
+    t, apart = sympy.Dummy(), expr.xreplace({condition: sympy.false})
+    at_one = (
+        expr.xreplace({condition: sympy.true}).xreplace({ratio: sympy.S.One}).xreplace(ratios).xreplace(dict([tie]))
+    )
+    return [
+        _Case(ratio < 1, apart, {ratio: 1 / (1 + t)}),
+        _Case(condition, at_one),
+        _Case(sympy.true, apart, {ratio: 1 + t}),
+    ]
+
+
+def _queue_cases(expr: sympy.Expr, queue: Queue) -> list[_Case]:
+    """A busy spell has 1/(1 - load) repairs on average if the load is below 1, and infinitely many otherwise."""
+    rest = sympy.Dummy()
+    with_rest = expr.xreplace({queue.repairs: 1 / rest})
+    return [
+        _Case(queue.load < 1, with_rest, ends={rest: 1 - queue.load}),
+        _Case(sympy.true, with_rest, ends={rest: sympy.S.Zero}),
+    ]
+
+
+def _limit(formula: LevelFormula, size: sympy.Symbol, family: FamilySpec, queue: Queue | None) -> LevelFormula:
+    far = (*domain_of(family), size - _FAR * (1 + sum(other for other in family.sizes.symbols if other != size)))
+    kept = [part for part in formula.definitions if part.meaning == RATIO and not part.right.has(size)]
+    ratios = {part.left: part.right for part in kept}
+    expr = with_cases(replace(formula, holds=sympy.true))
+    for part in reversed(formula.definitions):
+        if part not in kept and not (queue and part.left == queue.repairs):
+            expr = without_part(expr, part)
+    left = {
+        part.left.name
+        for part in formula.definitions
+        if part not in kept and not (queue and part.left == queue.repairs)
+    }
+    if any(part.name in left for part in expr.atoms(sympy.Symbol, AppliedUndef)):
+        raise _NoLimitError
+    of_sizes = (
+        each for each in expr.atoms(sympy.Rel) if each.has(size) and each.free_symbols <= set(family.sizes.symbols)
+    )
+    expr = expr.xreplace({each: verdict for each in of_sizes if (verdict := verdict_on(each, far)) is not None})
+    expr = expr.replace(lambda part: isinstance(part, Extreme), lambda part: resolved(part, far))
+    if queue and expr.has(queue.repairs):
+        if queue.load.has(size) or not resolved(queue.last, far).coeff(size).is_positive:
+            raise _NoLimitError
+        cases = _queue_cases(expr, queue)
+    else:
+        cases = _geometric_cases(expr, ratios)
+    if any(case.condition.has(size) or case.expr.has(sympy.Piecewise) for case in cases):
+        raise _NoLimitError
+    values = [
+        case.expr if case.expr.is_number else _Growth(size, case, ratios, family).limit(case.expr) for case in cases
+    ]
+    if len(values) == 3 and values[2].xreplace(dict.fromkeys(cases[2].near, 1)) == values[1]:
+        del cases[1], values[1]
+    special = (
+        ()
+        if len(set(values)) == 1
+        else tuple((case.condition, value) for case, value in zip(cases, values[:-1], strict=False))
+    )
+    used = tuple(part for part in kept if sympy.Tuple(*special, values[-1]).has(part.left))
+    holds = formula.holds.xreplace(
+        {each: verdict_on(each, far) or each for each in formula.holds.atoms(sympy.Rel) if each.has(size)}
+    )
+    if sympy.sympify(holds).has(size):
+        raise _NoLimitError
+    return LevelFormula(f"limit of {formula.name}", values[-1], used, special, sympy.sympify(holds))
+
+
+def as_size_grows(formula: LevelFormula, name: str, family: FamilySpec, queue: Queue | None = None) -> LevelFormula:
+    """The other sizes stay as they are. Parameters are taken to lie inside their domains."""
+    if name not in family.sizes.names:
+        raise unknown("size", name, family.sizes.names)
+    size = sympy.Symbol(name)
+    far = {other: 10**9 if other == name else value for other, value in family.sample.sizes.items()}
+    if not family.sizes.admits(far):
+        raise SojournError(f"{name} has an upper bound, so it cannot grow without end")
+    try:
+        return _limit(formula, size, family, queue)
+    except _NoLimitError:
+        raise NoClosedFormError(
+            f"no closed form was found for the limit of {formula.name} as {name} grows; evaluate it at a large {name}"
+        ) from None

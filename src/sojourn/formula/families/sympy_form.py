@@ -1,0 +1,94 @@
+"""A formula in the sizes as one SymPy expression, which `subs` and `doit` bring to that of a member."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import sympy
+from sympy.core.function import AppliedUndef
+
+from sojourn.algebra.functions import with_derivatives
+from sojourn.algebra.indices import with_sympy_extremes
+from sojourn.errors import SojournError
+from sojourn.levels.parts import is_recurrence, without_part
+from sojourn.levels.record import Definition, LevelFormula
+from sojourn.levels.unrolling import Unrolling, with_cases
+from sojourn.levels.vocabulary import derivative_at, divided
+from sojourn.spec.families.patterns import Range
+
+
+class Where(sympy.Expr):
+    """Where(result, (left, right, span), ...): a result in parts that recurrences or matrices define.
+
+    Once the sizes are numbers, `doit` writes it out.
+    """
+
+    is_commutative = True
+
+    @property
+    def definitions(self) -> list[Definition]:
+        return [Definition(left, right, span=Range(*span) if span else None) for left, right, span in self.args[1:]]
+
+    @property
+    def free_symbols(self) -> set[sympy.Symbol]:
+        found = set(self.args[0].free_symbols)
+        for part in self.definitions:
+            found |= part.right.free_symbols - set(part.left.args)
+        variables = {node.args[1] for node in self.atoms(derivative_at, divided)}
+        variables |= {node.args[3] for node in self.atoms(divided)}
+        return found - variables - {part.left for part in self.definitions}
+
+    def _eval_subs(self, old: sympy.Basic, new: sympy.Basic) -> sympy.Expr | None:
+        if not old.is_Symbol:
+            return None
+        if old not in self.free_symbols:
+            return self
+        parts = (part if old in part[0].args else _with_value(part, old, new) for part in self.args[1:])
+        return Where(self.args[0].subs(old, new), *parts)
+
+    def doit(self, **_: Any) -> sympy.Expr:
+        try:
+            return Unrolling(self.definitions, {})(self.args[0])
+        except ZeroDivisionError:
+            return sympy.nan
+        except SojournError:  # A size is still open.
+            return self
+
+    def _eval_evalf(self, precision: int) -> sympy.Expr | None:
+        value = self.doit()
+        return None if isinstance(value, Where) else value.evalf(int(precision * 0.302) + 1)
+
+    def _sympystr(self, printer: Any) -> str:
+        parts = (f"{printer.doprint(part.left)} = {printer.doprint(part.right)}" for part in self.definitions)
+        return f"Where({printer.doprint(self.args[0])}, {', '.join(parts)})"
+
+    def _latex(self, printer: Any) -> str:
+        parts = (f"{printer.doprint(part.left)} = {printer.doprint(part.right)}" for part in self.definitions)
+        return printer.doprint(self.args[0]) + r",\quad " + r",\quad ".join(parts)
+
+
+def _with_value(part: sympy.Tuple, old: sympy.Symbol, new: sympy.Expr) -> sympy.Tuple:
+    return sympy.Tuple(*(item.subs(old, new) for item in part))
+
+
+def _span(definition: Definition) -> sympy.Tuple:
+    span = definition.span
+    return sympy.Tuple(span.index, span.low, span.high) if span else sympy.Tuple()
+
+
+def _needs_a_name(definition: Definition) -> bool:
+    return is_recurrence(definition) or not definition.left.is_commutative
+
+
+def as_sympy(formula: LevelFormula, own_symbols: Mapping[str, sympy.Symbol]) -> sympy.Expr:
+    """Sums and products stand in it as they are. Only a formula with a recurrence is a `Where`."""
+    expr = with_cases(formula)
+    if any(map(_needs_a_name, formula.definitions)):
+        expr = Where(expr, *(sympy.Tuple(part.left, part.right, _span(part)) for part in formula.definitions))
+    else:
+        for definition in reversed(formula.definitions):
+            expr = without_part(expr, definition)
+    own = {
+        sympy.Symbol(name): symbol for name, symbol in own_symbols.items() if sympy.Symbol(name) in expr.free_symbols
+    }
+    primed = {call: with_derivatives(call) for call in expr.atoms(AppliedUndef) if call.name.endswith("'")}
+    return with_sympy_extremes(expr).xreplace(primed).xreplace(own)

@@ -1,0 +1,263 @@
+"""Birth and death, with side states and returns to the start.
+
+Phase 0 is the main chain. A side state is entered from its own level only. A hub lies at level 0, is entered from other
+levels, and leads to the start. Both are censored, which leaves each level four rates: up, down, home and end.
+"""
+
+from collections import defaultdict
+from functools import cache
+
+import sympy
+
+from sojourn.levels import regions
+from sojourn.levels.balances import jumps_into, outflows, steps_into
+from sojourn.levels.identities import vanishes
+from sojourn.levels.method import Method, OtherShapeError, Reward
+from sojourn.levels.parts import Parts
+from sojourn.levels.pieces import as_expression, at, only_within, resolved, tabulated, value_in
+from sojourn.levels.products import closed_product, shortest
+from sojourn.levels.record import Definition, Ladder, Move, Piece, Region
+from sojourn.levels.sums import Summer
+from sojourn.levels.vocabulary import over
+from sojourn.spec.families.patterns import Range
+
+#: Where a move leads: "up", "down", "home" (to the start), "end", or a phase at the same level or a hub.
+_Way = str | int
+
+
+class Censored:
+    """The rates of the main chain, and the time in each phase for a unit of time in the main state of a level."""
+
+    def __init__(self, method: Method) -> None:
+        self.method, ladder, level = method, method.ladder, method.level
+        is_low = [all(regions.surely(method.domain + r, -level) for r in phase.present) for phase in ladder.phases]
+        self.hubs = {move.target for move in ladder.moves if move.step != 0 and move.target and is_low[move.target]}
+        for _ in ladder.phases:
+            self.hubs |= {move.target for move in ladder.moves if move.source in self.hubs and move.target}
+        if not all(is_low[hub] for hub in self.hubs):
+            raise OtherShapeError("a state at the start leads to a side state")
+        #: Each move, with those out of a hub as if every level had a copy of it.
+        self.moves = [
+            (move.source, self._way(move), self.at_any_level(move.source, move.where, move.rate))
+            for move in ladder.moves
+        ]
+        self.present = [
+            [self.at_any_level(k, r, sympy.S.One) for r in phase.present] for k, phase in enumerate(ladder.phases)
+        ]
+        pieces = [*(piece for *_, piece in self.moves), *(piece for found in self.present[1:] for piece in found)]
+        self.slacks = [slack for where, _ in pieces for slack in where]
+        self._row = cache(self._censored_row)
+
+    def at_any_level(self, phase: int, where: Region, value: sympy.Expr) -> Piece:
+        if phase not in self.hubs:
+            return Piece(where, value)
+        level = self.method.level
+        return Piece(regions.shifted(where, level, sympy.S.Zero), at(value, level, sympy.S.Zero, self.method.domain))
+
+    def _way(self, move: Move) -> _Way:
+        if move.target is None:
+            return "end"
+        if move.target in self.hubs or (move.step == 0 and move.source not in self.hubs):
+            return move.target
+        if move.target != 0 or (move.source in self.hubs and move.step != 0):
+            raise OtherShapeError("a level is entered by more than one state")
+        return {1: "up", -1: "down"}.get(move.step or 0, "home")
+
+    def _censored_row(self, cell: Region) -> dict[_Way | tuple[int], sympy.Expr]:
+        """A phase in a tuple stands for the time in it."""
+        sides = [k for k in range(1, len(self.present)) if value_in(self.present[k], cell) != 0]
+        rows = {k: defaultdict(lambda: sympy.S.Zero, {(k,): sympy.S.One}) for k in [0, *sides]}
+        for source, way, piece in self.moves:
+            if source in rows:
+                rows[source][way] += value_in([piece], cell)
+        for side in sides:
+            own = rows.pop(side)
+            own.pop(side, None)
+            out = shortest(sympy.Add(*(rate for way, rate in own.items() if not isinstance(way, tuple))))
+            if any(row[side] != 0 for row in rows.values()):
+                self.method.require_nonzero(out, cell, f"the rate out of {self.method.ladder.phases[side].name}")
+            for row in rows.values():
+                entry = row.pop(side, 0)
+                for way, amount in own.items() if entry != 0 else ():
+                    row[way] = shortest(row[way] + entry * amount / out)
+        return rows[0]
+
+    def pieces(self, ways: tuple[_Way | tuple[int], ...], context: Region) -> list[Piece]:
+        def rate(cell: Region) -> sympy.Expr:
+            return shortest(resolved(sympy.Add(*(self._row(cell)[way] for way in ways)), context))
+
+        return tabulated(rate, self.slacks, context)
+
+    def rate(self, ways: tuple[_Way | tuple[int], ...], context: Region) -> sympy.Expr:
+        return as_expression(self.pieces(ways, context), self.method.level)
+
+    def earned(self, reward: Reward) -> list[Piece]:
+        """The reward for a unit of time in the main state."""
+        own = {phase: [self.at_any_level(phase, *piece) for piece in pieces] for phase, pieces in reward.items()}
+        slacks = [slack for pieces in own.values() for where, _ in pieces for slack in where]
+        context = self.method.context
+
+        def amount(cell: Region) -> sympy.Expr:
+            parts = (self._row(cell)[phase,] * value_in(pieces, cell) for phase, pieces in own.items())
+            return shortest(resolved(sympy.Add(*parts), context))
+
+        return tabulated(amount, slacks if own.keys() <= {0} else self.slacks + slacks, context)
+
+
+class Chain(Method):
+    """With `fraction`, it takes the continued fraction that fits every chain, and looks for nothing simpler."""
+
+    def __init__(self, ladder: Ladder, domain: Region, parts: Parts, is_passage: bool, fraction: bool = False) -> None:
+        super().__init__(ladder, domain, parts, is_passage)
+        self.censored = Censored(self)
+        self.above_0 = (*self.context, self.level - 1)
+        #: The parts that stand within the product of the weights.
+        self.factors: list[Definition] = []
+        #: The flow out of the chain, to the start or to the end, when the main states have the weights `main`.
+        self.flow = sympy.S.One
+        if fraction:
+            self.main = self._fraction()
+        elif not is_passage and self.censored.rate(("home",), self.above_0) == 0:
+            self.main = self._product()
+        elif self.censored.rate(("home", "end"), self.below_top) == 0:
+            self.main = self._flux()
+        elif self.censored.rate(("down",), self.above_0) == 0:
+            self.main = self._renewal()
+        else:
+            self.main = self._fraction()
+        self.returns = self.censored.rate(("home",), self.context) != 0
+        self.times = [self._time(phase) for phase in range(len(ladder.phases))]
+        self._prove()
+        divisor = self.divisor(Summer(parts.copy())) if is_passage else 1
+        self.solution = tuple(self._unknown(phase) / divisor for phase in range(len(ladder.phases)))
+
+    def _time(self, phase: int) -> sympy.Expr:
+        present = self.ladder.phases[phase].present
+        is_own_range = len(present) == 1 and phase not in self.censored.hubs
+        return self.censored.rate(((phase,),), self.context + present[0] if is_own_range else self.context)
+
+    def _named(self, letter: str, rate: sympy.Expr, meaning: str) -> sympy.Expr:
+        """A rate with cases gets a name, since SymPy would multiply the cases out within a product."""
+        if not rate.has(sympy.Piecewise):
+            return rate
+        function = self.parts.sequence(letter, (self.level,), rate, meaning)
+        self.factors.append(self.parts.definitions[function.name])
+        return function(self.level)
+
+    def _weights(self, below: sympy.Expr, more: sympy.Expr = sympy.S.Zero) -> sympy.Expr:
+        """The product, up to a level, of the rate into each level over `below` + `more` there."""
+        level, index = self.level, self.parts.second
+        context, up = regions.shifted(self.above_0, level, index), self.censored.rate(("up",), self.below_top)
+        if regions.is_empty(context):
+            return sympy.S.One
+        factors = [at(up, level, index - 1, context), 1 / at(below, level, index, context)]
+        product = closed_product(factors, index, level, context, self.parts) if more == 0 else None
+        if product is not None and (product.is_Pow or product == 1):
+            return product
+        if product is None:
+            up = at(self._named("f", up, "the rate one level up"), level, index - 1, context)
+            below = at(self._named("d", below, "the rate that ends a stay at a level") + more, level, index, context)
+            product = sympy.Product(shortest(up / below), (index, 1, level))
+        return self.parts.sequence("w", (level,), resolved(product, self.context), "the weight of a level")(level)
+
+    def _product_weights(self) -> sympy.Expr:
+        down = self.censored.rate(("down",), self.above_0)
+        self.require_nonzero(down, self.above_0, "the rate that leads one level down")
+        return self._weights(down)
+
+    def _product(self) -> sympy.Expr:
+        self.name = "product"
+        return self._product_weights()
+
+    def _flux(self) -> sympy.Expr:
+        self.name, level, index = "flux", self.level, self.parts.third
+        onward = self.censored.rate(("up", "home", "end"), self.context)
+        self.require_nonzero(onward, self.context, "the rate that leads on from a level")
+        self.w = self._product_weights()
+        self.term = (1 / (onward * self.w)).xreplace({level: index})
+        return self.w * sympy.Sum(self.term, (index, level, self.top))
+
+    def _renewal(self) -> sympy.Expr:
+        self.name = "renewal"
+        leaving = ("up", "home", "end")
+        self.require_nonzero(self.censored.rate(leaving, self.context), self.context, "the rate out of a level")
+        self.flow = at(self.censored.rate(leaving, self.context), self.level, sympy.S.Zero, self.domain)
+        return self._weights(self.censored.rate(leaving, self.above_0))
+
+    def _fraction(self) -> sympy.Expr:
+        self.name, level = "fraction", self.level
+        up = self._named("f", self.censored.rate(("up",), self.below_top), "the rate one level up")
+        down = self._named("d", self.censored.rate(("down",), self.above_0), "the rate one level down")
+        away = ("home", "end")
+        last = at(self.censored.rate(away, self.context), level, self.top, self.domain)
+
+        def escape(g: sympy.FunctionClass) -> sympy.Expr:
+            later = up * g(level + 1) / (at(down, level, level + 1, self.below_top) + g(level + 1))
+            return sympy.Piecewise(
+                (last, sympy.Eq(level, self.top)), (self.censored.rate(away, self.below_top) + later, True)
+            )
+
+        meaning = "the rate at which a level is left for good, other than downwards"
+        g = self.parts.sequence("g", (level,), escape, meaning, Range(level, sympy.S.Zero, self.top))
+        self.factors.insert(0, self.parts.definitions[g.name])
+        self.flow = g(0)
+        return self._weights(down, g(level))
+
+    def _main(self, summer: Summer) -> sympy.Expr:
+        if self.name != "flux":
+            return self.main
+        index = self.parts.third
+        context = (*self.context, index - self.level, *regions.shifted(self.context, self.level, index))
+        return self.w * summer.total([Piece((), self.term)], index, context)
+
+    def _unknown(self, phase: int) -> sympy.Expr:
+        if phase in self.censored.hubs:
+            index = self.parts.fourth
+            return over(
+                sympy.Sum, (self.main * self.times[phase]).xreplace({self.level: index}), index, sympy.S.Zero, self.top
+            )
+        return self.main * self.times[phase]
+
+    def _prove(self) -> None:
+        """The start's own equation is left out if anything returns to it from afar, as the others add up to it."""
+        level, hubs = self.level, self.censored.hubs
+        main = self.parts.written_out(self.main, lambda part: part not in self.factors)
+        for phase in sorted(set(range(len(self.times))) - hubs):
+            flows = [
+                only_within(where, -rate * main * self.times[phase]) for where, rate in outflows(self.ladder, phase)
+            ]
+            for where, flow in steps_into(self.ladder, phase):
+                flows.append(
+                    only_within(where, flow.rate * (main * self.times[flow.phase]).xreplace({level: flow.level}))
+                )
+            if phase == 0 and self.is_passage:
+                flows.append(only_within((-level,), self.flow))
+            is_implied = phase == 0 and (hubs or jumps_into(self.ladder, 0))
+            for present in self.ladder.phases[phase].present:
+                region = self.domain + present + ((level - 1,) if is_implied else ())
+                self.require_proved(
+                    regions.is_empty(region) or vanishes(sympy.Add(*flows), region, self.factors), phase
+                )
+        for hub in hubs:  # Each level's share of its flows balances.
+            flows = []
+            for source, way, (where, rate) in self.censored.moves:
+                if (source == hub) != (way == hub):
+                    flows.append(only_within(where, rate * self.times[source] * (1 if way == hub else -1)))
+            self.require_proved(vanishes(sympy.Add(*flows), self.context), hub)
+
+    def _total(self, earned: list[Piece], summer: Summer) -> sympy.Expr:
+        main = self._main(summer)
+        return summer.total([Piece(where, value * main) for where, value in earned], self.level, self.context)
+
+    def total(self, reward: Reward, summer: Summer) -> sympy.Expr:
+        return self._total(self.censored.earned(reward), summer)
+
+    def divisor(self, summer: Summer) -> sympy.Expr:
+        if not self.is_passage:
+            return self.total(self.everywhere(), summer)
+        return self._total(self.censored.pieces(("end",), self.context), summer) if self.returns else self.flow
+
+    def weight(self, phase: int, summer: Summer) -> sympy.Expr:
+        if phase in self.censored.hubs:
+            return self.total({phase: self.everywhere()[phase]}, summer)
+        return self._main(summer) * self.times[phase]

@@ -1,0 +1,138 @@
+"""Prove that an expression in sums, products and factorials is 0 for all levels and sizes of a region."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+import sympy
+from sympy.core.function import AppliedUndef
+
+from sojourn.algebra.indices import Extreme
+from sojourn.levels import regions
+from sojourn.levels.parts import at_indices, is_recurrence
+from sojourn.levels.pieces import open_question, resolved, with_equations
+from sojourn.levels.record import Definition, Region
+from sojourn.levels.vocabulary import opened, over, with_short_ranges_written_out
+
+_RANGES = (sympy.Sum, sympy.Product)
+
+
+def _outermost(expr: sympy.Basic, kinds: tuple[type, ...]) -> Iterator[sympy.Expr]:
+    if isinstance(expr, kinds):
+        yield expr
+    elif not isinstance(expr, _RANGES):
+        for arg in expr.args:
+            yield from _outermost(arg, kinds)
+
+
+def _with_common_ranges(expr: sympy.Expr) -> sympy.Expr:
+    """Ranges whose ends differ by constants give up their extra terms, until they are the same."""
+    groups = defaultdict(set)
+    for node in _outermost(expr, _RANGES):
+        _, _, low, high = opened(node)
+        groups[type(node), low.as_coeff_Add()[1], high.as_coeff_Add()[1]].add(node)
+    shorter = {}
+    for (kind, low_rest, high_rest), nodes in groups.items():
+        first = low_rest + max(opened(node)[2] - low_rest for node in nodes)
+        last = high_rest + min(opened(node)[3] - high_rest for node in nodes)
+        for node in nodes:
+            term, index, low, high = opened(node)
+            if (low, high) != (first, last):
+                extra = [*(low + k for k in range(first - low)), *(last + 1 + k for k in range(high - last))]
+                parts = [over(kind, term, index, first, last), *(term.xreplace({index: value}) for value in extra)]
+                shorter[node] = sympy.Add(*parts) if kind is sympy.Sum else sympy.Mul(*parts)
+    return _with_common_ranges(with_short_ranges_written_out(expr.xreplace(shorter))) if shorter else expr
+
+
+def _with_common_factorials(expr: sympy.Expr) -> sympy.Expr:
+    def quotient(node: sympy.Expr) -> sympy.Expr:
+        above, below = node.args
+        return sympy.factorial(above) / (sympy.factorial(below) * sympy.factorial(above - below))
+
+    expr = expr.xreplace({node: quotient(node) for node in _outermost(expr, (sympy.binomial,))})
+    offsets = defaultdict(set)
+    for node in _outermost(expr, (sympy.factorial,)):
+        offset, rest = node.args[0].as_coeff_Add()
+        offsets[rest].add(offset)
+    return expr.xreplace(
+        {
+            sympy.factorial(rest + offset): sympy.factorial(rest + min(found))
+            * sympy.Mul(*(rest + k + 1 for k in range(min(found), offset)))
+            for rest, found in offsets.items()
+            for offset in found
+        }
+    )
+
+
+class Atoms:
+    """Stands a symbol in for each part of an expression that is not rational, such as r^n or a Sum."""
+
+    def __init__(self) -> None:
+        self.symbols: dict[sympy.Expr, sympy.Dummy] = {}
+
+    def _symbol(self, part: sympy.Expr) -> sympy.Expr:
+        return self.symbols.setdefault(part, sympy.Dummy())
+
+    def hidden(self, expr: sympy.Expr) -> sympy.Expr:
+        if expr.is_Symbol or expr.is_Rational:
+            return expr
+        if expr.is_Add or expr.is_Mul:
+            return expr.func(*map(self.hidden, expr.args))
+        if not (expr.is_Pow or isinstance(expr, sympy.exp)):
+            return self._symbol(expr)
+        base, exponent = expr.as_base_exp()
+        factors = []
+        for rest, count in sympy.expand(exponent).as_coefficients_dict().items():
+            if not count.is_Integer:
+                rest, count = rest / count.q, sympy.Integer(count.p)
+            factors.append((self.hidden(base) if rest == 1 else self._symbol(base**rest)) ** count)
+        return sympy.Mul(*factors)
+
+    def shown(self, expr: sympy.Expr) -> sympy.Expr:
+        return expr.xreplace({symbol: part for part, symbol in self.symbols.items()})
+
+
+def _cancels(expr: sympy.Expr) -> bool:
+    """Sums over one range may also cancel term by term."""
+    if expr.has(sympy.zoo, sympy.nan):
+        return False
+    atoms = Atoms()
+    above = sympy.expand(sympy.numer(sympy.together(atoms.hidden(_with_common_factorials(expr)))))
+    sums = {symbol: part for part, symbol in atoms.symbols.items() if isinstance(part, sympy.Sum) and above.has(symbol)}
+    if not sums or above.xreplace(dict.fromkeys(sums, 0)) != 0 or sympy.Poly(above, *sums).total_degree() > 1:
+        return bool(above == 0)
+    common, terms = sympy.Dummy(), defaultdict(list)
+    for symbol, node in sums.items():
+        term, index, low, high = opened(node)
+        terms[low, high].append(atoms.shown(above.coeff(symbol)) * term.xreplace({index: common}))
+    return all(_cancels(_with_common_ranges(sympy.Add(*found))) for found in terms.values())
+
+
+def _with_definition(expr: sympy.Expr, definition: Definition) -> sympy.Expr:
+    """Outside all ranges. A recurrence gives a term by the one after it, and is used for the lowest term alone."""
+    calls = [call for call in _outermost(expr, (AppliedUndef,)) if call.name == definition.left.name]
+    calls.sort(key=lambda call: call.args[0].as_coeff_Add()[0])
+    return expr.xreplace(
+        {call: at_indices(definition, call) for call in calls[: 1 if is_recurrence(definition) else None]}
+    )
+
+
+def vanishes(expr: sympy.Expr, region: Region, definitions: Sequence[Definition] = ()) -> bool:
+    """Whether `expr` is shown to be 0 throughout `region`, which is cut up wherever the formula changes.
+
+    The `definitions` are put in once the ranges are the same.
+    """
+    expr = resolved(expr, region)
+    slack = open_question(expr, region, (sympy.Piecewise,))
+    if slack is None:
+        expr = _with_common_ranges(with_short_ranges_written_out(with_equations(expr, region)))
+        if definitions and open_question(expr, region, (sympy.Piecewise,)) is None:
+            return vanishes(_with_definition(resolved(expr, region), definitions[0]), region, definitions[1:])
+        expr = resolved(expr, region)
+        slack = open_question(expr, region, (sympy.Piecewise,))
+    if slack is None:
+        if _cancels(expr):
+            return True
+        slack = open_question(expr, region, (Extreme,))
+    if slack is None and (thin := regions.thin_side(region)) is not None:
+        slack = -thin
+    return slack is not None and all(vanishes(expr, (*region, side), definitions) for side in (slack, -slack - 1))
