@@ -64,7 +64,7 @@ def broken_calls(old, new):
 
 
 def assert_same(new, old, place=""):
-    """`new` holds all of `old`. It may have more keys, a flag may come to repeat, and numbers may differ by rounding."""
+    """`new` holds all of `old`. It may have more keys, flags that now repeat, and numbers rounded otherwise."""
     if isinstance(old, dict):
         assert old.keys() <= new.keys(), place
         for key in old:

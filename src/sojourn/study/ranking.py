@@ -164,7 +164,7 @@ def _entrants(
             named: list[Piece] = [stand_in(design), " with "] if len(designs) > 1 else []
             found.append(_Entrant(design, sizes, [*named, *assignments(sizes)] if sizes else [stand_in(design)]))
     if not 2 <= len(found) <= most:
-        raise SojournError(f"a ranking takes from 2 to {most} members, not {len(found):,}; optimize takes more")
+        raise SojournError(f"a ranking takes from 2 to {most} members, not {len(found):,}")
     return found
 
 
@@ -324,7 +324,8 @@ def rank(
     if runs and not others:
         return (_along_size if len(runs) == 1 < len(designs) else _of_members)(designs, measure, runs, better, values)
     if len(others) != 1 or (len(designs) < 2 and not runs):
-        sizes = ", or ranges of sizes, or both" if all_sizes(designs) else ""
-        raise SojournError(f"a ranking needs two or more models, and the interval of exactly one parameter{sizes}")
+        if sizes := all_sizes(designs):
+            raise SojournError(f"give a size a range, such as {min(sizes)}=1..5, and at most one parameter an interval")
+        raise SojournError("a ranking needs two or more models, and the interval of exactly one parameter")
     [(free, interval)] = others.items()
     return _along_parameter(designs, measure, free, interval, runs, better, values)

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Collection, Mapping, Sequence
+from decimal import Decimal
 from numbers import Real
 from typing import Any
 
@@ -10,7 +11,7 @@ import sympy
 
 from sojourn.algebra.indices import Extreme, Wholes, compiled, indexed_expression
 from sojourn.algebra.term import names_in
-from sojourn.errors import SojournError, located, warn
+from sojourn.errors import MissingValueError, SojournError, located, warn
 from sojourn.formula.families.evaluation import FamilyNumbers
 from sojourn.formula.solved_model import SolvedModel
 from sojourn.spec.families.members import open_sizes
@@ -45,7 +46,7 @@ def followed(design: Design, values: Mapping[str, object], varied: Collection[st
     """The numbers and ties among `values` and the defaults, in terms of what is `varied` or has no value."""
     ties = {}
     for name, value in {**design.values, **values}.items():
-        if name not in varied and isinstance(value, str | Real | sympy.Expr):
+        if name not in varied and isinstance(value, str | Real | Decimal | sympy.Expr):
             with located(name):
                 ties[name] = indexed_expression(value)
     done: dict[sympy.Symbol, sympy.Expr] = {}
@@ -79,7 +80,8 @@ class Bounds:
         self._sizes = {size.name: ties.get(size, size) for size in family.sizes.symbols}
         used = names_in(self._sizes.values())
         if missing := used.difference(varied):
-            raise open_sizes(family, tuple(name for name in family.sizes.names if name in missing))
+            error = open_sizes(family, tuple(name for name in family.sizes.names if name in missing))
+            raise MissingValueError(f"{error}, or a range")
         #: Those of the varied names that decide a size.
         self.deciding = [name for name in varied if name in used]
 

@@ -98,7 +98,7 @@ def _term_and_names(expr: sympy.Expr) -> tuple[Term, set[str]]:
     return UNDEFINED if expr.has(sympy.zoo, sympy.nan) else from_sympy(expr), names_in([expr])
 
 
-def _constant(expr: sympy.Expr, sizes: Wholes) -> Term:
+def _at_sizes(expr: sympy.Expr, sizes: Wholes) -> Term:
     return _term_and_names(expr.xreplace(as_replacements(sizes)))[0]
 
 
@@ -117,6 +117,9 @@ class Scores:
         free: Collection[str] = (),
     ) -> None:
         self._design, self._values, self._points, self._solver = design, values, points, solver
+        for name, value in values.items():
+            if np.ndim(value.mean() if hasattr(value, "dist") else value):
+                raise SojournError(f"{name} must have one value here, not several; sweep takes arrays")
         self._numbers = numbers_of(design, values)
         self._ties = followed(design, values, {*points[0], *free})
         self._bases = {name: m for name, m in sample_of(design).measures.items() if not isinstance(m, Combination)}
@@ -150,7 +153,7 @@ class Scores:
         if used and term.op == "symbol" and self._float(term.value, row) > 1 / _TINY:
             return Score(arb(1 / _TINY / 2), arb("inf"), solve)
         return Score(
-            *_ends(enclosure(term, point, _BITS)), solve if used else partial(_constant, expr, self._points[row])
+            *_ends(enclosure(term, point, _BITS)), solve if used else partial(_at_sizes, expr, self._points[row])
         )
 
     def _expression_at(self, name: str, row: int) -> sympy.Expr:
@@ -203,6 +206,8 @@ class Scores:
         return arb(value, _ERROR * abs(value) + self._floor(base)) if math.isfinite(value) else arb("nan")
 
     def _exact(self, name: str, row: int) -> Term | None:
+        if _at_sizes(self._expression(name, row), self._points[row]) is UNDEFINED:  # As cost/n is at n = 0.
+            return UNDEFINED
         try:
             formula = self._solver(self._design, {**self._values, **self._points[row]})[name]
             term = formula.shortest() if needs_of(formula.model, [formula.trace()]) else formula.trace()

@@ -156,6 +156,8 @@ class _Contest:
                 setting |= self.inners[row].outcome.optimum
         except InfeasibleError as error:
             self.unmet[row] = error
+            if not self._scores.needs_solution(self.measure):
+                self.broken[row] = [own for own in self.constraints if own.text in error.missed]
             return
         self.settings[row] = setting
         self._own_scores[row] = Scores(self.family, self.values | setting, [self.points[row]], self._solver)
@@ -174,13 +176,20 @@ class _Contest:
             if champion is not None and self.score(row).rough_order(self.score(champion)) == -self.better:
                 continue
             verdicts[row] = row in self.inners or self.meets(row, self.constraints)
-            if verdicts[row] and (champion is None or self.order(row, champion) == 1):
+            if verdicts[row] and (champion is None or self._displaces(row, champion)):
                 champion = row
         if champion is None:
             raise self._failure([row for row in verdicts if verdicts[row] is None])
         orders = {row: self.order(row, champion) for row in verdicts if verdicts[row] is not False and row != champion}
         first, *tied = sorted([champion, *(row for row in orders if orders[row] == 0 and verdicts[row])])
         return first, tied, sorted(row for row in orders if orders[row] != -1 and row not in {first, *tied})
+
+    def _displaces(self, row: int, champion: int) -> bool:
+        """Whether `row` is better, or if that is undecided, better at the worst."""
+        if (order := self.order(row, champion)) is not None:
+            return order == 1
+        first, second = self.score(row), self.score(champion)
+        return bool(first.low > second.low if self.better > 0 else first.high < second.high)
 
     def _failure(self, doubtful: Sequence[int]) -> SojournError:
         if doubtful:

@@ -30,6 +30,9 @@ Position = Literal["interior", "lower bound", "upper bound", "edge", "jump", "an
 class InfeasibleError(SojournError):
     """The search found no point that meets the constraints."""
 
+    #: The texts of those that the nearest point misses.
+    missed: Sequence[str] = ()
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -71,10 +74,12 @@ def _require_usable(landscape: Landscape, point: np.ndarray) -> None:
     missed = [c for c, [margin] in zip(problem.constraints, heights.margins, strict=False) if not margin > 0]
     values = problem.values_at(point)
     gaps = [f"{c.text} is missed by {decimal(-value_at(problem, c.measure, values), 3)}" for c in missed]
-    raise InfeasibleError(
+    error = InfeasibleError(
         f"no point was found in the range that meets the constraints: at the nearest, {_place(values)}, "
         f"{' and '.join(gaps)}; widen a range or loosen a constraint"
     )
+    error.missed = [constraint.text for constraint in missed]
+    raise error
 
 
 def value_at(problem: Problem, measure: str, values: Mapping[str, float]) -> float:
