@@ -96,7 +96,7 @@ def test_members_are_ranked_along_a_parameter():
 
 @pytest.mark.parametrize(("constraint", "least"), [("availability >= 0.9", 8), ("availability > 0.9", 9)])
 def test_the_least_size_that_meets_a_constraint_exactly(constraint, least):
-    found = sojourn.optimize(SPARES, "n", {"n": "0..1000"}, best="min", subject_to=constraint, values=EVEN)
+    found = sojourn.optimize(SPARES, "n", {"n": "0..1000"}, best="min", subject_to=[constraint, "n > 1"], values=EVEN)
     assert (found.optimum, found.active, found.proved) == ({"n": least}, [constraint], True)
 
 

@@ -153,8 +153,9 @@ def with_measures(model: SomeDesign, asked: Iterable[str], timed: bool = False) 
         except UnknownNameError as error:
             if not isinstance(text, str) or not _is_expression(model, text):
                 raise UnknownNameError(f"{model.name}: {error}") from None
-            added.setdefault(text.strip(), text)
-            names.append(text.strip())
+            name = text.strip()
+            names.append(f"size {name}" if name in sample_of(model).sizes else name)
+            added.setdefault(names[-1], text)
         if names[-1] in TIME_ONLY and not timed:
             raise SojournError(f"{names[-1]} depends on the time; evaluate it with --time")
     if added:

@@ -88,7 +88,7 @@ def _expression(design: Design, name: str) -> sympy.Expr | None:
     measure = design.measures.get(name)
     if not isinstance(measure, Combination):
         return sympy.Symbol(name)
-    used = names_in([measure.expr]).intersection(design.sample.measures).difference(design.sizes.names)
+    used = names_in([measure.expr]).intersection(design.sample.measures)
     parts = {sympy.Symbol(other): _expression(design, other) for other in used}
     return None if None in parts.values() else measure.expr.xreplace(parts)
 
