@@ -187,8 +187,8 @@ def test_a_tiny_loss_with_a_fixed_service():
     "law",
     [
         "weibull(shape=0.8, scale=1)",
-        "lindley(rate=2)",
-        "mixture(0.3, deterministic(2), sum(deterministic(1), exponential(1)))",
+        "mixture(p=0.3, first=lindley(rate=2), second=sum(first=exponential(rate=3), second=exponential(rate=1)))",
+        "mixture(p=0.3, first=lindley(rate=2), second=sum(first=deterministic(value=1), second=exponential(rate=1)))",
     ],
 )
 def test_a_general_repair_against_a_member(law):

@@ -22,7 +22,8 @@ class TooManyLevelsError(ParameterError):
     """The sizes pass a limit of the method."""
 
 
-class Named(NamedTuple):
+@dataclass(frozen=True)
+class Named:
     """A Function whose parameters have names that Python would not allow."""
 
     names: Sequence[str]

@@ -52,7 +52,7 @@ def _climb(rates: np.ndarray, ticks: Ticks, tolerance: float, known: int) -> _Cl
     entering[:, 0] = 1
     found = np.empty((len(rates), 2, 3))
     changes = np.append(np.flatnonzero(np.diff(rates)) + 1, len(rates))
-    level, earlier, is_doubtful = 0, None, False
+    level, earlier, is_doubtful = 0, entering.copy(), False
     for change in changes.tolist():
         rate, first = rates[level], level
         np.multiply(lasts, (rate - fastest) / fastest, out=band[1])

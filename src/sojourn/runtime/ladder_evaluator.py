@@ -182,6 +182,6 @@ def _batches(ladder: Ladder, tops: np.ndarray, is_known: np.ndarray) -> Iterator
     while first < len(points):
         height = int(heights[first])
         near = heights[first : first + max(1, _CELLS // height)]
-        count = np.count_nonzero(2 * near >= height)
+        count = int(np.count_nonzero(2 * near >= height))
         yield points[first : first + count], height
         first += count

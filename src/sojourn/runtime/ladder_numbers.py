@@ -97,7 +97,7 @@ def _exp(logarithm: Numbers) -> Extended:
 
 
 def _power(base: Extended, exponent: Numbers) -> Extended:
-    plain = np.power(rounded(base), exponent)
+    plain: Any = np.power(rounded(base), exponent)
     fits = (abs(base.exponent) < _SAFE) & (abs(plain) > 2.0**-_SAFE) & (abs(plain) < 2.0**_SAFE)
     size = _exp(exponent * _log(Extended(abs(base.mantissa), base.exponent)))
     is_special = (base.mantissa == 0) | (exponent == 0)

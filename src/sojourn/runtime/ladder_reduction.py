@@ -58,8 +58,8 @@ def _remove(rows: dict[To, Row], state: To) -> None:
     if is_closed.any():
         pivot = pivot + is_closed
         if any((is_closed & (signed(inflow) != 0)).any() for inflow in inflows.values()):
-            for key in [key for key in row if isinstance(key, Earned) and key != TIME and TIME in row]:
-                add_to(row, Paid(key), is_closed * row[key] / row[TIME])
+            for reward in [key for key in row if isinstance(key, Earned) and key != TIME and TIME in row]:
+                add_to(row, Paid(reward), is_closed * row[reward] / row[TIME])
             add_to(row, CLOSED, 1.0 * is_closed)
     for source, inflow in inflows.items():
         visits = inflow / pivot

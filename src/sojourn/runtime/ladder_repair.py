@@ -6,11 +6,12 @@ import numpy as np
 
 from .arithmetic import add_to
 from .elimination import DOWN, UP
+from .inputs import select
 from .ladder import MAX_ENTRIES, TooManyLevelsError
 from .ladder_ages import times_at_levels
 from .ladder_numbers import Amount, Wide, floats, put, rearranged, signed, summed, wide
 from .ladder_reduction import END, Earned, Row, Rows, To, long_run, passage
-from .laws import Law, PhaseType
+from .laws import Law, Mixture, PhaseType, Sum
 from .numeric_process import System
 from .numeric_types import Numbers
 from .phase_laws import in_phases
@@ -22,6 +23,23 @@ _LOW, _NOT_HIGH = 10, 200
 #: The levels of the first try to do without the others, and the share of a result that those at the cut may have.
 _FEWEST_KEPT, _NOTHING = 128, 1e-20
 _RISE = To(1, 0)
+
+
+def _phases_of(law: Law) -> PhaseType | None:
+    """Also of a mixture or a sum."""
+    if not isinstance(law, Mixture | Sum):
+        return in_phases(law, MOST_PHASES)
+    first, second = _phases_of(law.first), _phases_of(law.second)
+    if not (first and second):
+        return None
+    if isinstance(law, Sum):
+        return first.then(second)
+    n = len(first.rows())
+    return PhaseType(
+        {i: law.p * p for i, p in first.initial.items()} | {i + n: law.q * p for i, p in second.initial.items()},
+        {**first.rates, **{(i + n, j + n): rate for (i, j), rate in second.rates.items()}},
+        {**first.exits, **{i + n: rate for i, rate in second.exits.items()}},
+    )
 
 
 def _with_phases(row: Row, levels: int, law: PhaseType) -> Rows:
@@ -124,7 +142,7 @@ def _at_one_height(rates: np.ndarray, rewards: Sequence[Amount], law: Law, is_pa
             pass
     results = [wide(np.zeros(count)) for _ in rewards]
     for point in range(count):
-        own = law.transformed(lambda value, point=point: value[point] if np.ndim(value) else value).simplest()
+        own = select({"law": law}, point)["law"].simplest()
         put(
             results,
             np.array([point]),
@@ -137,7 +155,7 @@ def solve_repair(
     row: Row, levels: int, count: int, law: Law, names: Sequence[str], is_passage: bool
 ) -> dict[str, Wide]:
     """The rewards `names` at `count` points. `row` has the failures and the rewards of the only phase."""
-    phases = in_phases(law, MOST_PHASES)
+    phases = _phases_of(law)
     if phases and len(phases.rows()) <= MOST_PHASES and levels * len(phases.rows()) ** 2 <= MAX_ENTRIES:
         rows = _with_phases(row, levels, phases)
         return {names[0]: passage(rows, levels, names[0])} if is_passage else long_run(rows, levels, 0, names)

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial, reduce
 from typing import NamedTuple, TypeAlias
 
@@ -10,6 +10,9 @@ import numpy as np
 
 from .bounded_laws import Deterministic
 from .law import ByQuantile, Law
+from .numeric_types import Numbers
+from .phase_laws import PhaseType, in_phases
+from .phases import Transient
 from .quadrature import AccuracyWarning
 
 #: From a column of Poisson means, the logarithms of some functions of each.
@@ -87,7 +90,28 @@ def _integral(law: Law, rate: float, kernel: Kernel) -> np.ndarray:
     return estimate
 
 
+def _of_phases(law: PhaseType, rate: float, last: int) -> Ticks:
+    """From the phase at each tick."""
+    rows = law.rows()
+
+    def spent(leaks: Mapping[int, Numbers]) -> np.ndarray:
+        chain = Transient(rows, leaks)
+        return np.array([[times.get(j, 0.0) for j in rows] for times in (chain.times({i: 1.0}) for i in rows)])
+
+    until_tick = spent({i: law.exits.get(i, 0.0) + rate for i in rows})
+    ends, onward = until_tick @ [law.exits.get(i, 0.0) for i in rows], rate * until_tick
+    outcomes = np.array([ends, onward.sum(axis=1), rate * spent(law.exits).sum(axis=1)])
+    where, found = np.array([law.initial.get(i, 0.0) for i in rows]), np.empty((last + 1, 3))
+    for m in range(last + 1):
+        found[m] = outcomes @ where
+        where = where @ onward / found[m, 1]
+    exactly, more, excess = np.log(found.T) + np.append(0, np.cumsum(np.log(found[:-1, 1])))
+    return Ticks(exactly, more, excess, -np.log(abs(np.linalg.eigvals(onward)).max()))
+
+
 def _of_plain(law: Law, rate: float, last: int, stretch: int) -> Ticks:
+    if phases := in_phases(law, most=0):
+        return _of_phases(phases, rate, last)
     whole = 0.0 if law.is_fixed else _integral(law, rate, np.zeros_like)
 
     def mean_of(kernel: Kernel) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Bind the ladders of a family to the NumPy runtime, in memory. A generated module spells out the same binding."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, reduce
 from typing import Any
@@ -28,17 +28,21 @@ def with_open_sizes(family: FamilySpec) -> ModelSpec:
     return replace(family.sample, given_name=family.name, parameters=parameters, sizes={}, **changes)
 
 
-def _function(expr: sympy.Expr, first: Sequence[str] = ()) -> Named:
-    term = from_sympy(expr)
+def _bound(term: Term, first: Sequence[str] = ()) -> tuple[list[str], Callable[..., Any]]:
+    """The names that `term` takes, and a function of their values."""
     names = [*first, *sorted(symbols_in([term]).difference(first))]
-    return Named(names, lambda *args: run([term], dict(zip(names, args, strict=True)))[0])
+    return names, lambda *args: run([term], dict(zip(names, args, strict=True)))[0]
+
+
+def _function(expr: sympy.Expr, first: Sequence[str] = ()) -> Named:
+    return Named(*_bound(from_sympy(expr), first))
 
 
 def _test(region: record.Region) -> Named:
     terms, names = list(map(from_sympy, region)), sorted(names_in(region))
 
     def holds(*args: Any) -> Any:
-        return reduce(np.logical_and, [x >= 0 for x in run(terms, dict(zip(names, args, strict=True)))], np.True_)
+        return reduce(np.minimum, run(terms, dict(zip(names, args, strict=True))), 0.0) >= 0
 
     return Named(names, holds)
 
@@ -49,7 +53,7 @@ class FamilyBinding:
     def __init__(self, family: FamilySpec, ladders: record.Ladders) -> None:
         self.family, self.model = family, with_open_sizes(family)
         self.combinations, self.refusals = ladders.combinations, ladders.refusals
-        #: Each ladder after the measure whose passage it is, or after None, and with its rewards by measure.
+        #: Each ladder, with its rewards by measure, after the name of its passage or else None.
         self.ladders: list[tuple[str | None, record.Ladder]] = [(None, ladders.long_run)] if ladders.long_run else []
         for name, ladder in ladders.passages.items():
             self.ladders.append((name, replace(ladder, rewards={name: ladder.rewards[record.TIME]})))
@@ -101,10 +105,6 @@ class FamilyBinding:
 
     @cached_property
     def evaluator(self) -> FamilyEvaluator:
-        def of_term(term: Term) -> tuple[list[str], Any]:
-            names = sorted(symbols_in([term]))
-            return names, lambda *args: run([term], dict(zip(names, args, strict=True)))[0]
-
         return FamilyEvaluator(
             sizes=self.family.sizes.names,
             bounds=[Bound(bound.rule, _function(bound.slack)) for bound in self.family.sizes.bounds],
@@ -113,9 +113,9 @@ class FamilyBinding:
             derived={name: Derived(c.uses, _function(c.expr, c.uses)) for name, c in self.combinations.items()},
             clocks={clock: self._law(clock) for clock in self.clocks},
             means=self.means,
-            conditions=[Condition(c.what, c.domain, *_function(c.expr)) for c in self.conditions],
+            conditions=[Condition(c.what, c.domain, *_bound(from_sympy(c.expr))) for c in self.conditions],
             laws={
-                name: Unspecified(*of_term(mean), waived) if mean else Unspecified()
+                name: Unspecified(*_bound(mean), waived) if mean else Unspecified()
                 for name, (mean, waived) in self.stated_means.items()
             },
             refusals=self.refusals,
