@@ -90,7 +90,7 @@ def test_the_members_of_one_family_are_ranked():
 
 def test_members_are_ranked_along_a_parameter():
     """At lambda = 1, the MTTFs are 1, 2 + mu and 3 + 2*mu + mu^2."""
-    found = sojourn.rank(SPARES, "mttf - 7*n", {"n": "0..2", "mu": (1, 9)}, best="min", values={"lambda": 1})
+    found = sojourn.rank(SPARES, "mttf - C*n", {"n": "0..2", "mu": (1, 9)}, best="min", values={"lambda": 1, "C": 7})
     assert found.best == [(1, 2, "spares_n2"), (2, 6, "spares_n1"), (6, 9, "spares_n0")]
 
 
@@ -169,7 +169,7 @@ def test_optima_that_are_refused(options, cause):
 
 def test_families_are_compared_at_one_size():
     assert sojourn.compare(FASTER, SPARES, "mttf", values={"n": 1}).order == ">"
-    even = sojourn.break_even(SPARES, ONE, "mttf - 7*n", "mu", {"n": 2, "lambda": 1})
+    even = sojourn.break_even(SPARES, ONE, "mttf - C*n", "mu", {"n": 2, "lambda": 1, "C": 7})
     assert even.values == pytest.approx([2])
     with pytest.raises(SojournError, match="give n a value.* rank ranges over sizes"):
         sojourn.compare(FASTER, SPARES)

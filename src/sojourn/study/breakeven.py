@@ -33,7 +33,7 @@ from sojourn.study.deciding.pinned import Course, Pinned
 from sojourn.study.deciding.positivity import prove
 from sojourn.study.deciding.region import Region, region_of
 from sojourn.study.deciding.trials import trials
-from sojourn.study.designs import needed_shapes, pair_of, with_measure
+from sojourn.study.designs import needed_shapes, pair_of
 from sojourn.study.finding import Displayed, Finding, Line, Piece, assignments, joined
 from sojourn.study.ranges import read_interval
 
@@ -277,8 +277,7 @@ def break_even(
     within: Any = None,
 ) -> BreakEven:
     """Where `measure` is the same for both designs as `parameter` runs through its values, or through `within`."""
-    models, values = pair_of(first, second, values, parameter)
-    models, names = with_measure(models, measure)
+    models, names, values = pair_of(first, second, measure, values, parameter)
     pinned = Pinned(models, names, parameter, values)
     with located("within"):
         limits = None if within is None else read_interval(within)

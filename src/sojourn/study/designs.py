@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
-from typing import Any, TypeAlias, TypeVar, cast
+from typing import TypeAlias, TypeVar, cast
 
 import sympy
 
@@ -258,16 +258,17 @@ def members_and_values(
 
 
 def pair_of(
-    first: Model | Family, second: Model | Family, values: Mapping[Any, Any] | None, free: object = None
-) -> tuple[list[ModelSpec], Mapping[Any, Any] | None]:
-    """Two models to compare, along the parameter `free` if there is one, and the values that remain for them."""
-    designs = designs_of([first, second])
+    first: Model | Family, second: Model | Family, measure: str, values: object, free: object = None
+) -> tuple[list[ModelSpec], list[str], dict[str, object]]:
+    """Two models to compare, their names for `measure`, and the values that remain. `free` is to vary between them."""
+    designs, names = with_measure(designs_of([first, second]), measure)
     if free is not None and any(parameter_name(str(free)) in sample_of(design).sizes for design in designs):
         raise SojournError(f"{free} is a size, so nothing breaks even along it; rank the families over it")
     try:
-        return members_and_values(designs, values)
+        models, rest = members_and_values(designs, values)
     except MissingValueError as error:
         raise MissingValueError(f"{error}; two designs are compared at one size, and rank ranges over sizes") from None
+    return models, names, rest
 
 
 def resolved(

@@ -44,7 +44,7 @@ from sojourn.study.deciding.signs import (
     solved_at,
 )
 from sojourn.study.deciding.trials import Trial, described, trials
-from sojourn.study.designs import fixed, pair_of, resolved, share_out, with_measure
+from sojourn.study.designs import fixed, pair_of, resolved, share_out
 from sojourn.study.finding import Finding, Line, Piece, assignments, joined
 
 #: The terms of a difference that a search for witnesses may evaluate, summed over its points.
@@ -319,8 +319,7 @@ def compare(
 
     A parameter that only measures use, and that has no stated domain, is a cost, and counts as positive.
     """
-    designs, values = pair_of(first, second, values)
-    designs, names = with_measure(designs, measure)
+    designs, names, values = pair_of(first, second, measure, values)
     given = [resolved(m, own, defaults=False) for m, own in zip(designs, share_out(designs, values), strict=True)]
     put = given[0] | given[1]
     texts = [assume] if isinstance(assume, str) else list_of("assume", assume)

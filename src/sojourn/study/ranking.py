@@ -203,6 +203,7 @@ def _along_parameter(
     values: object,
 ) -> Ranking:
     """With `runs` of sizes, the members are the designs, and the words name only the best."""
+    designs = with_measure(designs, measure)[0]  # It may bring parameters, which must be known first.
     entrants = _entrants(designs, runs, values, MOST_ALONG) if runs else []
     designs, given = [own.design for own in entrants] or designs, by_parameter("values", values)
     models, given = members_and_values(designs, given, [own.sizes for own in entrants])
