@@ -1,9 +1,5 @@
 """What the module of a family says about it and its measures, in lines that are safe inside a docstring."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import sympy
 
 from sojourn.algebra.indices import spelled
@@ -13,10 +9,8 @@ from sojourn.backends.python.source import paragraph
 from sojourn.display.meanings import measure_meaning, parameter_meaning
 from sojourn.formula.families import printing
 from sojourn.formula.families.binding import FamilyBinding
+from sojourn.formula.families.solved_family import SolvedFamily
 from sojourn.spec.families.record import EdgeRule, EdgesMeasure, FamilySpec, Rules, StatesMeasure
-
-if TYPE_CHECKING:
-    from sojourn.formula.families.solved_family import SolvedFamily
 
 _MOST_FORMULA_LINES, _MOST_TRANSITIONS = 60, 60
 #: The words for a measure of any size, where those of a model would list its states.

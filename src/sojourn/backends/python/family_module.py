@@ -1,10 +1,8 @@
 """A family as a Python module that needs only NumPy and SciPy. The template puts its parts in order."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, TypedDict
+from typing import TypedDict
 
 from sojourn.backends.python.family_binding import BindingWriter
 from sojourn.backends.python.family_docstrings import formula_lines, module_docstring, needs_lines, summary_lines
@@ -14,9 +12,7 @@ from sojourn.backends.python.source import packed, string
 from sojourn.backends.templating import render
 from sojourn.errors import SojournError
 from sojourn.formula.families.binding import FamilyBinding
-
-if TYPE_CHECKING:
-    from sojourn.formula.families.solved_family import SolvedFamily
+from sojourn.formula.families.solved_family import SolvedFamily
 
 #: What the module may import from each part of the runtime.
 _RUNTIME = {
