@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
 import sympy
@@ -111,7 +112,7 @@ class Scores:
     def __init__(
         self,
         design: Design,
-        values: Mapping[str, object],
+        values: Mapping[str, Any],
         points: Sequence[Wholes],
         solver: ExactSolver,
         free: Collection[str] = (),
