@@ -16,6 +16,39 @@ from sojourn.levels.vocabulary import derivative_at, divided
 from sojourn.spec.families.patterns import Range
 
 
+class _TermByTerm(sympy.Expr):
+    """SymPy tries to close the inner ranges first, which can take minutes or fail."""
+
+    def doit(self, **hints: Any) -> sympy.Expr:
+        try:
+            return Unrolling((), {})(self)
+        except SojournError:  # A size is still open.
+            return super().doit(**hints)
+
+    def _eval_evalf(self, precision: int) -> sympy.Expr | None:
+        plain = sympy.Sum if isinstance(self, sympy.Sum) else sympy.Product
+        value = self.doit() if all(end.is_Integer for end in self.limits[-1][1:]) else plain(*self.args)
+        return value.evalf(_digits(precision))
+
+
+class Sum(_TermByTerm, sympy.Sum):
+    pass
+
+
+class Product(_TermByTerm, sympy.Product):
+    pass
+
+
+def _digits(precision: int) -> int:
+    return int(precision * 0.302) + 1
+
+
+def _term_by_term(expr: sympy.Expr) -> sympy.Expr:
+    for plain, own in ((sympy.Sum, Sum), (sympy.Product, Product)):
+        expr = expr.replace(lambda part, plain=plain: type(part) is plain, lambda part, own=own: own(*part.args))
+    return expr
+
+
 class Where(sympy.Expr):
     """Where(result, (left, right, span), ...): a result in parts that recurrences or matrices define.
 
@@ -55,7 +88,7 @@ class Where(sympy.Expr):
 
     def _eval_evalf(self, precision: int) -> sympy.Expr | None:
         value = self.doit()
-        return None if isinstance(value, Where) else value.evalf(int(precision * 0.302) + 1)
+        return None if isinstance(value, Where) else value.evalf(_digits(precision))
 
     def _sympystr(self, printer: Any) -> str:
         parts = (f"{printer.doprint(part.left)} = {printer.doprint(part.right)}" for part in self.definitions)
@@ -87,6 +120,7 @@ def as_sympy(formula: LevelFormula, own_symbols: Mapping[str, sympy.Symbol]) -> 
     else:
         for definition in reversed(formula.definitions):
             expr = without_part(expr, definition)
+        expr = _term_by_term(expr)
     own = {
         sympy.Symbol(name): symbol for name, symbol in own_symbols.items() if sympy.Symbol(name) in expr.free_symbols
     }
