@@ -18,7 +18,7 @@ _RESULT = ""
 _Parts = Mapping[str, Statement]
 
 
-def _without_heading(text: str, headings: Collection[str], parameters: Collection[str]) -> str:
+def without_heading(text: str, headings: Collection[str], parameters: Collection[str]) -> str:
     """`text` without a heading such as `cost/mttf =`, which could not be read as the name of a part."""
     for heading in headings:
         match = re.match(rf"\s*{re.escape(heading)} *[=:]", text)
@@ -112,7 +112,7 @@ def read_formula(
 
     The text may open with any name, or one of `headings`, and then `=` or `:`.
     """
-    statements = parse_statements(_without_heading(text, headings, parameters), parameters, transforms)
+    statements = parse_statements(without_heading(text, headings, parameters), parameters, transforms)
     parts = _parts(statements, parameters)
     done = {name: term for name, term in _NOT_FINITE.items() if name not in parts and name not in parameters}
     written = set().union(*map(_names, statements))

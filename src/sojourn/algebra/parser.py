@@ -58,7 +58,7 @@ def _finite(expr: sympy.Expr) -> sympy.Expr:
     return expr
 
 
-def _power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
+def bounded_power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
     if _exponent_size(exponent) * _digits(base.as_coeff_Mul()[0] if base.free_symbols else base) > MAX_DIGITS:
         raise SojournError(f"a power passes the limit of {MAX_DIGITS} digits")
     result = _finite(base**exponent)
@@ -218,7 +218,7 @@ class Parser:
         self.descend()
         exponent = self.signed()
         self.depth -= 1
-        return _power(base, exponent)
+        return bounded_power(base, exponent)
 
     def bracket(self, commas: bool = False) -> list[sympy.Expr]:
         if not self.at(*CLOSING):
@@ -263,7 +263,7 @@ class Parser:
             may_be_index = self.at("[")
             [first] = self.bracket()
             if may_be_index and self.at("{"):
-                return _power(self.bracket()[0], _finite(1 / first))
+                return bounded_power(self.bracket()[0], _finite(1 / first))
             if may_be_index and sign == r"\sqrt" and self.at_factor():
                 raise SojournError(r"\sqrt[n] needs its argument in braces, as in \sqrt[3]{x}")
             return sympy.sqrt(first)

@@ -49,6 +49,12 @@ def _plain(expr: sympy.Expr) -> sympy.Expr:
     raise SojournError(f"{excerpt(expr)} is not supported in a formula")
 
 
+def with_plain_parts(expr: sympy.Basic) -> sympy.Basic:
+    """`expr` with its sums, products and cases as they are, and all that a term can hold in the spelling of terms."""
+    kinds = (sympy.Symbol, sympy.Float, sympy.Integral, sympy.Heaviside, sympy.Derivative, sympy.Subs)
+    return expr.xreplace({part: _plain(part) for part in expr.atoms(*kinds)})
+
+
 def as_text(expr: sympy.Expr) -> str:
     """The text that `read_formula` reads as `expr`, so that one reader holds both to the same rules.
 

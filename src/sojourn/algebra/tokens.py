@@ -23,6 +23,15 @@ _GAP = re.compile(r"(?:[^\S\n\x1c-\x1f]|\$|\\[,;! ]|\\(?:left|right|[bB]ig[lr]?|
 _QUOTED = re.compile("(`(?:[^`]|``)+`)")
 _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _SIGN = re.compile(r"\*\*|'+|[-+*/^()\[\]{},;:=\n√·]")
+#: What only a formula in the sizes of a family may hold, and the usual spelling of such signs.
+_INDEX_SIGN = re.compile(
+    r"[<>!=]=|[<>≤≥≠!…]|\.{2,3}|\\(?:[dt]?binom|leq?|geq?|neq?)(?![A-Za-z])"
+    r"|(?P<large>\\sum|\\prod|[∑∏])(?: *\\limits)?(?![A-Za-z]) *_?"
+)
+_INDEX_SIGNS = {"==": "=", "…": "..", "...": "..", "∑": r"\sum", "∏": r"\prod"}
+_INDEX_SIGNS |= dict.fromkeys([r"\dbinom", r"\tbinom"], r"\binom") | dict.fromkeys(["≤", r"\le", r"\leq"], "<=")
+_INDEX_SIGNS |= dict.fromkeys(["≥", r"\ge", r"\geq"], ">=") | dict.fromkeys(["≠", r"\ne", r"\neq"], "!=")
+_BEFORE_DOTS = re.compile(r"[0-9]+(?=\.\.)")
 _ASCII_WORD = re.compile("[A-Za-z0-9_]*")
 #: \lambda, or Mathematica's \[Lambda].
 _COMMAND = re.compile(r"\\(?:([A-Za-z]+)|\[([A-Za-z]+)\](?![A-Za-z0-9]))")
@@ -350,11 +359,25 @@ class _Scanner:
         return script
 
 
-def tokenize(text: str, known: Collection[str] = ()) -> list[Token]:
-    """The tokens of `text`, the last of which is its end. `known` names decide how a run such as λθ is read."""
+class _IndexScanner(_Scanner):
+    def token(self) -> None:
+        if sign := self.take(_INDEX_SIGN):
+            text = sign["large"] or sign[0]
+            self.emit("sign", _INDEX_SIGNS.get(text, text))
+        elif digits := self.take(_BEFORE_DOTS):
+            self.emit("number", digits[0])
+        else:
+            super().token()
+
+
+def tokenize(text: str, known: Collection[str] = (), indexed: bool = False) -> list[Token]:
+    """The tokens of `text`, the last of which is its end. `known` names decide how a run such as λθ is read.
+
+    An `indexed` text may also hold comparisons, ranges, factorials, and LaTeX's sums, products and binomials.
+    """
     parts = _QUOTED.split(text)
     parts[::2] = map(plain, parts[::2])
-    return _Scanner("".join(parts), known).scan()
+    return (_IndexScanner if indexed else _Scanner)("".join(parts), known).scan()
 
 
 def is_plain_name(name: str) -> bool:

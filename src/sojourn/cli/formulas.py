@@ -156,12 +156,10 @@ def evaluate(
         asked = list(names) if measures else []
         if time and "reliability" not in names:
             names.append("reliability")
-        results = sojourn.derive(models.with_phases(model, values))
+        number = models.numbers_of(model, values)
 
         def value_of(name: str) -> float | str:
-            if moment is not None:
-                return results.at_time(name, moment, values)
-            value = results[name].evaluate(values, digits=digits)
+            value = number(name, moment, digits)
             return str(value).replace("oo", "inf") if digits else value
 
         numbers = _each(names, asked, value_of)

@@ -3,13 +3,15 @@
 This imports SymPy, so a command imports it when it runs.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 from sojourn.cli.options import Setting, law_lists
 from sojourn.errors import SojournError, located
 from sojourn.formats import loading
+from sojourn.formula.families.evaluation import FamilyNumbers
+from sojourn.formula.solved_model import SolvedModel
 from sojourn.model.family import Family, face_of
 from sojourn.model.model import Model, model_of, spec_of
 from sojourn.spec.families import variants as family_variants
@@ -53,8 +55,19 @@ def with_measures(model: Face, asked: Iterable[str], timed: bool) -> tuple[Face,
     return cast(Face, face_of(spec)), names
 
 
-def with_phases(model: Model, values: Mapping[str, str]) -> Model:
-    return model_of(designs.with_phases(spec_of(model), values))
+def numbers_of(model: Model | Family, values: Mapping[str, str]) -> Callable[[str, float | None, int | None], Any]:
+    """A function that gives a measure at `values`: at a time if there is one, and else perhaps to some digits."""
+    spec = designs.with_phases(designs.design_of(model), values)
+    solved = FamilyNumbers(spec) if isinstance(spec, FamilySpec) else SolvedModel(spec)
+
+    def number(name: str, time: float | None, digits: int | None) -> Any:
+        if time is not None:
+            return solved.at_time(name, time, values)
+        if isinstance(solved, FamilyNumbers):
+            return solved.evaluate(name, values, digits)
+        return solved[name].evaluate(values, digits=digits)
+
+    return number
 
 
 def with_shares(

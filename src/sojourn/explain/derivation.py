@@ -1,6 +1,8 @@
 """`Derivation`, the public face of a `DerivationRecord`. Its lists are the user's own, to read or to change."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import sympy
 
@@ -10,6 +12,7 @@ from sojourn.explain.check import check
 from sojourn.explain.record import DerivationRecord, Equation, Piece, SectionRecord, StepRecord, Unknowns
 from sojourn.explain.typeset import markdown
 from sojourn.formula.solved_model import SolvedModel
+from sojourn.model.family import Family, one_model
 from sojourn.model.model import Model, model_of, spec_of
 
 
@@ -86,7 +89,11 @@ def record_of(derivation: Derivation) -> DerivationRecord:
     )
 
 
-def derivation(model: Model, method: str | None = None) -> Derivation:
-    """The working of `model` by `balance`, `remaining`, `elapsed` or `regenerative`; by default the model's own."""
-    solved = SolvedModel(spec_of(model, "derivation"))
+def derivation(model: Model | Family, method: str | None = None, values: Mapping[Any, Any] | None = None) -> Derivation:
+    """The working of `model` by `balance`, `remaining`, `elapsed` or `regenerative`; by default the model's own.
+
+    `values` are fixed first. A family needs its sizes among them, or among its defaults.
+    """
+    model = one_model(model, values, "derivation")
+    solved = SolvedModel(spec_of(model))
     return _face_of(methods.record(solved, solved.solve_cases(), method), model)

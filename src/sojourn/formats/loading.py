@@ -11,7 +11,7 @@ from sojourn.formats.catalogue import READ, WRITTEN
 from sojourn.formats.python import run_file
 from sojourn.formats.toml_reader import model_from_toml, read_toml
 from sojourn.formats.toml_study import is_study, study_from_toml
-from sojourn.model.family import Family, name_family_if_unnamed
+from sojourn.model.family import Family, name_family_if_unnamed, one_model
 from sojourn.model.model import Model, model_of, name_if_unnamed, spec_of
 from sojourn.study.declaration import Study, set_origin
 from sojourn.study.designs import design_of, member_named
@@ -121,11 +121,14 @@ def load(path: str | os.PathLike[str]) -> Any:
     return models[0]
 
 
-def export(model: Model, format: str) -> str:
-    """The model as `prism`, `dot` or `toml` text. A warning names whatever the format leaves out."""
+def export(model: Model | Family, format: str, values: Mapping[Any, Any] | None = None) -> str:
+    """The model as `prism`, `dot` or `toml` text. A warning names whatever the format leaves out.
+
+    `values` are fixed first. A family needs its sizes among them, or among its defaults.
+    """
     if str(format).lower() not in WRITTEN:
         raise unknown("format", format, WRITTEN)
-    return WRITTEN[format.lower()].write(spec_of(model, "export"))
+    return WRITTEN[format.lower()].write(spec_of(one_model(model, values, "export")))
 
 
 def find_files(paths: Iterable[Path], skip: Path) -> list[Path]:

@@ -12,8 +12,9 @@ import sympy
 from sojourn.display.svg import svg
 from sojourn.errors import SojournError, excerpt
 from sojourn.laws.law import Law
-from sojourn.model.model import Model, model_of, warn_of_slips
+from sojourn.model.model import Model, model_of, spec_of, warn_of_slips
 from sojourn.spec.families import variants
+from sojourn.spec.families.members import member, sizes_in
 from sojourn.spec.families.reading import read_family
 from sojourn.spec.families.record import FamilySpec
 from sojourn.spec.families.sizes import read_sizes
@@ -116,6 +117,17 @@ def family_of(spec: FamilySpec) -> Family:
 
 def face_of(spec: ModelSpec | FamilySpec) -> Model | Family:
     return family_of(spec) if isinstance(spec, FamilySpec) else model_of(spec)
+
+
+def one_model(model: Model | Family, values: Mapping[Any, Any] | None, caller: str) -> Model:
+    """With `values` fixed. The sizes of a family that they leave open take their defaults."""
+    if not isinstance(model, Family):
+        spec_of(model, caller)
+    fixed = model.fix(values) if values else model
+    if not isinstance(fixed, Family):
+        return fixed
+    family = family_spec_of(fixed)
+    return model_of(member(family, sizes_in(family, {})))
 
 
 def name_family_if_unnamed(family: Family, name: str) -> None:

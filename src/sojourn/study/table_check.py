@@ -9,14 +9,16 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from sojourn.algebra.indices import indexed_expression
 from sojourn.algebra.parser import parameter_name
 from sojourn.algebra.term import names_in
 from sojourn.errors import SojournError, UnknownNameError, excerpt, located, unknown
-from sojourn.model.model import Model, model_of
+from sojourn.model.family import Family, face_of
+from sojourn.model.model import Model
 from sojourn.spec.measures import TIME_ONLY, find_measure
 from sojourn.spec.reading import by_parameter
 from sojourn.spec.record import ModelSpec
-from sojourn.study.designs import designs_of, resolved, share_out
+from sojourn.study.designs import Design, designs_of, resolved, sample_of, share_out
 from sojourn.study.finding import Finding, Line, assignments
 from sojourn.study.sweeps import sweep
 from sojourn.tables.csv_reader import Sheet, is_verdict, numbers_in, read_sheet
@@ -45,27 +47,25 @@ class TableCheck(Finding):
 
 
 class _Subject(NamedTuple):
-    model: ModelSpec
+    model: Design
     measure: str
 
 
-def _subject(heading: str, models: Sequence[ModelSpec], measure: str | None) -> _Subject | None:
+def _subject(heading: str, models: Sequence[Design], measure: str | None) -> _Subject | None:
     """The model and measure of a column headed `measure`, `model` or `model:measure`."""
     for model in models:
         if heading == model.name and measure:
             return _Subject(model, measure)
         if heading.startswith(f"{model.name}:") or len(models) == 1:
             try:
-                name = find_measure(heading.removeprefix(f"{model.name}:"), [*model.measures, *TIME_ONLY])
+                name = find_measure(heading.removeprefix(f"{model.name}:"), [*sample_of(model).measures, *TIME_ONLY])
             except UnknownNameError:
                 continue
             return _Subject(model, name)
     return None
 
 
-def _subjects(
-    sheet: Sheet, models: Sequence[ModelSpec], measure: str | None, parameters: set[str]
-) -> dict[int, _Subject]:
+def _subjects(sheet: Sheet, models: Sequence[Design], measure: str | None, parameters: set[str]) -> dict[int, _Subject]:
     """Of each column to check, by its position."""
     subjects, strangers = {}, []
     for i, heading in enumerate(sheet.header):
@@ -78,12 +78,20 @@ def _subjects(
     if measure and len(strangers) == len(models) and not subjects:  # Headed as in a paper, such as Av1, Av2.
         return {i: _Subject(model, measure) for i, model in zip(strangers, models, strict=True)}
     if strangers:
-        known = [f"{model.name}:{name}" if len(models) > 1 else name for model in models for name in model.measures]
+        pairs = [(model.name, name) for model in models for name in sample_of(model).measures]
+        known = [":".join(pair) if len(models) > 1 else pair[1] for pair in pairs]
         error = unknown("column", sheet.header[strangers[0]], [*sorted(parameters), *known])
         raise SojournError(f"{error} (with -m, one column for each model in turn may have any heading)")
     if not subjects:
         raise SojournError("no column holds a measure, so there is nothing to check")
     return subjects
+
+
+def _tied(model: Design, given: Mapping[str, object]) -> set[str]:
+    """The names that the values of the parameters and sizes are given in."""
+    if isinstance(model, ModelSpec):
+        return names_in(resolved(model, given).values())
+    return names_in(map(indexed_expression, {**model.values, **given}.values()))
 
 
 def _difference(line: int, column: str, printed: Decimal, correct: float) -> Cell | None:
@@ -98,17 +106,16 @@ def _difference(line: int, column: str, printed: Decimal, correct: float) -> Cel
 
 
 def check_table(
-    models: Model | Iterable[Model],
+    models: Model | Family | Iterable[Model | Family],
     path: str | os.PathLike[str],
     measure: str | None = None,
     values: Mapping[Any, Any] | None = None,
 ) -> TableCheck:
-    """Check each cell of a CSV file to the digits that it shows. Columns named as parameters give the points."""
+    """Check each cell of a CSV file to the digits that it shows. Columns of parameters or sizes give the points."""
     designs, given = designs_of(models), by_parameter("values", values)
     parameters = {"time"}
     for model in designs:
-        tied = names_in(resolved(model, given).values())
-        parameters |= {*tied, *model.accepted, *model.values}
+        parameters |= {*_tied(model, given), *model.accepted, *model.values}
     sheet, count, wrong = read_sheet(Path(path), parameters), 0, []
     with located(path):
         subjects = _subjects(sheet, designs, measure, parameters)
@@ -118,7 +125,7 @@ def check_table(
         for i, (model, name) in subjects.items():
             own = {key: column for key, column in points.items() if key in shares[model] or key == "time"}
             table = sweep(
-                model_of(model), name, points=own, values={k: v for k, v in given.items() if k in shares[model]}
+                face_of(model), name, points=own, values={k: v for k, v in given.items() if k in shares[model]}
             )
             for k, (line, row) in enumerate(sheet.rows):
                 if isinstance(printed := row[i], Decimal):

@@ -30,7 +30,8 @@ def open_sizes(family: FamilySpec, missing: tuple[str, ...] = ()) -> MissingValu
     """The error for a request that needs one member."""
     names = missing or family.sizes.names
     example = ", ".join(f"{name}={family.sample.sizes[name]}" for name in names)
-    return MissingValueError(f"{family.name} is a family, so give {' and '.join(names)} a value, such as {example}")
+    wanted = " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+    return MissingValueError(f"{family.name} is a family, so give {wanted} a value, such as {example}")
 
 
 def sizes_in(family: FamilySpec, values: object) -> dict[str, int]:
