@@ -33,6 +33,23 @@ def test_constants_labels_and_rewards(tmp_path):
     assert same(sojourn.derive(sojourn.load(f"{path}:whole"))["availability"], f"mu^2/{TOTAL}")
 
 
+def test_an_undefined_int_is_a_size(tmp_path):
+    # With two units failed at the start, there is no member for n below 2.
+    source = PAIR.replace(" = 2;", ";").replace("[0..n] init 0", "[0..n] init 2")
+    (path := tmp_path / "pair.prism").write_text(source)
+    family = sojourn.load(path)
+    assert (family.sizes, family.parameters) == (("n",), ("lambda", "mu"))
+    assert same(sojourn.derive(family.fix({"n": 2}))["unavailability"], f"2*lambda^2/{TOTAL}")
+    with pytest.raises(sojourn.SojournError, match=r"at n = 0: failed starts at 2, outside its range \[0..0\]"):
+        family.fix({"n": 0})
+
+
+def test_an_int_in_rates_alone_is_a_parameter(tmp_path):
+    (path := tmp_path / "pair.prism").write_text(PAIR.replace("double mu", "int mu"))
+    model = sojourn.load(path)
+    assert isinstance(model, sojourn.Model) and model.parameters == ("lambda", "mu")
+
+
 @pytest.mark.parametrize(
     ("source", "words"),
     [

@@ -11,6 +11,8 @@ from sympy.core.function import AppliedUndef
 
 from sojourn.algebra.indexed_formula import (
     ALL,
+    ALWAYS,
+    CASES,
     DIVIDED,
     IS_ZERO,
     PART,
@@ -55,6 +57,8 @@ class _Normaliser:
     def __init__(self, formula: IndexedFormula, values: Scope, sizes: Collection[str], slacks: Sequence[sympy.Expr]):
         self.formula, self.values, self.sizes, self.slacks = formula, values, set(sizes), slacks
         self.steps = 0
+        #: Whether cases for special values of the parameters are left out.
+        self.skips_exceptions = False
 
     def is_count(self, symbol: sympy.Symbol) -> bool:
         return symbol.name in self.sizes or symbol.name.startswith("#index")
@@ -132,6 +136,12 @@ class _Normaliser:
             return self.large(expr, scope, depth)
         if expr.func == PART:
             return self.part(expr, scope, depth)
+        if expr.func == CASES and self.skips_exceptions:
+            value, condition, *rest = expr.args
+            if condition == ALWAYS:
+                return self.of(value, scope, depth)
+            if rest and self.is_exception(self.of(condition, scope, depth)):
+                return self.of(CASES(*rest), scope, depth)
         args = [self.of(arg, scope, depth) for arg in expr.args]
         if expr.is_Pow:
             return self.power(*args)
@@ -143,10 +153,10 @@ class _Normaliser:
         return self.of(expr, self.values)
 
     def is_exception(self, condition: sympy.Expr) -> bool:
-        """Whether it holds only for special values of the parameters, whatever the sizes."""
+        """Whether a normal condition holds only for special values of the parameters, whatever the sizes."""
         if condition.func != IS_ZERO:
             return False
-        gap = self.whole(condition).args[0]
+        [gap] = condition.args
         return gap != 0 and not gap.has(AppliedUndef) and not any(map(self.is_count, gap.free_symbols))
 
 
@@ -159,10 +169,11 @@ def _are_equal(proved: _Normaliser, typed: _Normaliser) -> bool:
         return False
     pairs = [(proved.formula.result, typed.formula.result)]
     ours, theirs = proved.formula.special, typed.formula.special
-    if theirs or not all(proved.is_exception(condition) for condition, _ in ours):
+    if theirs or not all(proved.is_exception(proved.whole(condition)) for condition, _ in ours):
         if [proved.whole(condition) for condition, _ in ours] != [typed.whole(condition) for condition, _ in theirs]:
             return False
         pairs += [(mine, other) for (_, mine), (_, other) in zip(ours, theirs, strict=True)]
+    proved.skips_exceptions = not any(expr.has(IS_ZERO) for expr in typed.formula.expressions)
     sides = ((proved.whole(mine), typed.whole(other)) for mine, other in pairs)
     return all(mine == other or _factored(mine - other) == 0 for mine, other in sides)
 

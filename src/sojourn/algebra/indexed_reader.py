@@ -31,7 +31,7 @@ from sojourn.algebra.indexed_formula import (
     IndexedFormula,
     part_name,
 )
-from sojourn.algebra.indices import IndexParser
+from sojourn.algebra.indices import Extreme, IndexParser
 from sojourn.algebra.parser import checked, within
 from sojourn.algebra.tokens import CLOSING, Token, tokenize
 from sojourn.errors import SojournError, excerpt, located, unknown
@@ -107,6 +107,10 @@ class _Reader(IndexParser):
 
     def power(self) -> sympy.Expr:
         self.last_factor = super().power()
+        for call in self.last_factor.atoms(sympy.Function) if self.variables else ():
+            is_own = call.func.__name__.startswith("#") or isinstance(call, Extreme)
+            if is_own and call.has(*map(sympy.Symbol, self.variables)):
+                raise SojournError("the variable of an integral cannot stand in a sum, a product, a part or a case")
         return self.last_factor
 
     def atom(self) -> sympy.Expr:

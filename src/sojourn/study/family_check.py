@@ -33,7 +33,7 @@ from sojourn.study.small_members import OpenSizes, breaks_of, open_sizes_of, tel
 from sojourn.study.typed import in_sizes, typed_formula
 
 #: Limits on the members that are checked, and on the states and the sizes of each but the first.
-MAX_MEMBERS, MAX_STATES, MAX_SIZE = 100, 60, 2_000
+MAX_MEMBERS, MAX_STATES, MAX_SIZE = 150, 60, 2_000
 _MOST_LISTED = 12
 
 

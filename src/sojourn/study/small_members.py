@@ -16,8 +16,8 @@ from sojourn.spec.measures import Combination
 from sojourn.spec.ties import follow_ties
 
 #: The values of each size that are all tried, by the number of sizes.
-_SPANS = {1: 7, 2: 4, 3: 3}
-_UNEVEN, _MOST_BREAKS = 6, 12
+_SPANS = {1: 9, 2: 5, 3: 4, 4: 3, 5: 2, 6: 2}
+_UNEVEN, _MOST_BREAKS = 18, 12
 
 
 @dataclass(frozen=True)
@@ -93,10 +93,10 @@ def _drawn(sizes: Sizes, rng: random.Random, low: int, high: int, lowest: Wholes
 
 def telling_sizes(sizes: Sizes, breaks: list[int]) -> list[Wholes]:
     """All of the smallest, some larger and uneven ones, and some on each side of the `breaks`. Small ones are first."""
-    points: list[Wholes] = [*sizes.smallest(_SPANS.get(len(sizes.names), 2))]
+    points: list[Wholes] = [*sizes.smallest(_SPANS.get(len(sizes.names), 1))]
     lowest = {name: min(point[name] for point in points) for name in sizes.names}
     reach, rng = max(max(point.values()) for point in points), random.Random(0)
-    beyond = [reach + 1, reach + 3] if len(sizes.names) == 1 else [reach + 1 + k // 2 for k in range(_UNEVEN)]
+    beyond = [reach + 1, reach + 3] if len(sizes.names) == 1 else [reach + 1 + k // 3 for k in range(_UNEVEN)]
     chosen = sorted({*breaks[: _MOST_BREAKS // 2], *breaks[-_MOST_BREAKS // 2 :]})
     for top in beyond:
         points += _drawn(sizes, rng, top, top, lowest)

@@ -39,7 +39,7 @@ from sojourn.model.model import Model
 from sojourn.progress import report
 from sojourn.solve.cuts import Region
 from sojourn.spec.families.members import sizes_in
-from sojourn.spec.families.record import FamilySpec
+from sojourn.spec.families.record import FamilySpec, Rules
 from sojourn.spec.measures import BUILT_IN, TIME_ONLY, Combination, parameters_of
 from sojourn.spec.reading import by_parameter
 from sojourn.spec.record import ModelSpec
@@ -355,7 +355,9 @@ def _try_family(family: FamilySpec, values: Mapping[str, object], request: _Requ
         try:
             member, own = member_and_values(family, {**values, **point})
         except SojournError as error:
-            errors.append(error)
+            if isinstance(family.rules, Rules):
+                raise
+            errors.append(error)  # A PRISM file does not say which sizes make sense.
             continue
         if tried and len(member.states) > _MOST_STATES:
             continue
