@@ -81,7 +81,11 @@ def test_several_sizes():
 
 
 @pytest.mark.parametrize(
-    "family", [standby(warm="n", coverage="c", sizes={"n": "0..4"}), standby("n", required=1, repair="general(B)", sizes={"n": "1..4"})]
+    "family",
+    [
+        standby(warm="n", coverage="c", sizes={"n": "0..4"}),
+        standby("n", required=1, repair="general(B)", sizes={"n": "1..4"}),
+    ],
 )
 def test_what_derive_prints_is_read_back(family):
     assert check(family, "mttf", "mttf = " + sojourn.derive(family)["mttf"].text()).proved
