@@ -59,7 +59,12 @@ class RandomFamily:
         lines += [f'initial = "{self.pattern(("S", "0"))}"', f"up = {[f'{x}{{{a}..{b}}}' for x, a, b in ranges]}"]
         lines.append("transitions = [")
         for rule in self.rules:
-            keys = {"for": f"i in {rule.low}..{rule.high}", "if": rule.condition, "rate": rule.rate, "clock": rule.clock}
+            keys = {
+                "for": f"i in {rule.low}..{rule.high}",
+                "if": rule.condition,
+                "rate": rule.rate,
+                "clock": rule.clock,
+            }
             keys |= {"from": self.pattern(rule.source), "to": self.pattern(rule.target)}
             lines.append("  { " + ", ".join(f'{key} = "{text}"' for key, text in keys.items() if text) + " },")
         lines.append("]")
@@ -79,7 +84,9 @@ class RandomFamily:
             for i in range(number(rule.low, names), number(rule.high, names) + 1):
                 own = {**names, "i": i}
                 if number(rule.condition or "True", own):
-                    ends = [(s, 0) if isinstance(s, str) else (s[0], number(s[1], own)) for s in (rule.source, rule.target)]
+                    ends = [
+                        (s, 0) if isinstance(s, str) else (s[0], number(s[1], own)) for s in (rule.source, rule.target)
+                    ]
                     edges.append((*ends, None if rule.clock else number(rule.rate, own)))
         timed = {source for source, _, rate in edges if rate is None}
         rates = []
@@ -134,8 +141,14 @@ def _in_pieces(rng, low, high, source, target, choices):
         return [Rule(low, high, source, target, first)]
     end = rng.choice(["1", "2", "R", f"{high} - 1"])
     if rng.random() < 0.5:
-        return [Rule(low, high, source, target, x, condition=f"i {sign} {end}") for x, sign in ((first, "<="), (second, ">"))]
-    return [Rule(low, f"min({end}, {high})", source, target, first), Rule(f"max({end} + 1, {low})", high, source, target, second)]
+        return [
+            Rule(low, high, source, target, x, condition=f"i {sign} {end}")
+            for x, sign in ((first, "<="), (second, ">"))
+        ]
+    return [
+        Rule(low, f"min({end}, {high})", source, target, first),
+        Rule(f"max({end} + 1, {low})", high, source, target, second),
+    ]
 
 
 def random_family(seed):
@@ -173,7 +186,10 @@ def random_family(seed):
             rules += [Rule("0" if low == "1" else low, high, here, "H", "theta"), Rule("0", "0", "H", start, **slow)]
     if kind == "phases":
         low, other = rng.choice(["0", "1"]), ("V", "i")
-        rules += [Rule(low, top, here, other, "theta"), Rule(low, top, other, here, rng.choice(["beta", "(i + 1)*beta"]))]
+        rules += [
+            Rule(low, top, here, other, "theta"),
+            Rule(low, top, other, here, rng.choice(["beta", "(i + 1)*beta"])),
+        ]
         rules.append(Rule(low, f"{top} - 1", other, rng.choice([("V", "i + 1"), above]), rng.choice(failures)))
         if rng.random() < 0.5:
             rules.append(Rule(f"{low} + 1", top, other, ("V", "i - 1"), "alpha"))

@@ -240,7 +240,7 @@ class _Reader(IndexParser):
         return CASES(*found)
 
     def condition(self, word: str = "or") -> sympy.Expr:
-        found = []
+        found: list[sympy.Expr] = []
         while not found or self.at_word(word):
             if found:
                 self.take()
@@ -345,7 +345,7 @@ class _Reader(IndexParser):
             else:
                 results.append(self.value())
             in_number = self.at(",") and self.peek(-1).kind == self.peek(1).kind == "number" and not self.peek(1).gap
-            if in_number or not (self.at(*_SEPARATORS) or self.at_word("where", "for") or self.next.kind == "end"):
+            if in_number or not (self.at(*_SEPARATORS) or self.at_word("where", "for") or self.peek(0).kind == "end"):
                 raise self.unexpected()
         return _assembled(results, parts, tuple(special), ALL(*holds))
 

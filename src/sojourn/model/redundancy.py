@@ -114,7 +114,7 @@ def standby(
     `sizes` may give their ranges, and further sizes.
     """
     units = {"operating": operating, "warm": warm, "cold": cold, "required": required, "repairmen": repairmen}
-    counts: dict[str, Count] = {}
+    counts: dict[str, Any] = {}
     for name, value in (units | {"required": operating if required is None else required}).items():
         counts[name] = _count(name, value, counts["operating"] if name == "required" else MAX_STATES)
     is_family = sizes is not None or not all(isinstance(count, int) for count in counts.values())

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import networkx as nx
 import sympy
@@ -116,8 +116,9 @@ def _at(system: System, sizes: Wholes) -> System:
             return list(map(put, item))
         return item.substitute(values) if isinstance(item, Law) else item.xreplace(values)
 
+    counts: dict[str, Any] = {name: whole(sympy.sympify(getattr(system, name)), sizes) for name in LEAST}
     return System(
-        **{name: whole(sympy.sympify(getattr(system, name)), sizes) for name in LEAST},
+        **counts,
         numbers={name: put(number) for name, number in system.numbers.items()},
         common_cause=put(system.common_cause),
         durations={name: put(duration) for name, duration in system.durations.items()},
@@ -159,7 +160,7 @@ def standby_family(system: System, sizes: Sizes, options: Mapping[str, Any]) -> 
     is_timed = isinstance(system.durations["repair"], Law) and system.repairmen != 0
     ruled = replace(system, repairmen=1) if is_timed else system
     graph = _indexed_graph(ruled, _free_index(system, options))
-    family = Family(graph, 0, laws_on(graph, system.durations), sizes=sizes, **options)
+    family = Family(graph, 0, laws_on(graph, system.durations), sizes=cast(Any, sizes), **options)
     if not is_timed or (not system.has_crew_clocks and system.surely(system.repairmen - 1)):
         return family
     alone = family_spec_of(family)

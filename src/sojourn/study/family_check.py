@@ -8,6 +8,7 @@ import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from typing import cast
 
 import sympy
 
@@ -131,7 +132,7 @@ def _is_proved(opened: OpenSizes, name: str, formula: IndexedFormula, names: set
         choices.append({})
     for fixed in choices:
         with suppress(SojournError):  # There may be no formula in the sizes, or one with matrices.
-            derived = variants.fix(family, fixed) if fixed else family
+            derived = cast(FamilySpec, variants.fix(family, fixed)) if fixed else family
             own = in_sizes(family.sample, printing.text(SolvedFamily(derived)[name], derived), names)
             if is_identity(own, formula, ties, opened.sizes.names, slacks):
                 return True

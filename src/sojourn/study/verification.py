@@ -251,7 +251,8 @@ def _divides_by_zero(numeric: NumericModel, solved: _Solved, name: str, value: f
 
 def _place(model: ModelSpec, trial: Trial) -> list[Piece]:
     """With every value and law, since a formula may be wrong just because it leaves one out."""
-    numbers: dict[str, float | str] = {name: float(value) for name, value in {**model.sizes, **trial.point}.items()}
+    pairs = [*model.sizes.items(), *trial.point.items()]
+    numbers: dict[str, float | str] = {name: float(value) for name, value in pairs}
     return described(numbers | {name: repr(law) for name, law in trial.laws.items()})
 
 
@@ -350,7 +351,8 @@ def _try_family(family: FamilySpec, values: Mapping[str, object], request: _Requ
         if usual not in points and opened.sizes.admits(usual) and max(usual.values()) <= _LARGEST_DEFAULT:
             points.append(usual)
     routes = FamilyRoutes(family, [name for name in request.names if name not in request.formulas])
-    tried, errors = [], []
+    tried: list[ModelSpec] = []
+    errors = []
     for point in points:
         try:
             member, own = member_and_values(family, {**values, **point})
