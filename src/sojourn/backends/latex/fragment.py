@@ -76,12 +76,12 @@ def _notation(record: DerivationRecord, mathematics: Mathematics) -> list[Symbol
     calls = all_calls_in([e.spelling for step in steps for e in step.equations if e.spelling is not None])
     special = special_functions(calls, mathematics, copy.deepcopy(record.symbols.table))
     return [
-        *(SymbolRow(_cell(latex), breakable(meaning)) for latex, meaning in rows),
-        *(SymbolRow(_cell(latex), meaning) for latex, meaning in special),
+        *(SymbolRow(cell(latex), breakable(meaning)) for latex, meaning in rows),
+        *(SymbolRow(cell(latex), meaning) for latex, meaning in special),
     ]
 
 
-def _cell(latex: str) -> str:
+def cell(latex: str) -> str:
     """A measure that is printed as its own words is set as text, so that it may take several lines of the table."""
     if latex.startswith(r"\text{") and latex.count("{") == 1 and latex.endswith("}"):
         return latex.removeprefix(r"\text{").removesuffix("}")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import sympy
 
-from sojourn.algebra.latex import Typesetter, starred, symbol_latex
+from sojourn.algebra.latex import Typesetter, starred, symbol_latex, width
 from sojourn.algebra.symbols import SymbolTable
 from sojourn.algebra.term import Term, substitute
 from sojourn.algebra.text import ATOM, POWER, PRODUCT, SUM, flatten, signed_parts
@@ -14,6 +14,7 @@ from sojourn.formula.families.spelling import Speller, word_of
 from sojourn.levels.record import Definition
 
 _SIGNS = {"<": "<", "<=": r"\le", ">": ">", ">=": r"\ge", "==": "=", "!=": r"\ne"}
+_NARROWED = r"\sojournnarrow{"
 _OPERATORS = {"sum": r"\sum", "product": r"\prod"}
 _FORMS = {"binomial": r"\binom{{{}}}{{{}}}", "floor": r"\lfloor {} \rfloor", "abs": r"\lvert {} \rvert"}
 _FORMS |= {"sign": r"\operatorname{{sgn}}({})", "true": r"\text{{always}}", "false": r"\text{{never}}"}
@@ -61,6 +62,16 @@ class LevelTypesetter(Typesetter):
     def of(self, expr: sympy.Basic, inline: bool = False) -> str:
         return self(self.spell(expr), inline=inline)
 
+    def outermost(self, expr: sympy.Basic) -> str:
+        """As `of`, for a caller that sees to it that cases or a matrix fit the line."""
+        written = self.of(expr)
+        is_block = isinstance(expr, sympy.Piecewise | sympy.MatrixBase) and written.startswith(_NARROWED)
+        return written.removeprefix(_NARROWED)[:-1] if is_block else written
+
+    def unbreakable(self, latex: str) -> str:
+        """On a page, the appendix's macro shrinks it if it is wider than the line."""
+        return f"{_NARROWED}{latex}}}" if self.limit else latex
+
     def __call__(self, term: Term, level: int = SUM, inline: bool = False) -> str:
         word = word_of(term)
         if term.op == "add":
@@ -79,7 +90,7 @@ class LevelTypesetter(Typesetter):
 
     def fence(self, inside: str) -> str:
         if r"\begin{" in inside:
-            return f"\\left({inside}\\right)"
+            return f"\\Biggl({inside}\\Biggr)"
         if re.search(r"\\sum|\\prod|\\binom", inside):
             return f"\\biggl({inside}\\biggr)"
         return super().fence(inside)
@@ -103,7 +114,9 @@ class LevelTypesetter(Typesetter):
         if inline and _is_open(above):
             return f"{self.fence(self(above, inline=True))}/{self(below, POWER, True)}"
         if _is_open(above):
-            return f"\\frac{{{self(above, inline=True)}}}{{{self(below, inline=True)}}}"
+            top, bottom = self(above, inline=True), self(below, inline=True)
+            is_wide = self.limit and max(width(top), width(bottom)) > self.limit
+            return f"\\{'sojournfrac' if is_wide else 'frac'}{{{top}}}{{{bottom}}}"
         return super().fraction(above, below, inline)
 
     def cases(self, term: Term, level: int) -> str:
@@ -117,7 +130,7 @@ class LevelTypesetter(Typesetter):
             rows.append((r"\displaystyle " if re.search(r"\\(frac|sum|prod)", latex) else "") + f"{latex} & {when}")
         gap = r" \\[1ex] " if any(row.startswith(r"\displaystyle") for row in rows) else r" \\ "
         written = r"\begin{cases} " + gap.join(rows) + r" \end{cases}"
-        return self.fence(written) if level > SUM else written
+        return self.unbreakable(self.fence(written) if level > SUM else written)
 
     def call(self, term: Term) -> str:
         word = word_of(term)
@@ -142,7 +155,7 @@ class LevelTypesetter(Typesetter):
             case "row":
                 return " & ".join(args)
             case "matrix":
-                return r"\begin{pmatrix} " + r" \\ ".join(args) + r" \end{pmatrix}"
+                return self.unbreakable(r"\begin{pmatrix} " + r" \\ ".join(args) + r" \end{pmatrix}")
             case "dot":
                 return r"\,".join(self(arg, POWER if _is_open(arg) else PRODUCT) for arg in term.args)
             case "derivative_at":

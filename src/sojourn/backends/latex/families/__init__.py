@@ -1,0 +1,1 @@
+"""The appendix of a family."""

@@ -1,0 +1,263 @@
+"""A ladder as a diagram with ellipses: its first levels, a general one with its neighbours, and its last.
+
+Nothing is guessed. A state or a rate that is not the same for all large sizes is marked so, or bears a name.
+"""
+
+import itertools
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import sympy
+
+from sojourn.algebra.latex import escape, width
+from sojourn.backends.latex.families.page import Page
+from sojourn.backends.latex.families.verdicts import Verdicts
+from sojourn.backends.latex.fragment import Display
+from sojourn.display.diagram import EM, WIDEST
+from sojourn.levels.record import Ladder, Move, Region
+
+MAX_PHASES = 6
+#: The least top level at which the levels that are drawn are distinct, with one behind each ellipsis.
+_LEAST_TOP = 8
+#: In centimetres: between two rows, from a row to its lane, and the widest state that is a circle.
+_ROW, _LANE, _CIRCLE = 2.6, 1.7, 1.35
+_RATE_LETTERS = {1: (r"\lambda", "u", "v"), -1: (r"\mu", "d", "g")}
+_OTHER_LETTERS = ("q", r"\eta", r"\kappa", r"\xi", r"\chi", r"\omega")
+
+
+class Place(NamedTuple):
+    row: int
+    column: int
+
+    def __str__(self) -> str:
+        return f"s{self.row}-{self.column}"
+
+
+class Node(NamedTuple):
+    place: Place
+    x: float
+    y: float
+    latex: str
+    #: "up", "down", "either" or "dots".
+    kind: str
+    is_certain: bool = True
+    is_start: bool = False
+
+
+class Arrow(NamedTuple):
+    source: Place
+    target: Place
+    latex: str
+    clocked: bool
+    #: The angle by which it bends to its left.
+    bend: int
+    is_slanted: bool
+
+
+class Lane(NamedTuple):
+    """Each of `risers` leads straight up or down to the height `y`. From there one line leads to the target."""
+
+    risers: Sequence[Arrow]
+    y: float
+    #: Where it starts, and its way from there in TikZ.
+    x: float
+    route: str
+
+
+@dataclass
+class LadderDiagram:
+    nodes: list[Node] = field(default_factory=list)
+    arrows: list[Arrow] = field(default_factory=list)
+    lanes: list[Lane] = field(default_factory=list)
+    #: The definitions of the rates that bear a name.
+    legend: list[Display] = field(default_factory=list)
+    #: Of a state, in centimetres.
+    diameter: float = 0.72
+    #: Whether some arrows found no room.
+    is_partial: bool = False
+    has_ellipsis: bool = True
+    #: Whether the names of the states fit into circles.
+    is_round: bool = True
+    is_passage: bool = False
+
+
+def _rows(ladder: Ladder) -> list[int]:
+    """The row of each phase, so that arrows are short."""
+    links = {(move.source, move.target) for move in ladder.moves if move.target is not None}
+    orders = itertools.permutations(range(len(ladder.phases)))
+    return list(min(orders, key=lambda rows: sum(max(abs(rows[a] - rows[b]) - 1, 0) for a, b in links)))
+
+
+class _Drawing:
+    def __init__(self, page: Page, ladder: Ladder, levels: Sequence[sympy.Expr | None], verdicts: Verdicts) -> None:
+        self.page, self.ladder, self.levels, self.verdicts = page, ladder, levels, verdicts
+        self.rows = _rows(ladder)
+        self.diagram = LadderDiagram(has_ellipsis=None in levels, is_passage="availability" not in ladder.rewards)
+        self.nodes: dict[Place, Node] = {}
+        self.end = Place(self.rows[0], len(levels))
+        self.letters: dict[tuple[Move, ...], str] = {}
+
+    def add_node(self, place: Place, latex: str, kind: str, is_certain: bool = True, is_start: bool = False) -> None:
+        self.nodes.setdefault(place, Node(place, 0.0, -_ROW * place.row, latex, kind, is_certain, is_start))
+
+    def add_states(self) -> None:
+        ladder, ups = self.ladder, self.ladder.rewards.get("availability")
+        for (number, phase), (column, level) in itertools.product(enumerate(ladder.phases), enumerate(self.levels)):
+            exists = False if level is None else self.verdicts.within(phase.present, level)
+            if level is None or exists is False:
+                continue
+            up: bool | None = True
+            if ups is not None:
+                up = self.verdicts.within([piece.where for piece in ups.get(number, ())], level, phase.present)
+            latex = self.page.state(phase.name_at(ladder.level, level))
+            kind = "either" if up is None else "up" if up else "down"
+            is_start = number == 0 and level == ladder.start
+            self.add_node(Place(self.rows[number], column), latex, kind, bool(exists), is_start)
+
+    def clock_of(self, move: Move) -> str:
+        if move.rate is None:
+            return self.ladder.repair or ""
+        return next((clock for mean, clock in self.ladder.means.items() if move.rate.has(mean)), "")
+
+    def weight(self, move: Move) -> sympy.Expr:
+        """Its rate, or its probability once its clock has ended."""
+        return sympy.S.One if move.rate is None else move.rate.xreplace(dict.fromkeys(self.ladder.means, sympy.S.One))
+
+    def named(self, moves: tuple[Move, ...]) -> str:
+        """The letter of the sum of `moves`, which the legend defines for every level."""
+        if moves not in self.letters:
+            page, choices = self.page, (*_RATE_LETTERS.get(moves[0].step or 0, ()), *_OTHER_LETTERS)
+            self.letters[moves] = letter = page.table.claim_family(*(("p", *choices) if self.clock_of(moves[0]) else choices))
+            cases = [(self.weight(move), self.verdicts.condition(move.where)) for move in moves]
+            pairs = itertools.combinations([move.where for move in moves], 2)
+            if all(self.verdicts.are_apart(*pair) for pair in pairs):
+                value = sympy.Piecewise(*cases, (0, True))
+            else:
+                value = sympy.Add(*(sympy.Piecewise(case, (0, True)) for case in cases))
+            left = f"{letter}_{{{page.of(self.ladder.level)}}}"
+            self.diagram.legend.append(page.equation(page.label("rate"), left, value))
+        return self.letters[moves]
+
+    def cause(self, moves: tuple[Move, ...], level: sympy.Expr) -> str:
+        """The label of `moves`, which share a clock or have none, at a level where some of them may apply."""
+        page, clock = self.page, self.clock_of(moves[0])
+        verdicts = [self.verdicts.within([move.where], level) for move in moves]
+        weights = [self.weight(move) for move, applies in zip(moves, verdicts, strict=True) if applies]
+        weight = sympy.Add(*weights).xreplace({self.ladder.level: level})
+        weight = self.verdicts.settled(weight)
+        latex = page.of(weight, True)
+        if None in verdicts or EM * width(latex) > WIDEST:
+            index = page.of(level, True).replace(" + ", "+").replace(" - ", "-")
+            weight, latex = None, f"{self.named(moves)}_{{{index}}}"
+        if not clock:
+            return latex
+        return f"\\text{{{escape(clock)}}}" if weight == 1 else f"\\text{{{escape(clock)}: }}{latex}"
+
+    def arrow(self, source: Place, target: Place, moves: Sequence[Move], level: sympy.Expr) -> Arrow | None:
+        groups: dict[tuple[int | None, str], list[Move]] = {}
+        for move in moves:
+            groups.setdefault((move.step, self.clock_of(move)), []).append(move)
+        live = [g for g in groups.values() if self.verdicts.within([move.where for move in g], level) is not False]
+        if not live or source == target:
+            return None
+        dots = [end for end in (source, target) if end != self.end and self.levels[end.column] is None]
+        for end in dots:
+            self.add_node(end, r"\cdots", "dots")
+        if target == self.end:
+            self.add_node(target, r"\text{end}", "down")
+        if source not in self.nodes or target not in self.nodes:
+            return None
+        latex = "" if dots else r";\ ".join(self.cause(tuple(group), level) for group in live)
+        clocked = all(self.clock_of(group[0]) for group in live)
+        is_slanted = source.row != target.row and source.column != target.column
+        skips = source.column == target.column and abs(source.row - target.row) > 1
+        return Arrow(source, target, latex, clocked, 40 if skips else 0 if is_slanted else 18, is_slanted)
+
+    def target(self, move: Move, column: int) -> Place:
+        if move.target is None:
+            return self.end
+        return Place(self.rows[move.target], 0 if move.step is None else column + move.step)
+
+    def all_arrows(self) -> Iterable[Arrow | None]:
+        for column, level in enumerate(self.levels):
+            links: dict[tuple[Place, Place], list[Move]] = {}
+            for move in self.ladder.moves:
+                target = self.target(move, column)
+                is_near = move.target is not None and move.step in (1, -1)
+                if (level is not None or is_near) and (0 <= target.column < len(self.levels) or move.target is None):
+                    links.setdefault((Place(self.rows[move.source], column), target), []).append(move)
+            for (source, target), moves in links.items():
+                # From an ellipsis, the arrow is that of the level next to its target.
+                start = level if level is not None else self.levels[target.column] + column - target.column
+                yield self.arrow(source, target, moves, start)
+
+    def place_columns(self, arrows: Sequence[Arrow]) -> None:
+        names = [EM * width(node.latex) * 0.8 for node in self.nodes.values() if node.kind != "dots"]
+        self.diagram.is_round = max(names) <= _CIRCLE
+        if self.diagram.is_round:
+            self.diagram.diameter = max(self.diagram.diameter, max(names) + 0.1)
+        widest = max([self.diagram.diameter, *(name + 0.3 for name in names)])
+        xs = [0.0]
+        for column in range(len(self.levels)):
+            near = [arrow for arrow in arrows if {arrow.source.column, arrow.target.column} & {column, column + 1}]
+            across = [arrow for arrow in near if {arrow.source.column, arrow.target.column} == {column, column + 1}]
+            labels = [EM * width(arrow.latex) + 0.3 for arrow in across]
+            upright = [EM * width(arrow.latex) for arrow in near if arrow.source.column == arrow.target.column]
+            if None in self.levels[column : column + 2]:
+                xs.append(xs[-1] + widest / 2 + 0.85)
+            else:
+                slant = 1.0 if any(arrow.is_slanted for arrow in across) else 0.0
+                xs.append(xs[-1] + slant + max([widest + 0.8, *labels, *(2 * label + 0.9 for label in upright)]))
+        self.nodes = {place: node._replace(x=xs[place.column]) for place, node in self.nodes.items()}
+
+    def add_lanes(self, far: Sequence[Arrow]) -> None:
+        """A lane lies above or below its row, on a side where no state is in the way."""
+        groups: dict[tuple[int, Place], list[Arrow]] = {}
+        for arrow in far:
+            groups.setdefault((arrow.source.row, arrow.target), []).append(arrow)
+        taken = set()
+        for (row, place), risers in groups.items():
+            target, columns = self.nodes[place], {arrow.source.column for arrow in risers}
+            blocked = {(other.row > row) - (other.row < row) for other in self.nodes if other.column in columns}
+            sides = [side for side in ((1, -1) if place.row > row else (-1, 1)) if side not in blocked]
+            side = next((side for side in sides if (row, side) not in taken), None)
+            if side is None:
+                self.diagram.is_partial = True
+                continue
+            taken.add((row, side))
+            xs = [self.nodes[arrow.source].x for arrow in risers]
+            is_alone = [other for other in self.nodes if other.row == place.row] == [place]
+            if is_alone and (place.row - row) * side > 0:
+                self.diagram.lanes.append(Lane(risers, target.y, max(xs), "--"))
+                continue
+            y, margin = -_ROW * row - side * _LANE, -self.diagram.diameter / 2 - 0.9 - 0.3 * len(taken)
+            route = "-|" if place == self.end or place.row == row else f"-- ({margin:.2f},{y:.2f}) |-"
+            self.diagram.lanes.append(Lane(risers, y, min(xs) if place == self.end else max(xs), route))
+
+    def draw(self) -> LadderDiagram:
+        self.add_states()
+        arrows = [arrow for arrow in self.all_arrows() if arrow]
+        near = [arrow for arrow in arrows if abs(arrow.source.column - arrow.target.column) <= 1]
+        self.place_columns(near)
+        self.add_lanes([arrow for arrow in arrows if arrow not in near])
+        ends = {(arrow.source, arrow.target) for arrow in near}
+        for arrow in near:
+            is_paired = (arrow.target, arrow.source) in ends
+            bend = arrow.bend if arrow.bend > 18 else (10 if arrow.is_slanted else 18) if is_paired else 0
+            self.diagram.arrows.append(arrow._replace(bend=bend))
+        self.diagram.nodes = list(self.nodes.values())
+        return self.diagram
+
+
+def diagram_of(page: Page, ladder: Ladder) -> LadderDiagram | None:
+    """None if a level has too many states, or if there are too few levels for an ellipsis."""
+    level, top = ladder.level, ladder.top
+    if len(ladder.phases) > MAX_PHASES:
+        return None
+    if top.is_Integer and top < _LEAST_TOP:
+        return _Drawing(page, ladder, list(map(sympy.Integer, range(top + 1))), Verdicts(page.family, ladder, ())).draw()
+    middle: Region = (level - 4, top - 4 - level)
+    verdicts = Verdicts(page.family, ladder, middle)
+    levels = [sympy.S.Zero, sympy.S.One, None, level - 1, level, level + 1, None, top - 1, top]
+    return _Drawing(page, ladder, levels, verdicts).draw() if verdicts.is_possible() else None

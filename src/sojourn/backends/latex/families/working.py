@@ -1,0 +1,124 @@
+"""The equations of the long run or of one passage, their solution, and how that was proved."""
+
+import sympy
+
+from sojourn.algebra.term import Term, total
+from sojourn.backends.latex.column import breakable
+from sojourn.backends.latex.families.page import GAP, Page, in_words, references
+from sojourn.backends.latex.fragment import Display
+from sojourn.formula.families.printing import span_latex
+from sojourn.formula.families.spelling import own
+from sojourn.levels.record import Balance, Flow, Ladder, Working
+
+_METHODS = {
+    "product": "Adding the equations up to any level shows that the flows across the cut above it balance. So each "
+    "level follows from the one below it.",
+    "flux": "Adding the equations up to any level shows that a net flow of one crosses the cut above it. So each "
+    "level follows from the one above it.",
+    "renewal": "No transition leads just one level down, so each level follows from the one below it.",
+    "fraction": "Eliminating the levels one by one from the top gives the ratio of each level to the one below it, "
+    "as a continued fraction.",
+    "matrices": "Take the states of a level as a row vector. Eliminating the levels one by one gives each vector as "
+    "that of a neighbouring level times a matrix, and a recurrence for those matrices.",
+    "repair": "The flows of this chain across the cut between two levels balance, which gives a recurrence.",
+    "takacs": "The binomial moments of this chain obey a recurrence of the first order, whose solution is "
+    r"Tak\'acs's sum.",
+}
+
+
+class _Unknowns:
+    """The probabilities of the states, or the mean times spent in them."""
+
+    def __init__(self, page: Page, ladder: Ladder, passage: str) -> None:
+        self.page, self.ladder = page, ladder
+        choices = ("T", r"\tau", r"\theta") if passage else ("P", r"\pi", r"\Pi")
+        self.letter = page.symbols.family(("unknown", passage), *choices)
+
+    def latex(self, phase: int, level: sympy.Expr) -> str:
+        if len(self.ladder.phases) == 1:
+            index = self.page.of(level, True).replace(" + ", "+").replace(" - ", "-")
+            return f"{self.letter}_{{{index}}}"
+        return f"{self.letter}({self.state(phase, level)})"
+
+    def state(self, phase: int, level: sympy.Expr) -> str:
+        return self.page.state(self.ladder.phases[phase].name_at(self.ladder.level, level))
+
+    def flow(self, flow: Flow) -> Term:
+        spell = self.page.typeset.spell
+        term = spell(flow.rate) * spell(self.page.unknown(self.latex(flow.phase, flow.level)))
+        if flow.span is None:
+            return term
+        return own("sum", term, *map(spell, (flow.span.index, flow.span.low, flow.span.high)))
+
+    def balance(self, balance: Balance, label: str) -> Display:
+        page = self.page
+        into = total(map(self.flow, sorted(balance.into, key=lambda flow: flow.span is not None)))
+        latex = f"{page.typeset(self.flow(balance.out))} = {page.typeset(int(balance.is_start) + into)}"
+        return page.display(label, latex if balance.holds == sympy.true else latex + GAP + page.of(balance.holds))
+
+    def introduction(self, passage: str) -> str:
+        ladder, page = self.ladder, self.page
+        level = page.math(ladder.level)
+        if len(ladder.phases) == 1:
+            unknown, state = self.latex(0, ladder.level), f"level {level}"
+        else:
+            unknown, state = rf"{self.letter}(\cdot)", "a state"
+        states = [f"${self.state(phase, ladder.level)}$" for phase in range(len(ladder.phases))]
+        lone = [state for state, phase in zip(states, ladder.phases, strict=True) if not phase.name.slots]
+        running = [state for state in states if state not in lone]
+        words = f"Level {level}, from 0 to {page.math(ladder.top)}, "
+        words += f"is the state {running[0]}" if len(running) == 1 else f"holds the states {in_words(running or lone)}"
+        words += ", as far as they exist" if len(running) > 1 else ""
+        aliases = [
+            f"${page.state(phase.name.substitute({ladder.level: value}))}$ stands for ${page.state(name)}$"
+            for phase in ladder.phases
+            for value, name in phase.aliases.items()
+        ]
+        words += f", where {in_words(aliases)}. " if aliases else ". "
+        if not passage:
+            return f"{words}Let ${unknown}$ be the long-run probability of {state}."
+        end = "the system first fails" if passage == "mttf" else "the passage ends"
+        return f"{words}Let ${unknown}$ be the mean time spent in {state} before {end}."
+
+
+def _equations(page: Page, working: Working, unknowns: _Unknowns, passage: str) -> list[Display]:
+    place, ladder = passage or "long-run", working.ladder
+    if ladder.repair is None:
+        words = "What flows out of a state flows into it" + (", and the start adds 1" if passage else "")
+        if ladder.means:
+            clocks = breakable(in_words(dict.fromkeys(ladder.means.values())))
+            words = f"Nothing can interrupt the time of {clocks}, so only its mean counts. {words}"
+        displays = [unknowns.balance(balance, page.label(place, "balance")) for balance in working.balances]
+        page.say(f"{unknowns.introduction(passage)} {words}:", displays)
+        return displays
+    page.say(f"{unknowns.introduction(passage)} Watch the system each time that {breakable(ladder.repair)} ends.")
+    displays = []
+    for equation in working.equations:
+        span = span_latex(equation, page.typeset)
+        displays.append(page.equation(page.label(place, "chain"), page.of(equation.left), equation.right, span))
+        page.say(f"For {breakable(equation.meaning)},", displays[-1:])
+    return displays
+
+
+def write(page: Page, working: Working, passage: str) -> None:
+    """`passage` is the name of its measure, and empty for the long run."""
+    place, ladder = passage or "long-run", working.ladder
+    titles = {"": "The long run", "mttf": "The time to failure"}
+    page.section(titles.get(passage) or f"The passage of {breakable(passage.replace('_', ' '))}")
+    unknowns = _Unknowns(page, ladder, passage)
+    equations = _equations(page, working, unknowns, passage)
+    parts = page.undefined(working.definitions)
+    definitions = [page.definition(part) for part in parts]
+    sign = "=" if passage else r"\propto"
+    solution = [
+        page.display(page.label(place, "solution"), f"{unknowns.latex(phase, ladder.level)} {sign} {page.of(value)}")
+        for phase, value in enumerate(working.solution)
+    ]
+    page.say(f"{_METHODS[working.method]} The solution is", solution)
+    if parts:
+        meanings = page.meanings(parts)
+        page.say(f"where {meanings}:" if meanings else "where", definitions)
+    page.say(
+        f"This solution was put into {references(equations)} in symbols, for the general level and for each boundary. "
+        "The measures were also compared with those of the ordinary solver at small sizes."
+    )
