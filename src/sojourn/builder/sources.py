@@ -8,31 +8,34 @@ from pathlib import Path
 from sojourn.builder.output import is_marked
 from sojourn.errors import SojournError, located, warn
 from sojourn.formats.loading import find_files, read_file
+from sojourn.model.family import Family, family_spec_of
 from sojourn.model.model import Model, spec_of
+from sojourn.spec.families.record import FamilySpec
 from sojourn.spec.record import ModelSpec
 from sojourn.study.declaration import Study, study_spec_of
 from sojourn.study.record import StudySpec
 
-Source = str | os.PathLike[str] | Model | Study
+Declared = Model | Family | Study
+Source = str | os.PathLike[str] | Declared
 
 
 @dataclass(frozen=True)
 class Subject:
-    """A model or a study to build. `file` is None for one that was passed as an object."""
+    """A model, a family or a study to build. `file` is None for one that was passed as an object."""
 
-    spec: ModelSpec | StudySpec
+    spec: ModelSpec | FamilySpec | StudySpec
     file: Path | None
     #: What its errors name.
     place: str
 
     @property
     def kind(self) -> str:
-        return "models" if isinstance(self.spec, ModelSpec) else "studies"
+        return "studies" if isinstance(self.spec, StudySpec) else "models"
 
     @property
     def names(self) -> list[str]:
         """Its own, and those of its special cases."""
-        cases = self.spec.cases if isinstance(self.spec, ModelSpec) else ()
+        cases = () if isinstance(self.spec, StudySpec) else self.spec.cases
         return [self.spec.name, *(f"{self.spec.name}_{case}" for case in cases)]
 
 
@@ -40,7 +43,7 @@ def source_files(sources: Sequence[Source], out: Path) -> list[Path]:
     """The files to read. Under a folder, generated modules are passed over, and so is `out` if it lies inside."""
     files: dict[Path, Path] = {}
     out = Path(os.path.realpath(out))
-    for path in [Path(source) for source in sources if not isinstance(source, Model | Study)]:
+    for path in [Path(source) for source in sources if not isinstance(source, Declared)]:
         for file in find_files([path], skip=path):
             if file != path and is_marked(file):
                 continue
@@ -51,15 +54,17 @@ def source_files(sources: Sequence[Source], out: Path) -> list[Path]:
     return list(files.values())
 
 
-def _subject(declared: Model | Study, file: Path | None) -> Subject:
+def _subject(declared: Declared, file: Path | None) -> Subject:
     place = f"{file}: {declared.name}" if file else declared.name
     with located(place):
+        if isinstance(declared, Family):
+            return Subject(family_spec_of(declared), file, place)
         return Subject(spec_of(declared) if isinstance(declared, Model) else study_spec_of(declared), file, place)
 
 
 def gather(sources: Sequence[Source], files: Sequence[Path]) -> list[Subject]:
     """The models and studies among `sources`, and then those in `files`. Two of a kind may not share a name."""
-    found: dict[Path | None, list[Model | Study]] = {None: [s for s in sources if isinstance(s, Model | Study)]}
+    found: dict[Path | None, list[Declared]] = {None: [s for s in sources if isinstance(s, Declared)]}
     for path in files:
         contents = read_file(path)
         found[path] = [*contents.models, *contents.studies]

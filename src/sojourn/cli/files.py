@@ -39,7 +39,7 @@ def init(path: Path) -> None:
 @click.option("--out", default="generated", metavar="DIR", help="Default: generated.")
 @click.option("--check", is_flag=True, help="Write nothing, and exit with 1 if DIR is stale.")
 @click.option("--pdf", is_flag=True, help="Also compile the appendix with latexmk.")
-@click.option("--method", metavar="METHOD", help="balance, remaining, elapsed or regenerative, for every model.")
+@click.option("--method", metavar="METHOD", help="balance, remaining, elapsed or regenerative, for all but families.")
 @click.option("--templates", metavar="DIR", help="A folder of templates that replace the stock ones.")
 @click.option("-j", "--jobs", type=click.IntRange(1, 256), default=1, metavar="N", help="The number of processes.")
 def build(

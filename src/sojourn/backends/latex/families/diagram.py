@@ -4,7 +4,7 @@ Nothing is guessed. A state or a rate that is not the same for all large sizes i
 """
 
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -15,13 +15,15 @@ from sojourn.backends.latex.families.page import Page
 from sojourn.backends.latex.families.verdicts import Verdicts
 from sojourn.backends.latex.fragment import Display
 from sojourn.display.diagram import EM, WIDEST
-from sojourn.levels.record import Ladder, Move, Region
+from sojourn.levels.record import Ladder, Move, Piece, Region
 
 MAX_PHASES = 6
 #: The least top level at which the levels that are drawn are distinct, with one behind each ellipsis.
 _LEAST_TOP = 8
 #: In centimetres: between two rows, from a row to its lane, and the widest state that is a circle.
-_ROW, _LANE, _CIRCLE = 2.6, 1.7, 1.35
+_ROW, _LANE, _CIRCLE = 2.2, 1.7, 1.35
+#: The widest label of an arrow that does not run along a row.
+_NARROW = 1.5
 _RATE_LETTERS = {1: (r"\lambda", "u", "v"), -1: (r"\mu", "d", "g")}
 _OTHER_LETTERS = ("q", r"\eta", r"\kappa", r"\xi", r"\chi", r"\omega")
 
@@ -51,8 +53,11 @@ class Arrow(NamedTuple):
     latex: str
     clocked: bool
     #: The angle by which it bends to its left.
-    bend: int
-    is_slanted: bool
+    bend: int = 0
+
+    @property
+    def is_slanted(self) -> bool:
+        return self.source.row != self.target.row and self.source.column != self.target.column
 
 
 class Lane(NamedTuple):
@@ -80,6 +85,20 @@ class LadderDiagram:
     #: Whether the names of the states fit into circles.
     is_round: bool = True
     is_passage: bool = False
+
+
+def _centimetres(latex: str) -> float:
+    return EM * width(latex.replace(r"\min", "min").replace(r"\max", "max"))
+
+
+def _bent(arrow: Arrow, ends: Collection[tuple[Place, Place]]) -> Arrow:
+    """Around a state that is in its way, or away from the arrow that leads back."""
+    source, target = arrow.source, arrow.target
+    if source.column == target.column and abs(source.row - target.row) > 1:
+        return arrow._replace(bend=35)
+    if (target, source) not in ends:
+        return arrow
+    return arrow._replace(bend=35 if source.row == target.row else 12)
 
 
 def _rows(ladder: Ladder) -> list[int]:
@@ -126,30 +145,31 @@ class _Drawing:
 
     def named(self, moves: tuple[Move, ...]) -> str:
         """The letter of the sum of `moves`, which the legend defines for every level."""
+        page, first = self.page, moves[0]
         if moves not in self.letters:
-            page, choices = self.page, (*_RATE_LETTERS.get(moves[0].step or 0, ()), *_OTHER_LETTERS)
-            self.letters[moves] = letter = page.table.claim_family(*(("p", *choices) if self.clock_of(moves[0]) else choices))
-            cases = [(self.weight(move), self.verdicts.condition(move.where)) for move in moves]
-            pairs = itertools.combinations([move.where for move in moves], 2)
-            if all(self.verdicts.are_apart(*pair) for pair in pairs):
-                value = sympy.Piecewise(*cases, (0, True))
-            else:
-                value = sympy.Add(*(sympy.Piecewise(case, (0, True)) for case in cases))
-            left = f"{letter}_{{{page.of(self.ladder.level)}}}"
+            own = _RATE_LETTERS.get(first.step or 0, ()) if first.source == first.target else ()
+            self.letters[moves] = page.table.claim_family(*(("p",) if self.clock_of(first) else own), *_OTHER_LETTERS)
+            value = self.verdicts.total([Piece(move.where, self.weight(move)) for move in moves])
+            left = f"{self.letters[moves]}_{{{page.of(self.ladder.level)}}}"
             self.diagram.legend.append(page.equation(page.label("rate"), left, value))
         return self.letters[moves]
 
-    def cause(self, moves: tuple[Move, ...], level: sympy.Expr) -> str:
-        """The label of `moves`, which share a clock or have none, at a level where some of them may apply."""
-        page, clock = self.page, self.clock_of(moves[0])
+    def weight_at(self, moves: tuple[Move, ...], level: sympy.Expr) -> sympy.Expr | None:
+        """None if it depends on the sizes which of `moves` apply."""
         verdicts = [self.verdicts.within([move.where], level) for move in moves]
         weights = [self.weight(move) for move, applies in zip(moves, verdicts, strict=True) if applies]
         weight = sympy.Add(*weights).xreplace({self.ladder.level: level})
-        weight = self.verdicts.settled(weight)
-        latex = page.of(weight, True)
-        if None in verdicts or EM * width(latex) > WIDEST:
-            index = page.of(level, True).replace(" + ", "+").replace(" - ", "-")
-            weight, latex = None, f"{self.named(moves)}_{{{index}}}"
+        return None if None in verdicts else self.verdicts.settled(weight)
+
+    def cause(self, moves: tuple[Move, ...], level: sympy.Expr) -> str:
+        """The label of `moves`, which share a clock or have none. A long one bears its name at all levels."""
+        page, clock, weight = self.page, self.clock_of(moves[0]), self.weight_at(moves, level)
+        room = WIDEST if moves[0].source == moves[0].target and moves[0].step else _NARROW
+        usual = [self.weight_at(moves, each) for each in (level, self.ladder.level - 1)]
+        if weight is None or any(each is not None and _centimetres(page.of(each, True)) > room for each in usual):
+            weight, latex = None, f"{self.named(moves)}_{{{page.subscript(level)}}}"
+        else:
+            latex = page.of(weight, True)
         if not clock:
             return latex
         return f"\\text{{{escape(clock)}}}" if weight == 1 else f"\\text{{{escape(clock)}: }}{latex}"
@@ -170,9 +190,7 @@ class _Drawing:
             return None
         latex = "" if dots else r";\ ".join(self.cause(tuple(group), level) for group in live)
         clocked = all(self.clock_of(group[0]) for group in live)
-        is_slanted = source.row != target.row and source.column != target.column
-        skips = source.column == target.column and abs(source.row - target.row) > 1
-        return Arrow(source, target, latex, clocked, 40 if skips else 0 if is_slanted else 18, is_slanted)
+        return Arrow(source, target, latex, clocked)
 
     def target(self, move: Move, column: int) -> Place:
         if move.target is None:
@@ -192,23 +210,27 @@ class _Drawing:
                 start = level if level is not None else self.levels[target.column] + column - target.column
                 yield self.arrow(source, target, moves, start)
 
-    def place_columns(self, arrows: Sequence[Arrow]) -> None:
-        names = [EM * width(node.latex) * 0.8 for node in self.nodes.values() if node.kind != "dots"]
-        self.diagram.is_round = max(names) <= _CIRCLE
-        if self.diagram.is_round:
-            self.diagram.diameter = max(self.diagram.diameter, max(names) + 0.1)
-        widest = max([self.diagram.diameter, *(name + 0.3 for name in names)])
+    def place_columns(self, far: Sequence[Arrow]) -> None:
+        """Two columns are as far apart as the labels between them need."""
+        diagram = self.diagram
+        widths = {place: 0.75 * _centimetres(node.latex) + 0.1 for place, node in self.nodes.items()}
+        diagram.is_round = max(widths.values()) <= _CIRCLE
+        if diagram.is_round:
+            diagram.diameter = max(diagram.diameter, *widths.values())
+        columns = range(len(self.levels) + 1)
+        halves = [
+            max([diagram.diameter, *(x + 0.2 for at, x in widths.items() if at.column == k)]) / 2 for k in columns
+        ]
         xs = [0.0]
-        for column in range(len(self.levels)):
-            near = [arrow for arrow in arrows if {arrow.source.column, arrow.target.column} & {column, column + 1}]
-            across = [arrow for arrow in near if {arrow.source.column, arrow.target.column} == {column, column + 1}]
-            labels = [EM * width(arrow.latex) + 0.3 for arrow in across]
-            upright = [EM * width(arrow.latex) for arrow in near if arrow.source.column == arrow.target.column]
-            if None in self.levels[column : column + 2]:
-                xs.append(xs[-1] + widest / 2 + 0.85)
-            else:
-                slant = 1.0 if any(arrow.is_slanted for arrow in across) else 0.0
-                xs.append(xs[-1] + slant + max([widest + 0.8, *labels, *(2 * label + 0.9 for label in upright)]))
+        for column in columns[:-1]:
+            pair, states = {column, column + 1}, halves[column] + halves[column + 1]
+            across = [arrow for arrow in diagram.arrows if {arrow.source.column, arrow.target.column} == pair]
+            upright = [arrow for arrow in diagram.arrows if {arrow.source.column, arrow.target.column} < pair]
+            beside = max((_centimetres(a.latex) for a in [*upright, *far] if a.source.column in pair), default=0)
+            needs = [states + 0.6, beside + (1.2 if any(arrow.is_slanted for arrow in across) else 0.4)]
+            needs += [_centimetres(arrow.latex) + (0.3 if arrow.bend else states) for arrow in across]
+            needs += [2 * beside + 1] if any(arrow.bend for arrow in upright) else []
+            xs.append(xs[-1] + (states + 0.25 if None in self.levels[column : column + 2] else max(needs)))
         self.nodes = {place: node._replace(x=xs[place.column]) for place, node in self.nodes.items()}
 
     def add_lanes(self, far: Sequence[Arrow]) -> None:
@@ -238,14 +260,11 @@ class _Drawing:
     def draw(self) -> LadderDiagram:
         self.add_states()
         arrows = [arrow for arrow in self.all_arrows() if arrow]
-        near = [arrow for arrow in arrows if abs(arrow.source.column - arrow.target.column) <= 1]
-        self.place_columns(near)
-        self.add_lanes([arrow for arrow in arrows if arrow not in near])
-        ends = {(arrow.source, arrow.target) for arrow in near}
-        for arrow in near:
-            is_paired = (arrow.target, arrow.source) in ends
-            bend = arrow.bend if arrow.bend > 18 else (10 if arrow.is_slanted else 18) if is_paired else 0
-            self.diagram.arrows.append(arrow._replace(bend=bend))
+        far = [arrow for arrow in arrows if abs(arrow.source.column - arrow.target.column) > 1]
+        ends = {(arrow.source, arrow.target) for arrow in arrows}
+        self.diagram.arrows = [_bent(arrow, ends) for arrow in arrows if arrow not in far]
+        self.place_columns(far)
+        self.add_lanes(far)
         self.diagram.nodes = list(self.nodes.values())
         return self.diagram
 
@@ -256,8 +275,10 @@ def diagram_of(page: Page, ladder: Ladder) -> LadderDiagram | None:
     if len(ladder.phases) > MAX_PHASES:
         return None
     if top.is_Integer and top < _LEAST_TOP:
-        return _Drawing(page, ladder, list(map(sympy.Integer, range(top + 1))), Verdicts(page.family, ladder, ())).draw()
+        return _Drawing(
+            page, ladder, list(map(sympy.Integer, range(top + 1))), Verdicts(page.family, ladder, ())
+        ).draw()
     middle: Region = (level - 4, top - 4 - level)
     verdicts = Verdicts(page.family, ladder, middle)
     levels = [sympy.S.Zero, sympy.S.One, None, level - 1, level, level + 1, None, top - 1, top]
-    return _Drawing(page, ladder, levels, verdicts).draw() if verdicts.is_possible() else None
+    return _Drawing(page, ladder, levels, verdicts).draw() if verdicts.contexts else None

@@ -93,7 +93,10 @@ def family_fragment_source(
         templates,
         key=key,
         title=breakable(family.sample.title or family.name),
-        notation=[*tables.notation(page, [case.family for case in cases.values()], variable), *_glossary(page, formulas)],
+        notation=[
+            *tables.notation(page, [case.family for case in cases.values()], variable),
+            *_glossary(page, formulas),
+        ],
         states=tables.states(page, rules),
         initial=page.state(rules.initial),
         transitions=tables.transitions(page, rules),

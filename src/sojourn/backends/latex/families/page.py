@@ -61,6 +61,9 @@ class Page:
     def math(self, expr: sympy.Basic) -> str:
         return f"${self.of(expr, True)}$"
 
+    def subscript(self, index: sympy.Expr) -> str:
+        return self.of(index, True).replace(" + ", "+").replace(" - ", "-")
+
     def measure(self, name: str) -> str:
         return self.symbols.measure(self.family.sample, name)
 
@@ -78,7 +81,7 @@ class Page:
         for before, slot, after in zip(name.texts, name.slots, name.texts[1:], strict=False):
             index = self.of(slot, True)
             if re.search("[A-Za-z]$", before):
-                written += "_{" + index.replace(" + ", "+").replace(" - ", "-") + "}"
+                written += f"_{{{self.subscript(slot)}}}"
             else:
                 is_apart = re.search(r"(^|[(\[,;] ?)$", before) and re.match(r"$|[)\],;]", after)
                 written += index if is_apart or slot.is_Atom else f"({index})"

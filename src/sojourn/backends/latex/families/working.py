@@ -36,8 +36,7 @@ class _Unknowns:
 
     def latex(self, phase: int, level: sympy.Expr) -> str:
         if len(self.ladder.phases) == 1:
-            index = self.page.of(level, True).replace(" + ", "+").replace(" - ", "-")
-            return f"{self.letter}_{{{index}}}"
+            return f"{self.letter}_{{{self.page.subscript(level)}}}"
         return f"{self.letter}({self.state(phase, level)})"
 
     def state(self, phase: int, level: sympy.Expr) -> str:
