@@ -21,9 +21,9 @@ MAX_PHASES = 6
 #: The least top level at which the levels that are drawn are distinct, with one behind each ellipsis.
 _LEAST_TOP = 8
 #: In centimetres: between two rows, from a row to its lane, and the widest state that is a circle.
-_ROW, _LANE, _CIRCLE = 2.2, 1.7, 1.35
-#: The widest label of an arrow that does not run along a row.
-_NARROW = 1.5
+_ROW, _LANE, _CIRCLE = 2.5, 1.7, 1.35
+#: The widest label of an arrow along one of several rows, and of one that leaves its row.
+_ALONG, _ACROSS = 1.9, 1.5
 _RATE_LETTERS = {1: (r"\lambda", "u", "v"), -1: (r"\mu", "d", "g")}
 _OTHER_LETTERS = ("q", r"\eta", r"\kappa", r"\xi", r"\chi", r"\omega")
 
@@ -164,7 +164,8 @@ class _Drawing:
     def cause(self, moves: tuple[Move, ...], level: sympy.Expr) -> str:
         """The label of `moves`, which share a clock or have none. A long one bears its name at all levels."""
         page, clock, weight = self.page, self.clock_of(moves[0]), self.weight_at(moves, level)
-        room = WIDEST if moves[0].source == moves[0].target and moves[0].step else _NARROW
+        is_along = moves[0].source == moves[0].target and moves[0].step
+        room = _ACROSS if not is_along else WIDEST if len(self.rows) == 1 else _ALONG
         usual = [self.weight_at(moves, each) for each in (level, self.ladder.level - 1)]
         if weight is None or any(each is not None and _centimetres(page.of(each, True)) > room for each in usual):
             weight, latex = None, f"{self.named(moves)}_{{{page.subscript(level)}}}"
@@ -230,7 +231,7 @@ class _Drawing:
             needs = [states + 0.6, beside + (1.2 if any(arrow.is_slanted for arrow in across) else 0.4)]
             needs += [_centimetres(arrow.latex) + (0.3 if arrow.bend else states) for arrow in across]
             needs += [2 * beside + 1] if any(arrow.bend for arrow in upright) else []
-            xs.append(xs[-1] + (states + 0.25 if None in self.levels[column : column + 2] else max(needs)))
+            xs.append(xs[-1] + (states + 0.4 if None in self.levels[column : column + 2] else max(needs)))
         self.nodes = {place: node._replace(x=xs[place.column]) for place, node in self.nodes.items()}
 
     def add_lanes(self, far: Sequence[Arrow]) -> None:
