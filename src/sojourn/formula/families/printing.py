@@ -2,11 +2,11 @@
 
 import sympy
 
-from sojourn.algebra.symbols import SymbolTable
 from sojourn.algebra.term import Term, fold, product
 from sojourn.algebra.text import infix, leaf_text
+from sojourn.display.notation import Notation
 from sojourn.formula.families.spelling import Speller, expressions_of, indices_in, own, word_of
-from sojourn.formula.families.typeset import LevelTypesetter, claim_letters
+from sojourn.formula.families.typeset import LevelTypesetter, claim_indices, claim_letter
 from sojourn.levels.record import Definition, LevelFormula
 from sojourn.spec.families.record import FamilySpec
 
@@ -73,19 +73,23 @@ def span_latex(part: Definition, typeset: LevelTypesetter) -> str:
 
 def latex(formula: LevelFormula, family: FamilySpec) -> str:
     """Mathematics only. All but a bare result is an `aligned` with a line for each part."""
-    transforms = [law.symbol for law in family.unspecified.values()]
-    table = SymbolTable([*family.parameters, *family.sizes.names], family.sample.notation, transforms)
-    table.admit(family.accepted)
-    spell = _speller(formula, family)
-    letters = claim_letters(table, spell.indices, formula.definitions)
-    typeset = LevelTypesetter(table.notation, letters=letters, spell=spell)
-    rows = [typeset.of(formula.result)]
+    symbols = Notation([family.sample], family.accepted)
+    table, spell, sample = symbols.table, _speller(formula, family), family.sample
+    claim_indices(table, spell.indices)
+    letters = {
+        part: symbols.measure(sample, part.left.name)
+        if part.left.name in sample.measures
+        else claim_letter(table, part)
+        for part in formula.definitions
+    }
+    typeset = LevelTypesetter(table.notation, spell=spell).with_parts(letters)
+    rows = [typeset.outermost(formula.result)]
     if formula.holds != sympy.true:
         rows[0] += rf" \quad \text{{for }} {typeset.of(formula.holds)}"
     for count, part in enumerate(formula.definitions):
         span = rf", \quad {span_latex(part, typeset)}" if part.span else ""
         lead = r"\phantom{\text{where }}" if count else r"\text{where }"
-        rows.append(f"{lead} {typeset.of(part.left)} = {typeset.of(part.right)}{span}")
+        rows.append(f"{lead} {typeset.of(part.left)} = {typeset.outermost(part.right)}{span}")
     rows += [rf"\text{{if }} {typeset.of(when)}\colon \quad {typeset.of(value)}" for when, value in formula.special]
     if len(rows) == 1:
         return rows[0]

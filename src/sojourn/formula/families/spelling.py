@@ -9,6 +9,7 @@ from sympy.core.function import AppliedUndef
 from sojourn.algebra.indices import maximum, minimum
 from sojourn.algebra.term import Term, call, from_sympy, number, product, total
 from sojourn.levels.record import Definition, LevelFormula
+from sojourn.levels.repair import TRANSFORM
 from sojourn.levels.vocabulary import derivative_at, divided, dot
 
 #: Starts the name of each call that only the formulas of families hold. No name of a user's does.
@@ -41,7 +42,8 @@ def indices_in(exprs: Iterable[sympy.Basic], definitions: Iterable[Definition] =
         found.update(index for large in expr.atoms(sympy.Sum, sympy.Product) for index in large.variables)
         found.update(difference.args[3] for difference in expr.atoms(divided))
     for part in definitions:
-        found.update(symbol for argument in part.left.args for symbol in argument.free_symbols)
+        arguments = () if part.meaning == TRANSFORM else part.left.args
+        found.update(symbol for argument in arguments for symbol in argument.free_symbols)
     return {symbol.name for symbol in found}
 
 
@@ -110,7 +112,7 @@ class Speller:
         is_part = has_call and all(map(self._is_whole, base.args))
         is_raised = factor.is_Pow and not factor.exp.is_number
         order = factor.has(*_LARGE), is_part, has_call, not self._is_whole(factor), kind, is_raised
-        return *order, sympy.default_sort_key(base)
+        return factor == sympy.oo, *order, base.is_Symbol and base.name[0].isupper(), sympy.default_sort_key(base)
 
     def _quotient(self, expr: sympy.Expr) -> Term:
         coefficient, rest = expr.as_coeff_Mul(rational=True)
@@ -128,7 +130,8 @@ class Speller:
                 above.append(self(factor))
         quotient = product(above) / product(below)
         if last:
-            quotient = Term("mul", (*([] if quotient.equals(1) else [quotient]), *map(self, last)))
+            terms = (*([] if quotient.equals(1) else [quotient]), *map(self, last))
+            quotient = Term("mul", terms) if len(terms) > 1 else terms[0]
         return -quotient if coefficient < 0 else quotient
 
     def _power(self, expr: sympy.Pow) -> Term:
@@ -142,6 +145,9 @@ class Speller:
         if left.is_number:
             left, sign, right = right, _MIRRORED[sign], left
         gap = left - right
+        constant, rest = gap.as_coeff_Add()
+        if self._is_whole(gap) and not self._has_index(gap) and _has_one_sign(rest):
+            return (-rest, _MIRRORED[sign], constant) if rest.could_extract_minus_sign() else (rest, sign, -constant)
         if not self._is_whole(gap) or (left.is_Symbol and (left.name in self.indices or not self._has_index(right))):
             return left, sign, right
         order = [*sorted(self.indices), *reversed(self.sizes)]
@@ -158,7 +164,9 @@ class Speller:
             return self(expr.to_nnf(simplify=False))
         if isinstance(expr, sympy.Or):
             return own("or", *map(self, expr.args))
-        conjuncts = sympy.And.make_args(expr)
+        conjuncts = [part for part in sympy.And.make_args(expr) if not _is_trivial(part)]
+        if not conjuncts:
+            return own("true")
         found = [self._oriented(part) for part in sympy.ordered(conjuncts) if isinstance(part, sympy.Rel)]
         found.sort(key=lambda comparison: (not self._has_index(comparison[0]), self._rank(comparison[0])))
         parts = []
@@ -182,6 +190,15 @@ class Speller:
 
 def _is_negative(expr: sympy.Expr) -> bool:
     return bool(expr.as_coeff_Mul()[0].is_negative)
+
+
+def _is_trivial(condition: sympy.Basic) -> bool:
+    """SymPy leaves n >= n as it is, since n might be infinite."""
+    return isinstance(condition, sympy.Rel) and condition.func(condition.lhs - condition.rhs, 0) == sympy.true
+
+
+def _has_one_sign(expr: sympy.Expr) -> bool:
+    return bool(expr.is_Add) and len(set(map(_is_negative, expr.args))) == 1
 
 
 def _is_divisor(expr: sympy.Expr) -> bool:

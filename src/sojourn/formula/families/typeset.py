@@ -1,37 +1,38 @@
 """The terms of `spelling` as LaTeX."""
 
 import re
+from collections import ChainMap
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import sympy
 
 from sojourn.algebra.latex import Typesetter, starred, symbol_latex, width
 from sojourn.algebra.symbols import SymbolTable
-from sojourn.algebra.term import Term, substitute
+from sojourn.algebra.term import Term, substitute, walk
 from sojourn.algebra.text import ATOM, POWER, PRODUCT, SUM, flatten, signed_parts
-from sojourn.formula.families.spelling import Speller, word_of
+from sojourn.formula.families.spelling import Speller, own, word_of
 from sojourn.levels.record import Definition
+from sojourn.levels.repair import TRANSFORM
 
 _SIGNS = {"<": "<", "<=": r"\le", ">": ">", ">=": r"\ge", "==": "=", "!=": r"\ne"}
 _NARROWED = r"\sojournnarrow{"
 _OPERATORS = {"sum": r"\sum", "product": r"\prod"}
 _FORMS = {"binomial": r"\binom{{{}}}{{{}}}", "floor": r"\lfloor {} \rfloor", "abs": r"\lvert {} \rvert"}
+_FORMS |= {"indicator": r"\mathbf{{1}}\{{{}\}}", "row": ""}
 _FORMS |= {"sign": r"\operatorname{{sgn}}({})", "true": r"\text{{always}}", "false": r"\text{{never}}"}
 
 
-def claim_letters(table: SymbolTable, indices: Iterable[str], definitions: Iterable[Definition]) -> dict[str, str]:
-    """Enter indices and named parts in `table`. Gives the letters of those parts that bear subscripts."""
+def claim_indices(table: SymbolTable, indices: Iterable[str]) -> None:
     for name in sorted(set(indices) - set(table.notation)):
         table.notation[name] = table.claim(symbol_latex(name))
-    letters: dict[str, str] = {}
-    for part in definitions:
-        name = part.left.name
-        if not part.left.args and name not in table.notation:
-            table.notation[name] = table.claim(_letter(part.left))
-        elif part.left.args and name not in letters:
-            letters[name] = table.claim_family(_letter(part.left))
-    return letters
+
+
+def claim_letter(table: SymbolTable, part: Definition) -> str:
+    """A letter for a named part, which no other symbol has."""
+    if part.meaning == TRANSFORM:
+        return table.claim(symbol_latex(part.left.name), transformed=True)
+    return table.claim_family(_letter(part.left)) if part.left.args else table.claim(_letter(part.left))
 
 
 def _letter(part: sympy.Expr) -> str:
@@ -59,14 +60,22 @@ class LevelTypesetter(Typesetter):
     letters: Mapping[str, str] = field(default_factory=dict)
     spell: Speller = Speller((), frozenset())
 
+    def with_parts(self, letters: Mapping[Definition, str]) -> "LevelTypesetter":
+        """One for which the name of each part stands for its letter."""
+        indexed = [part for part in letters if part.left.args and part.meaning != TRANSFORM]
+        plain = {part.left.name: letter for part, letter in letters.items() if part not in indexed}
+        subscripted = {part.left.name: letters[part] for part in indexed}
+        return replace(self, notation=ChainMap(plain, self.notation), letters=subscripted)  # type: ignore[arg-type]
+
     def of(self, expr: sympy.Basic, inline: bool = False) -> str:
         return self(self.spell(expr), inline=inline)
 
     def outermost(self, expr: sympy.Basic) -> str:
-        """As `of`, for a caller that sees to it that cases or a matrix fit the line."""
-        written = self.of(expr)
-        is_block = isinstance(expr, sympy.Piecewise | sympy.MatrixBase) and written.startswith(_NARROWED)
-        return written.removeprefix(_NARROWED)[:-1] if is_block else written
+        """As `of`, for the whole side of an equation. The caller sees to it that cases or a matrix fit the line."""
+        term = self.spell(expr)
+        if word_of(term) == "cases":
+            return self.cases(term)
+        return self.matrix(term) if word_of(term) == "matrix" else self(term)
 
     def unbreakable(self, latex: str) -> str:
         """On a page, the appendix's macro shrinks it if it is wider than the line."""
@@ -82,7 +91,7 @@ class LevelTypesetter(Typesetter):
             written = f"{_OPERATORS[word]}{limits} {self(body, PRODUCT, inline)}"
             return self.fence(written) if level >= POWER else written
         if word == "cases":
-            return self.cases(term, level)
+            return self.inner_cases(term, level, inline)
         written = super().__call__(term, level, inline)
         is_raised = term.op == "call" and "^" in self.letters.get(term.value, "")
         needs_fence = level == ATOM and (is_raised or word in ("factorial", "dot", "derivative_at"))
@@ -107,7 +116,7 @@ class LevelTypesetter(Typesetter):
     def product(self, term: Term, inline: bool) -> str:
         *first, last = flatten(term, "mul")
         if word_of(last) not in _OPERATORS:
-            return super().product(term, inline)
+            return re.sub(r"(?<!\\)! ", r"!\\, ", super().product(term, inline))
         return f"{super().product(Term('mul', tuple(first)), inline)} {self(last, SUM, inline)}"
 
     def fraction(self, above: Term, below: Term, inline: bool) -> str:
@@ -119,18 +128,27 @@ class LevelTypesetter(Typesetter):
             return f"\\{'sojournfrac' if is_wide else 'frac'}{{{top}}}{{{bottom}}}"
         return super().fraction(above, below, inline)
 
-    def cases(self, term: Term, level: int) -> str:
+    def inner_cases(self, term: Term, level: int, inline: bool) -> str:
+        """A value that is always defined, or else 0, is that value times an indicator."""
+        value, condition, *rest = term.args
+        is_defined = all(node.op in ("number", "symbol", "add", "neg", "mul") for node in walk([value]))
+        if is_defined and len(rest) == 2 and rest[0].equals(0) and word_of(rest[1]) == "true":
+            return self(value * own("indicator", condition), level, inline)
+        return self.unbreakable(self.fence(self.cases(term)) if level > SUM else self.cases(term))
+
+    def matrix(self, term: Term) -> str:
+        rows = (" & ".join(self(entry, inline=True) for entry in row.args) for row in term.args)
+        return r"\begin{pmatrix} " + r" \\ ".join(rows) + r" \end{pmatrix}"
+
+    def cases(self, term: Term) -> str:
         values, conditions = term.args[::2], term.args[1::2]
-        if len(values) == 2 and values[0].equals(1) and values[1].equals(0) and word_of(conditions[1]) == "true":
-            return f"\\mathbf{{1}}\\{{{self(conditions[0])}\\}}"
         rows = []
         for value, condition in zip(values, conditions, strict=True):
             when = r"\text{otherwise}" if word_of(condition) == "true" else rf"\text{{if }} {self(condition)}"
             latex = self(value)
             rows.append((r"\displaystyle " if re.search(r"\\(frac|sum|prod)", latex) else "") + f"{latex} & {when}")
         gap = r" \\[1ex] " if any(row.startswith(r"\displaystyle") for row in rows) else r" \\ "
-        written = r"\begin{cases} " + gap.join(rows) + r" \end{cases}"
-        return self.unbreakable(self.fence(written) if level > SUM else written)
+        return r"\begin{cases} " + gap.join(rows) + r" \end{cases}"
 
     def call(self, term: Term) -> str:
         word = word_of(term)
@@ -152,10 +170,8 @@ class LevelTypesetter(Typesetter):
             case "and" | "or":
                 joined = [f"({self(arg)})" if word_of(arg) in ("and", "or") else self(arg) for arg in term.args]
                 return f" \\text{{ {word} }} ".join(joined)
-            case "row":
-                return " & ".join(args)
             case "matrix":
-                return self.unbreakable(r"\begin{pmatrix} " + r" \\ ".join(args) + r" \end{pmatrix}")
+                return self.unbreakable(self.matrix(term))
             case "dot":
                 return r"\,".join(self(arg, POWER if _is_open(arg) else PRODUCT) for arg in term.args)
             case "derivative_at":

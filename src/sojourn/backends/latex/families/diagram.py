@@ -129,7 +129,7 @@ class _Drawing:
             up: bool | None = True
             if ups is not None:
                 up = self.verdicts.within([piece.where for piece in ups.get(number, ())], level, phase.present)
-            latex = self.page.state(phase.name_at(ladder.level, level))
+            latex = self.page.state_name(phase.name_at(ladder.level, level))
             kind = "either" if up is None else "up" if up else "down"
             is_start = number == 0 and level == ladder.start
             self.add_node(Place(self.rows[number], column), latex, kind, bool(exists), is_start)

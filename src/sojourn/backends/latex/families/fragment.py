@@ -5,6 +5,8 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
+import sympy
+
 from sojourn.algebra.term import calls_in
 from sojourn.backends.latex.column import breakable
 from sojourn.backends.latex.families import results, tables, working
@@ -16,20 +18,19 @@ from sojourn.backends.templating import render
 from sojourn.errors import InternalError, SojournError
 from sojourn.formula.families.solved_family import SolvedFamily
 from sojourn.formula.families.spelling import OWN, expressions_of, indices_in
+from sojourn.formula.families.typeset import claim_indices
 from sojourn.levels.record import Definition, LevelFormula, Working
+from sojourn.levels.repair import TRANSFORM
 from sojourn.spec.families.record import Rules
 
-_SIGNS = {
-    "derivative_at": (r"f^{(k)}(x)", "the derivative of that order"),
-    "divided": (r"f[x, \dots, y]", "divided difference of a function, taken as a limit where points coincide"),
-}
+_DIVIDED = "after a transform, its divided difference at these points, taken as a limit where they coincide"
 
 
-def _limits(solved: SolvedFamily, size: str) -> list[LevelFormula]:
-    found = []
+def _limits(solved: SolvedFamily, size: str) -> dict[str, LevelFormula]:
+    found = {}
     for name in solved:
         with suppress(SojournError):
-            found.append(solved.limit(name, size))
+            found[name] = solved.limit(name, size)
     return found
 
 
@@ -48,11 +49,23 @@ def _indices(formulas: list[LevelFormula], workings: list[Working]) -> set[str]:
     return found | {span.index.name for span in spans} | {each.ladder.level.name for each in workings}
 
 
+def _variable(page: Page, formulas: list[LevelFormula]) -> sympy.Symbol:
+    """That of transforms, which the formulas may have named already."""
+    named = [part.left.args[0] for part in _parts(formulas) if part.meaning == TRANSFORM]
+    if not named:
+        return page.unknown(page.table.claim("s", "z"))
+    claim_indices(page.table, [variable.name for variable in named])
+    return named[0]
+
+
 def _glossary(page: Page, formulas: list[LevelFormula]) -> list[SymbolRow]:
     calls = calls_in(page.typeset.spell(expr) for formula in formulas for expr in expressions_of(formula))
-    entries = [*special_functions(calls, page.typeset, copy.deepcopy(page.table))]
+    displays = [display for section in page.sections for step in section["steps"] for display in step["equations"]]
+    if any(r"\mathbf{1}\{" in display["latex"] for display in displays):
+        calls.add("step")
+    entries = special_functions(calls, page.typeset, copy.deepcopy(page.table))
     rows = [SymbolRow(f"${latex}$", meaning) for latex, meaning in entries]
-    return rows + [SymbolRow(f"${latex}$", meaning) for word, (latex, meaning) in _SIGNS.items() if OWN + word in calls]
+    return [*rows, SymbolRow(r"$[\cdot, \dots, \cdot]$", _DIVIDED)] if OWN + "divided" in calls else rows
 
 
 def family_fragment_source(
@@ -65,13 +78,14 @@ def family_fragment_source(
     workings = solved.workings()
     limits = {size: found for size in family.sizes.names if (found := _limits(solved, size))}
     formulas = [formula for each in [solved, *cases.values()] for formula in each.values()]
-    formulas += [formula for found in limits.values() for formula in found]
+    formulas += [formula for found in limits.values() for formula in found.values()]
     ladder = solved.ladders.long_run or next(iter(solved.ladders.passages.values()), None)
     indices = _indices(formulas, list(workings.values())) | tables.declared_indices(family)
     parameters = [name for case in cases.values() for name in case.family.parameters]
     page = Page(family, key, parameters, indices | ({ladder.level.name} if ladder else set()))
-    page.name_parts(_parts([*workings.values(), *solved.values()]))
-    variable = page.unknown(page.table.claim("s", "z"))
+    parts = _parts([*workings.values(), *solved.values()])
+    page.name_parts(parts)
+    variable = _variable(page, formulas)
     if laws := {clock: law for clock, law in family.clocks.items() if clock not in family.unspecified}:
         page.section("Clocks")
         for clock, law in laws.items():
@@ -80,14 +94,15 @@ def family_fragment_source(
         working.write(page, each, passage)
     page.section("Measures")
     results.measures(page, solved)
+    results.refusals(page, solved, {})
     for size, found in limits.items():
-        page.name_parts(_parts(found))
+        page.name_parts([*parts, *_parts(found.values())])
         results.limits(page, size, found)
-    general = dict(page.defined)
+    general = dict(page.stated)
     for name, case in cases.items():
-        page.defined = dict(general)
-        page.name_parts(_parts(case.values()))
+        page.stated = dict(general)
         results.case(page, name, case, solved, variable)
+    page.name_parts(())
     return render(
         "family.tex.jinja",
         templates,
@@ -98,7 +113,7 @@ def family_fragment_source(
             *_glossary(page, formulas),
         ],
         states=tables.states(page, rules),
-        initial=page.state(rules.initial),
+        initial=page.state_name(rules.initial),
         transitions=tables.transitions(page, rules),
         diagram=diagram_of(page, ladder) if ladder else None,
         sections=page.sections,

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 
 import sympy
 
@@ -12,8 +11,9 @@ from sojourn.backends.latex.fragment import Display, Paragraph, Subsection
 from sojourn.display.notation import Notation
 from sojourn.formula.families.printing import span_latex
 from sojourn.formula.families.spelling import Speller
-from sojourn.formula.families.typeset import LevelTypesetter, claim_letters
+from sojourn.formula.families.typeset import LevelTypesetter, claim_indices, claim_letter
 from sojourn.levels.record import Definition
+from sojourn.levels.repair import TRANSFORM
 from sojourn.spec.families.patterns import Name
 from sojourn.spec.families.record import FamilySpec
 
@@ -45,12 +45,12 @@ class Page:
         self.symbols = Notation([family.sample], [*family.accepted, *parameters])
         self.table = self.symbols.table
         spell = Speller(family.sizes.names, frozenset(indices) - family.accepted)
-        claim_letters(self.table, spell.indices, ())
-        self.typeset = LevelTypesetter(self.table.notation, COLUMN, spell=spell)
+        claim_indices(self.table, spell.indices)
+        self.typeset = self._without_parts = LevelTypesetter(self.table.notation, COLUMN, spell=spell)
         self.sections: list[Subsection] = []
-        #: The parts that have been defined, by name, and the label of each definition.
-        self.defined: dict[str, Definition] = {}
-        self.places: dict[str, str] = {}
+        #: The equations of the parts and the measures that have been stated, each under its left side.
+        self.stated: dict[str, str] = {}
+        self._explained: set[str] = set()
         self._labels: set[str] = set()
         self._letters: dict[tuple[object, ...], str] = {}
         self._paragraphs: list[Paragraph] = []
@@ -73,7 +73,7 @@ class Page:
         self.table.notation[name] = latex
         return sympy.Symbol(name)
 
-    def state(self, name: Name) -> str:
+    def state_name(self, name: Name) -> str:
         """An index that follows a letter is its subscript."""
         if not name.slots and re.fullmatch("[A-Za-z][0-9]+", name.texts[0]):
             return f"\\mathrm{{{name.texts[0][0]}}}_{{{name.texts[0][1:]}}}"
@@ -88,18 +88,22 @@ class Page:
             written += _state_text(after)
         return written
 
-    def name_parts(self, definitions: Iterable[Definition]) -> None:
-        """From now on the names of parts stand for these. One that meant something else before gets another letter."""
-        letters = dict(self.typeset.letters)
+    def name_parts(self, definitions: Iterable[Definition], transform: str | None = None) -> None:
+        """From now on the names of parts stand for these. One that meant something else before gets another letter.
+
+        `transform` is the user's symbol for the law of the repair, if there is one.
+        """
+        letters = {}
         for part in definitions:
             name, meaning = part.left.name, (part.left.name, part.meaning, len(part.left.args))
-            if meaning not in self._letters:
-                if not part.left.args:
-                    self.table.notation.pop(name, None)
-                claimed = claim_letters(self.table, (), [part])
-                self._letters[meaning] = claimed.get(name) or self.table.notation[name]
-            (letters if part.left.args else self.table.notation)[name] = self._letters[meaning]
-        self.typeset = replace(self.typeset, letters=letters)
+            if name in self.family.sample.measures:
+                self._letters[meaning] = self.measure(name)
+            elif transform and part.meaning == TRANSFORM:
+                self._letters[meaning] = self.table.notation[transform]
+            elif meaning not in self._letters:
+                self._letters[meaning] = claim_letter(self.table, part)
+            letters[part] = self._letters[meaning]
+        self.typeset = self._without_parts.with_parts(letters)
 
     def label(self, *words: object) -> str:
         stem = ":".join(["sojourn", self.key, *(re.sub("[^A-Za-z0-9]+", "-", str(word)) for word in words)])
@@ -113,43 +117,53 @@ class Page:
     def display(self, label: str, latex: str) -> Display:
         return Display(label=label, latex=folded(latex), fallback="")
 
-    def equation(self, label: str, left: str, right: sympy.Basic, remark: str = "") -> Display:
+    def equation(self, label: str, left: str, right: sympy.Basic, remark: str = "", sign: str = "=") -> Display:
         """Cases and matrices that are too wide for the line are listed one by one."""
         tail = GAP + remark if remark else ""
         listed = []
         if isinstance(right, sympy.Piecewise):
             for value, condition in right.args:
                 when = r"\text{otherwise}" if condition == sympy.true else rf"\text{{if }} {self.of(condition)}"
-                listed.append(rf"{left} = {self.of(value)} \quad {when}")
+                listed.append(rf"{left} {sign} {self.of(value)} \quad {when}")
         elif isinstance(right, sympy.MatrixBase):
             listed = [f"({left})_{{{i + 1},{j + 1}}} = {self.of(x)}" for (i, j), x in sorted(right.todok().items())]
             listed.append(r"\text{all other entries } 0" if listed else rf"{left} = \mathbf{{0}}")
             if right.cols > _MOST_COLUMNS:
                 return self.display(label, GAP.join(listed) + tail)
-        whole = f"{left} = {self.typeset.outermost(right)}"
+        whole = f"{left} {sign} {self.typeset.outermost(right)}"
         if listed:
             whole = f"\\sojournfit{{{whole}}}{{{GAP.join(listed)}}}"
         return self.display(label, whole + tail)
 
-    def definition(self, part: Definition, *place: str) -> Display:
-        name = part.left.name
-        self.defined[name], self.places[name] = part, self.label(*place, name)
-        return self.equation(self.places[name], self.of(part.left), part.right, span_latex(part, self.typeset))
+    def state_once(self, left: str, right: sympy.Basic, remark: str, *place: str) -> list[Display]:
+        """The equation, unless the reader has seen it as it is."""
+        seen = self.of(right) + remark
+        if self.stated.get(left) == seen:
+            return []
+        self.stated[left] = seen
+        return [self.equation(self.label(*place), left, right, remark)]
 
-    def undefined(self, definitions: Iterable[Definition]) -> list[Definition]:
-        """Those that the reader has not seen as they are."""
-        return [part for part in definitions if self.defined.get(part.left.name) != part]
+    def define(self, definitions: Iterable[Definition], *place: str, lead: str = "where") -> None:
+        """Those that are new, with what they mean."""
+        parts, displays = [], []
+        for part in definitions:
+            span = span_latex(part, self.typeset)
+            if found := self.state_once(self.of(part.left), part.right, span, *place, part.left.name):
+                parts.append(part)
+                displays += found
+        if displays:
+            meanings = self.meanings(parts)
+            self.say(f"{lead} {meanings}:" if meanings else lead, displays)
 
-    def meanings(self, parts: Sequence[Definition]) -> str:
-        """As in "r is the load and w_i the weight of a level"."""
-        alike: dict[str, list[str]] = {}
+    def meanings(self, parts: Iterable[Definition]) -> str:
+        """As in "r is the load and w_i is the weight of a level", for those that have not been explained."""
+        clauses = []
         for part in parts:
-            if part.meaning:
-                alike.setdefault(part.meaning, []).append(self.math(part.left))
-        clauses = [
-            f"{in_words(letters)} {'is' if len(letters) == 1 else 'are each'} {breakable(meaning)}"
-            for meaning, letters in alike.items()
-        ]
+            if part.meaning and self.math(part.left) not in self._explained:
+                self._explained.add(self.math(part.left))
+                clauses.append(f"{self.math(part.left)} is {breakable(part.meaning)}")
+        if any("," in clause for clause in clauses):
+            return "; ".join(clauses)
         return in_words(clauses) if clauses else ""
 
     def section(self, title: str) -> None:

@@ -41,10 +41,10 @@ def _name(page: Page, name: Name, scope: Scope) -> str:
     """With both ends of the ranges that it holds."""
     ranges = [run for run in scope.ranges if _is_nameless(run.index) and run.index in name.slots]
     if not ranges:
-        return f"${page.state(name)}$"
+        return f"${page.state_name(name)}$"
     first = name.substitute({run.index: run.low for run in ranges})
     last = name.substitute({run.index: run.high for run in ranges})
-    return f"${page.state(first)}$, \\dots, ${page.state(last)}$"
+    return f"${page.state_name(first)}$, \\dots, ${page.state_name(last)}$"
 
 
 def _where(page: Page, scope: Scope) -> str:

@@ -21,8 +21,8 @@ _METHODS = {
     "matrices": "Take the states of a level as a row vector. Eliminating the levels one by one gives each vector as "
     "that of a neighbouring level times a matrix, and a recurrence for those matrices.",
     "repair": "The flows of this chain across the cut between two levels balance, which gives a recurrence.",
-    "takacs": "The binomial moments of this chain obey a recurrence of the first order, whose solution is "
-    r"Tak\'acs's sum.",
+    "takacs": "The binomial moments of this chain obey a recurrence of the first order, as in "
+    r"Tak\'acs's method.",
 }
 
 
@@ -40,7 +40,7 @@ class _Unknowns:
         return f"{self.letter}({self.state(phase, level)})"
 
     def state(self, phase: int, level: sympy.Expr) -> str:
-        return self.page.state(self.ladder.phases[phase].name_at(self.ladder.level, level))
+        return self.page.state_name(self.ladder.phases[phase].name_at(self.ladder.level, level))
 
     def flow(self, flow: Flow) -> Term:
         spell = self.page.typeset.spell
@@ -53,7 +53,9 @@ class _Unknowns:
         page = self.page
         into = total(map(self.flow, sorted(balance.into, key=lambda flow: flow.span is not None)))
         latex = f"{page.typeset(self.flow(balance.out))} = {page.typeset(int(balance.is_start) + into)}"
-        return page.display(label, latex if balance.holds == sympy.true else latex + GAP + page.of(balance.holds))
+        if balance.holds != sympy.true:
+            latex += GAP + ("" if balance.holds.has(self.ladder.level) else r"\text{if } ") + page.of(balance.holds)
+        return page.display(label, latex)
 
     def introduction(self, passage: str) -> str:
         ladder, page = self.ladder, self.page
@@ -69,7 +71,7 @@ class _Unknowns:
         words += f"is the state {running[0]}" if len(running) == 1 else f"holds the states {in_words(running or lone)}"
         words += ", as far as they exist" if len(running) > 1 else ""
         aliases = [
-            f"${page.state(phase.name.substitute({ladder.level: value}))}$ stands for ${page.state(name)}$"
+            f"${page.state_name(phase.name.substitute({ladder.level: value}))}$ stands for ${page.state_name(name)}$"
             for phase in ladder.phases
             for value, name in phase.aliases.items()
         ]
@@ -90,12 +92,16 @@ def _equations(page: Page, working: Working, unknowns: _Unknowns, passage: str) 
         displays = [unknowns.balance(balance, page.label(place, "balance")) for balance in working.balances]
         page.say(f"{unknowns.introduction(passage)} {words}:", displays)
         return displays
-    page.say(f"{unknowns.introduction(passage)} Watch the system each time that {breakable(ladder.repair)} ends.")
+    sides = sympy.Tuple(*(side for equation in working.equations for side in (equation.left, equation.right)))
+    meanings = page.meanings(part for part in working.definitions if part.left.args and sides.has(part.left.func))
+    words = f"{unknowns.introduction(passage)} Watch the system each time that {breakable(ladder.repair)} ends."
+    page.say(f"{words} Here {meanings}." if meanings else words)
     displays = []
     for equation in working.equations:
         span = span_latex(equation, page.typeset)
         displays.append(page.equation(page.label(place, "chain"), page.of(equation.left), equation.right, span))
-        page.say(f"For {breakable(equation.meaning)},", displays[-1:])
+        subject = breakable(equation.meaning[0].upper() + equation.meaning[1:])
+        page.say(f"{subject}{',' if ',' in subject else ''} is", displays[-1:])
     return displays
 
 
@@ -106,17 +112,13 @@ def write(page: Page, working: Working, passage: str) -> None:
     page.section(titles.get(passage) or f"The passage of {breakable(passage.replace('_', ' '))}")
     unknowns = _Unknowns(page, ladder, passage)
     equations = _equations(page, working, unknowns, passage)
-    parts = page.undefined(working.definitions)
-    definitions = [page.definition(part) for part in parts]
     sign = "=" if passage else r"\propto"
     solution = [
-        page.display(page.label(place, "solution"), f"{unknowns.latex(phase, ladder.level)} {sign} {page.of(value)}")
+        page.equation(page.label(place, "solution"), unknowns.latex(phase, ladder.level), value, sign=sign)
         for phase, value in enumerate(working.solution)
     ]
     page.say(f"{_METHODS[working.method]} The solution is", solution)
-    if parts:
-        meanings = page.meanings(parts)
-        page.say(f"where {meanings}:" if meanings else "where", definitions)
+    page.define(working.definitions)
     page.say(
         f"This solution was put into {references(equations)} in symbols, for the general level and for each boundary. "
         "The measures were also compared with those of the ordinary solver at small sizes."
