@@ -16,6 +16,7 @@ from sojourn.levels.record import Definition
 from sojourn.levels.repair import TRANSFORM
 
 _SIGNS = {"<": "<", "<=": r"\le", ">": ">", ">=": r"\ge", "==": "=", "!=": r"\ne"}
+_OPPOSITES = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "==": "!=", "!=": "=="}
 _NARROWED = r"\sojournnarrow{"
 _OPERATORS = {"sum": r"\sum", "product": r"\prod"}
 _FORMS = {"binomial": r"\binom{{{}}}{{{}}}", "floor": r"\lfloor {} \rfloor", "abs": r"\lvert {} \rvert"}
@@ -29,20 +30,19 @@ def claim_indices(table: SymbolTable, indices: Iterable[str]) -> None:
 
 
 def claim_letter(table: SymbolTable, part: Definition) -> str:
-    """A letter for a named part, which no other symbol has."""
+    """A letter that no other symbol has. A matrix is bold. Where indices take the subscript, a number goes above."""
     if part.meaning == TRANSFORM:
         return table.claim(symbol_latex(part.left.name), transformed=True)
-    return table.claim_family(_letter(part.left)) if part.left.args else table.claim(_letter(part.left))
-
-
-def _letter(part: sympy.Expr) -> str:
-    """A matrix is bold. Where indices take the subscript, the number of a part goes above."""
-    head, _, script = symbol_latex(part.name).partition("_{")
-    if not part.is_commutative:
+    head, _, script = symbol_latex(part.left.name).partition("_{")
+    script = script.removesuffix("}")
+    if not part.left.is_commutative:
         head = f"\\mathbf{{{head}}}" if head.isalpha() else f"\\boldsymbol{{{head}}}"
-    if not script:
-        return head
-    return f"{head}^{{({script[:-1]})}}" if part.args else f"{head}_{{{script}"
+    if part.left.args and not script:
+        return table.claim_family(head)
+    scripts = [script, *map(str, range(1, 10))]
+    if part.left.args:
+        return table.claim(*(f"{head}^{{({each})}}" for each in scripts))
+    return table.claim(*(f"{head}_{{{each}}}" if each else head for each in scripts))
 
 
 def _is_open(term: Term) -> bool:
@@ -130,10 +130,13 @@ class LevelTypesetter(Typesetter):
 
     def inner_cases(self, term: Term, level: int, inline: bool) -> str:
         """A value that is always defined, or else 0, is that value times an indicator."""
-        value, condition, *rest = term.args
-        is_defined = all(node.op in ("number", "symbol", "add", "neg", "mul") for node in walk([value]))
-        if is_defined and len(rest) == 2 and rest[0].equals(0) and word_of(rest[1]) == "true":
-            return self(value * own("indicator", condition), level, inline)
+        if len(term.args) == 4 and word_of(term.args[3]) == "true":
+            value, condition, other, _ = term.args
+            if value.equals(0) and word_of(condition) == "compare" and len(condition.args) == 3:
+                left, sign, right = condition.args
+                value, condition, other = other, own("compare", left, own(_OPPOSITES[word_of(sign)]), right), value
+            if other.equals(0) and all(node.op in ("number", "symbol", "add", "neg", "mul") for node in walk([value])):
+                return self(value * own("indicator", condition), level, inline)
         return self.unbreakable(self.fence(self.cases(term)) if level > SUM else self.cases(term))
 
     def matrix(self, term: Term) -> str:

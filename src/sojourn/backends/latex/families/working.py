@@ -8,6 +8,9 @@ from sojourn.backends.latex.families.page import GAP, Page, in_words, references
 from sojourn.backends.latex.fragment import Display
 from sojourn.formula.families.printing import span_latex
 from sojourn.formula.families.spelling import own
+from sojourn.levels import regions
+from sojourn.levels.ladders import domain_of
+from sojourn.levels.pieces import at
 from sojourn.levels.record import Balance, Flow, Ladder, Working
 
 _METHODS = {
@@ -30,7 +33,8 @@ class _Unknowns:
     """The probabilities of the states, or the mean times spent in them."""
 
     def __init__(self, page: Page, ladder: Ladder, passage: str) -> None:
-        self.page, self.ladder = page, ladder
+        self.page, self.ladder, self.domain = page, ladder, domain_of(page.family)
+        self.sign = "=" if passage else r"\propto"
         choices = ("T", r"\tau", r"\theta") if passage else ("P", r"\pi", r"\Pi")
         self.letter = page.symbols.family(("unknown", passage), *choices)
 
@@ -41,6 +45,21 @@ class _Unknowns:
 
     def state(self, phase: int, level: sympy.Expr) -> str:
         return self.page.state_name(self.ladder.phases[phase].name_at(self.ladder.level, level))
+
+    def only_level(self, phase: int) -> sympy.Expr | None:
+        """The level of a lone state."""
+        own = self.ladder.phases[phase]
+        levels = {regions.pinned(region, self.ladder.level, self.domain) for region in own.present}
+        return levels.pop() if len(levels) == 1 and not own.name.slots else None
+
+    def solution(self, phase: int, value: sympy.Expr, label: str) -> Display:
+        level, only = self.ladder.level, self.only_level(phase)
+        if only is not None:
+            value, where = at(value, level, only, self.domain), ""
+        else:
+            present = self.ladder.phases[phase].present
+            where = self.page.of(sympy.Or(*(regions.as_condition(region, level) for region in present)))
+        return self.page.equation(label, self.latex(phase, level), value, where, self.sign)
 
     def flow(self, flow: Flow) -> Term:
         spell = self.page.typeset.spell
@@ -64,12 +83,14 @@ class _Unknowns:
             unknown, state = self.latex(0, ladder.level), f"level {level}"
         else:
             unknown, state = rf"{self.letter}(\cdot)", "a state"
-        states = [f"${self.state(phase, ladder.level)}$" for phase in range(len(ladder.phases))]
-        lone = [state for state, phase in zip(states, ladder.phases, strict=True) if not phase.name.slots]
-        running = [state for state in states if state not in lone]
+        states = []
+        for phase in range(len(ladder.phases)):
+            only = self.only_level(phase)
+            states.append(
+                f"${self.state(phase, ladder.level)}$" + ("" if only is None else f" (at level {page.math(only)})")
+            )
         words = f"Level {level}, from 0 to {page.math(ladder.top)}, "
-        words += f"is the state {running[0]}" if len(running) == 1 else f"holds the states {in_words(running or lone)}"
-        words += ", as far as they exist" if len(running) > 1 else ""
+        words += f"is the state {states[0]}" if len(states) == 1 else f"holds those of {in_words(states)} that exist"
         aliases = [
             f"${page.state_name(phase.name.substitute({ladder.level: value}))}$ stands for ${page.state_name(name)}$"
             for phase in ladder.phases
@@ -107,15 +128,13 @@ def _equations(page: Page, working: Working, unknowns: _Unknowns, passage: str) 
 
 def write(page: Page, working: Working, passage: str) -> None:
     """`passage` is the name of its measure, and empty for the long run."""
-    place, ladder = passage or "long-run", working.ladder
+    place = passage or "long-run"
     titles = {"": "The long run", "mttf": "The time to failure"}
     page.section(titles.get(passage) or f"The passage of {breakable(passage.replace('_', ' '))}")
-    unknowns = _Unknowns(page, ladder, passage)
+    unknowns = _Unknowns(page, working.ladder, passage)
     equations = _equations(page, working, unknowns, passage)
-    sign = "=" if passage else r"\propto"
     solution = [
-        page.equation(page.label(place, "solution"), unknowns.latex(phase, ladder.level), value, sign=sign)
-        for phase, value in enumerate(working.solution)
+        unknowns.solution(phase, value, page.label(place, "solution")) for phase, value in enumerate(working.solution)
     ]
     page.say(f"{_METHODS[working.method]} The solution is", solution)
     page.define(working.definitions)
