@@ -33,7 +33,7 @@ SPELLINGS = [
     (n - i + 1, "n - i + 1", "n - i + 1"),
     ((1 - r ** (n + 1)) / (1 - r), "(1 - r^(n + 1))/(1 - r)", r"\frac{1 - r^{n + 1}}{1 - r}"),
     (lam * (n - i) * w(i - 1), "(n - i)*lambda*w(i - 1)", r"(n - i) \lambda w_{i-1}"),
-    (lam**i * mu**-i / factorial(i), "lambda^i/(factorial(i)*mu^i)", r"\frac{\lambda^{i}}{i! \mu^{i}}"),
+    (lam**i * mu**-i / factorial(i), "lambda^i/(factorial(i)*mu^i)", r"\frac{\lambda^{i}}{i!\, \mu^{i}}"),
     (binomial(n, i) * factorial(n - i), "binomial(n, i)*factorial(n - i)", r"\binom{n}{i} (n - i)!"),
     (Sum(w(i) + 1, (i, 0, n)), "sum(1 + w(i), i, 0, n)", r"\sum_{i=0}^{n} (1 + w_{i})"),
     (Sum(w(i), (i, 0, n)) - r, "sum(w(i), i, 0, n) - r", r"\biggl(\sum_{i=0}^{n} w_{i}\biggr) - r"),

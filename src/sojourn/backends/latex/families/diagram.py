@@ -59,6 +59,16 @@ class Arrow(NamedTuple):
     def is_slanted(self) -> bool:
         return self.source.row != self.target.row and self.source.column != self.target.column
 
+    @property
+    def placement(self) -> str:
+        """That of its label, in TikZ."""
+        if self.is_slanted:
+            return "sloped, pos=.3, fill=white"
+        if self.source.row == self.target.row:
+            return "above" if self.source.column < self.target.column else "below"
+        side = "right" if self.source.row < self.target.row or not self.bend else "left"
+        return side if abs(self.source.row - self.target.row) == 1 else f"{side}, pos=.2"
+
 
 class Lane(NamedTuple):
     """Each of `risers` leads straight up or down to the height `y`. From there one line leads to the target."""
@@ -229,8 +239,8 @@ class _Drawing:
             upright = [arrow for arrow in diagram.arrows if {arrow.source.column, arrow.target.column} < pair]
             beside = max((_centimetres(a.latex) for a in [*upright, *far] if a.source.column in pair), default=0)
             needs = [states + 0.6, beside + (1.2 if any(arrow.is_slanted for arrow in across) else 0.4)]
-            needs += [_centimetres(arrow.latex) + (0.3 if arrow.bend else states) for arrow in across]
-            needs += [2 * beside + 1] if any(arrow.bend for arrow in upright) else []
+            needs += [_centimetres(arrow.latex) + (0.3 if arrow.bend else states + 0.2) for arrow in across]
+            needs += [2 * beside + 1.4] if any(arrow.bend for arrow in upright) else []
             xs.append(xs[-1] + (states + 0.4 if None in self.levels[column : column + 2] else max(needs)))
         self.nodes = {place: node._replace(x=xs[place.column]) for place, node in self.nodes.items()}
 

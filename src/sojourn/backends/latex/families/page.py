@@ -157,11 +157,12 @@ class Page:
 
     def meanings(self, parts: Iterable[Definition]) -> str:
         """As in "r is the load and w_i is the weight of a level", for those that have not been explained."""
-        clauses = []
+        alike: dict[str, list[str]] = {}
         for part in parts:
             if part.meaning and self.math(part.left) not in self._explained:
                 self._explained.add(self.math(part.left))
-                clauses.append(f"{self.math(part.left)} is {breakable(part.meaning)}")
+                alike.setdefault(breakable(part.meaning), []).append(self.math(part.left))
+        clauses = [f"{in_words(own)} {'are each' if own[1:] else 'is'} {meaning}" for meaning, own in alike.items()]
         if any("," in clause for clause in clauses):
             return "; ".join(clauses)
         return in_words(clauses) if clauses else ""

@@ -5,12 +5,16 @@ from typing import NamedTuple
 
 import sympy
 
+from sojourn.algebra.latex import width
 from sojourn.backends.latex.column import breakable
 from sojourn.backends.latex.families.page import Page, in_words
 from sojourn.backends.latex.fragment import StateRow, SymbolRow, cell
 from sojourn.display.meanings import measure_meaning, parameter_meaning
 from sojourn.spec.families.patterns import Name, Scope, States
 from sojourn.spec.families.record import EdgeRule, EdgesMeasure, FamilySpec, Rules, StatesMeasure
+
+#: The ems of a state's name that fit any cell.
+_SHORT = 3.8
 
 
 class TransitionRow(NamedTuple):
@@ -37,14 +41,19 @@ def declared_indices(family: FamilySpec) -> set[str]:
     return {index.name for scope in scopes for index in scope.indices if not _is_nameless(index)}
 
 
+def _fitted(page: Page, name: Name) -> str:
+    latex = page.state_name(name)
+    return f"\\sojournstate{{${latex}$}}" if width(latex) > _SHORT else f"${latex}$"
+
+
 def _name(page: Page, name: Name, scope: Scope) -> str:
     """With both ends of the ranges that it holds."""
     ranges = [run for run in scope.ranges if _is_nameless(run.index) and run.index in name.slots]
     if not ranges:
-        return f"${page.state_name(name)}$"
+        return _fitted(page, name)
     first = name.substitute({run.index: run.low for run in ranges})
     last = name.substitute({run.index: run.high for run in ranges})
-    return f"${page.state_name(first)}$, \\dots, ${page.state_name(last)}$"
+    return f"{_fitted(page, first)}, \\dots, {_fitted(page, last)}"
 
 
 def _where(page: Page, scope: Scope) -> str:

@@ -1,5 +1,7 @@
 """The equations of the long run or of one passage, their solution, and how that was proved."""
 
+import re
+
 import sympy
 
 from sojourn.algebra.term import Term, total
@@ -21,7 +23,7 @@ _METHODS = {
     "renewal": "No transition leads just one level down, so each level follows from the one below it.",
     "fraction": "Eliminating the levels one by one from the top gives the ratio of each level to the one below it, "
     "as a continued fraction.",
-    "matrices": "Take the states of a level as a row vector. Eliminating the levels one by one gives each vector as "
+    "matrices": "Take the states of a level as a row vector, in that order. Eliminating the levels one by one gives each vector as "
     "that of a neighbouring level times a matrix, and a recurrence for those matrices.",
     "repair": "The flows of this chain across the cut between two levels balance, which gives a recurrence.",
     "takacs": "The binomial moments of this chain obey a recurrence of the first order, as in "
@@ -41,7 +43,8 @@ class _Unknowns:
     def latex(self, phase: int, level: sympy.Expr) -> str:
         if len(self.ladder.phases) == 1:
             return f"{self.letter}_{{{self.page.subscript(level)}}}"
-        return f"{self.letter}({self.state(phase, level)})"
+        state = self.state(phase, level)
+        return self.letter + (state if re.fullmatch(r"\([^()]*\)", state) else f"({state})")
 
     def state(self, phase: int, level: sympy.Expr) -> str:
         return self.page.state_name(self.ladder.phases[phase].name_at(self.ladder.level, level))
@@ -90,7 +93,7 @@ class _Unknowns:
                 f"${self.state(phase, ladder.level)}$" + ("" if only is None else f" (at level {page.math(only)})")
             )
         words = f"Level {level}, from 0 to {page.math(ladder.top)}, "
-        words += f"is the state {states[0]}" if len(states) == 1 else f"holds those of {in_words(states)} that exist"
+        words += f"holds {in_words(states)}, as far as they exist" if states[1:] else f"is the state {states[0]}"
         aliases = [
             f"${page.state_name(phase.name.substitute({ladder.level: value}))}$ stands for ${page.state_name(name)}$"
             for phase in ladder.phases
@@ -130,7 +133,7 @@ def write(page: Page, working: Working, passage: str) -> None:
     """`passage` is the name of its measure, and empty for the long run."""
     place = passage or "long-run"
     titles = {"": "The long run", "mttf": "The time to failure"}
-    page.section(titles.get(passage) or f"The passage of {breakable(passage.replace('_', ' '))}")
+    page.section(titles.get(passage) or f"The passage for {breakable(passage.replace('_', ' '))}")
     unknowns = _Unknowns(page, working.ladder, passage)
     equations = _equations(page, working, unknowns, passage)
     solution = [
