@@ -81,7 +81,7 @@ def equations(built, name):
     source = re.sub(r"\n  ", " ", (built[0] / "latex" / f"{name}.tex").read_text(encoding="utf-8"))
     found = re.findall(rf"^\\sojournequation\{{sojourn:{name}:(.*?)\}}\{{(.*)\}}$", source, re.MULTILINE)
     assert len(dict(found)) == len(found)
-    return {label: latex.replace(" ", "") for label, latex in found}
+    return {label: re.sub(r" |\\sojournbreak", "", latex) for label, latex in found}
 
 
 def test_a_family_without_a_formula_does_not_stop_the_build(built):
@@ -98,7 +98,7 @@ def test_the_balance_of_a_general_level_is_as_derived_by_hand(built):
 
 def test_a_special_case_has_the_loss_of_the_m_m_1_k_queue(built):
     found = equations(built, "queue")
-    assert found["exponential:the-service"].startswith(r"G^{*}(s)=\frac{\mu}{\mu+s}")
+    assert found["exponential:the-service"].startswith(r"G^{*}(s)=\frac{\mu}{s+\mu}")
     assert r"\frac{r^{K}(1-r)}{1-r^{K+1}}" in found["exponential:unavailability"]
     assert r"\frac{1}{K+1}&\text{if}\lambda=\mu" in found["exponential:unavailability"]
     assert r"\lim_{K\to\infty}A" in found["limit:K:availability"]
@@ -139,3 +139,7 @@ def test_the_diagram_claims_only_what_holds_for_all_sizes(tmp_path):
     [legend], [lane] = diagram.legend, diagram.lanes
     assert r"\alpha + \lambda & \text{if } i \le w - 1" in " ".join(legend["latex"].split())
     assert [names[arrow.source] for arrow in lane.risers] == ["Si-1", "Si", "Si+1", "Sn-1"]
+
+
+def test_a_notebook_says_which_member_it_draws(built):
+    assert re.search(r"The member with n = \d", sojourn.load(built[0].parent / "vacation.toml")._repr_svg_())

@@ -32,7 +32,7 @@ def _written(label: str, point: complex) -> str:
     return f'<text x="{x}" y="{y + 4}" fill="black" stroke="none">{_printable(label)}</text>'
 
 
-def svg(model: ModelSpec) -> str | None:
+def svg(model: ModelSpec, *notes: str) -> str | None:
     if not is_drawable(model):
         return None
     labels = {link: "; ".join(parts) for link, parts in edge_labels(model, _plain, str).items()}
@@ -57,7 +57,7 @@ def svg(model: ModelSpec) -> str | None:
         shapes += [_written(name, centre)]
     middle = (min(point.real for point in points) + max(point.real for point in points)) / 2
     bottom = min(point.imag for point in points)
-    for line, note in enumerate(diagram.pauses):
+    for line, note in enumerate([*diagram.pauses, *notes]):
         place = complex(middle, bottom - 0.9 - 0.4 * line)
         shapes += [_written(note, place)]
         points += [place + 0.08 * len(note), place - 0.08 * len(note)]

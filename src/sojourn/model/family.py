@@ -9,6 +9,7 @@ from typing import Any
 import networkx as nx
 import sympy
 
+from sojourn.algebra.indices import listed
 from sojourn.display.svg import svg
 from sojourn.errors import SojournError, excerpt
 from sojourn.laws.law import Law
@@ -99,7 +100,8 @@ class Family:
         return f"<Family {self.name}: sizes {', '.join(self.sizes)}, parameters {parameters}>"
 
     def _repr_svg_(self) -> str | None:
-        return svg(self._family_spec.sample)
+        sample = self._family_spec.sample
+        return svg(sample, f"The member with {listed(sample.sizes)}")
 
 
 def family_spec_of(family: Family) -> FamilySpec:

@@ -97,4 +97,4 @@ def case(page: Page, name: str, solved: SolvedFamily, general: SolvedFamily, var
         law(page, clock, given, variable, name)
     measures(page, solved, name)
     refusals(page, solved, general.refusals)
-    page.say("All else is as before.")
+    page.say("The other measures are as before.")

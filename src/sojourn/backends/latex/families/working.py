@@ -23,8 +23,8 @@ _METHODS = {
     "renewal": "No transition leads just one level down, so each level follows from the one below it.",
     "fraction": "Eliminating the levels one by one from the top gives the ratio of each level to the one below it, "
     "as a continued fraction.",
-    "matrices": "Take the states of a level as a row vector, in that order. Eliminating the levels one by one gives each vector as "
-    "that of a neighbouring level times a matrix, and a recurrence for those matrices.",
+    "matrices": "Take the states of a level as a row vector, in that order. Eliminating the levels one by one "
+    "gives each vector as that of a neighbouring level times a matrix, and a recurrence for those matrices.",
     "repair": "The flows of this chain across the cut between two levels balance, which gives a recurrence.",
     "takacs": "The binomial moments of this chain obey a recurrence of the first order, as in "
     r"Tak\'acs's method.",
@@ -66,7 +66,9 @@ class _Unknowns:
 
     def flow(self, flow: Flow) -> Term:
         spell = self.page.typeset.spell
-        term = spell(flow.rate) * spell(self.page.unknown(self.latex(flow.phase, flow.level)))
+        unknown = self.latex(flow.phase, flow.level)
+        is_breakable = re.search(r"\([^{]*[-+]", unknown)
+        term = spell(flow.rate) * spell(self.page.unknown(f"{{{unknown}}}" if is_breakable else unknown))
         if flow.span is None:
             return term
         return own("sum", term, *map(spell, (flow.span.index, flow.span.low, flow.span.high)))
