@@ -38,8 +38,9 @@ sizes = { n = "2.." }
 initial = "S0"
 up = ["S{0..n-1}"]
 transitions = [
-  { for = "i in 0..n-2", from = "S{i}", to = "S{i + 2}", rate = "a" },
-  { for = "i in 1..n", from = "S{i}", to = "S{i - 1}", rate = "b" },
+  { for = "i in 0..n-1", from = "S{i}", to = "S{i + 1}", rate = "a" },
+  { for = "i in n..2*n", from = "S{i}", to = "S{i + 2}", rate = "a" },
+  { for = "i in 1..2*n + 2", from = "S{i}", to = "S{i - 1}", rate = "b" },
 ]
 """
 
@@ -89,6 +90,7 @@ def test_awkward_names_and_a_law(modules):
 def test_a_measure_without_levels_says_why(modules):
     with pytest.raises(ValueError, match="only size by size: .* jumps by 2 levels"):
         modules["jumps"].availability(n=3, a=1, b=1)
+    assert modules["jumps"].all_measures(n=3, a=1, b=0) == {"mttf": 3}
 
 
 def test_they_are_clean_under_ruff(modules):
