@@ -97,9 +97,9 @@ def _exp(logarithm: Numbers) -> Extended:
 
 
 def _power(base: Extended, exponent: Numbers) -> Extended:
-    plain: Any = np.power(rounded(base), exponent)
+    plain = np.power(rounded(base), exponent)
     fits = (abs(base.exponent) < _SAFE) & (abs(plain) > 2.0**-_SAFE) & (abs(plain) < 2.0**_SAFE)
-    size = _exp(exponent * _log(Extended(abs(base.mantissa), base.exponent)))
+    size = _exp(exponent * _log(Extended(np.abs(base.mantissa), base.exponent)))
     is_special = (base.mantissa == 0) | (exponent == 0)
     return _where(fits | is_special, Extended(plain), size * np.power(np.sign(base.mantissa), exponent))
 

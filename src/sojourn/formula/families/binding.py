@@ -1,5 +1,6 @@
 """Bind the ladders of a family to the NumPy runtime, in memory. A generated module spells out the same binding."""
 
+import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, reduce
@@ -42,7 +43,8 @@ def _test(region: record.Region) -> Named:
     terms, names = list(map(from_sympy, region)), sorted(names_in(region))
 
     def holds(*args: Any) -> Any:
-        return reduce(np.minimum, run(terms, dict(zip(names, args, strict=True))), 0.0) >= 0
+        slacks = run(terms, dict(zip(names, args, strict=True)))
+        return reduce(operator.and_, (slack >= 0 for slack in slacks), True)
 
     return Named(names, holds)
 
