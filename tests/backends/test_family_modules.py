@@ -1,5 +1,6 @@
 """The generated modules of families."""
 
+import importlib
 import subprocess
 import sys
 from math import comb
@@ -8,8 +9,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy import stats
+from support import ROOT
 
 import sojourn
+from sojourn.backends.python.family_module import family_module_source
+from sojourn.backends.python.runtime_copy import runtime_files
+from sojourn.formula.families.solved_family import SolvedFamily
+from sojourn.model.family import family_spec_of
 
 K_OUT_OF_N = """
 sizes = { n = "1..", k = "1..n", R = "1.." }
@@ -46,12 +52,19 @@ transitions = [
 
 
 @pytest.fixture(scope="module")
-def modules(module_of, tmp_path_factory):
-    folder, found = tmp_path_factory.mktemp("families"), {}
-    for name, text in {"k_out_of_n": K_OUT_OF_N, "awkward": AWKWARD, "jumps": JUMPS}.items():
+def modules(tmp_path_factory):
+    """Without the appendix, which takes most of the time of a build."""
+    folder, texts = tmp_path_factory.mktemp("sized"), {"k_out_of_n": K_OUT_OF_N, "awkward": AWKWARD, "jumps": JUMPS}
+    (folder / "_runtime").mkdir()
+    for name, source in runtime_files([]).items():
+        (folder / name).write_text(source, "utf-8")
+    for name, text in texts.items():
         (folder / f"{name}.toml").write_text(text)
-        found[name] = module_of(sojourn.load(folder / f"{name}.toml"))
-    return found
+        solved = SolvedFamily(family_spec_of(sojourn.load(folder / f"{name}.toml")))
+        (folder / f"{name}.py").write_text(family_module_source(solved), "utf-8")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.syspath_prepend(folder.parent)
+        return {name: importlib.import_module(f"{folder.name}.{name}") for name in texts}
 
 
 def test_independent_units_for_arrays_of_sizes(modules):
@@ -95,4 +108,5 @@ def test_a_measure_without_levels_says_why(modules):
 
 def test_they_are_clean_under_ruff(modules):
     files = [Path(module.__file__) for module in modules.values()]
-    assert subprocess.run([sys.executable, "-m", "ruff", "check", "--isolated", "--no-cache", *files]).returncode == 0
+    command = [sys.executable, "-m", "ruff", "check", "--config", ROOT / "pyproject.toml", "--no-cache", *files]
+    assert subprocess.run(command).returncode == 0

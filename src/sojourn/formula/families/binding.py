@@ -6,7 +6,6 @@ from dataclasses import replace
 from functools import cached_property, reduce
 from typing import Any
 
-import numpy as np
 import sympy
 
 from sojourn.algebra.term import Term, from_sympy, names_in, symbols_in
