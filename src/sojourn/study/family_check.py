@@ -35,6 +35,8 @@ from sojourn.study.typed import in_sizes, typed_formula
 
 #: Limits on the members that are checked, and on the states and the sizes of each but the first.
 MAX_MEMBERS, MAX_STATES, MAX_SIZE = 150, 60, 2_000
+#: The members that are checked before a proof is sought, which spares the others.
+_BEFORE_PROOF = 6
 _MOST_LISTED = 12
 
 
@@ -145,53 +147,77 @@ def _with_sizes(found: FormulaCheck, family: FamilySpec, name: str, sizes: Whole
     return replace(found, _lines=[first, *lines_of(found)[1:]], point={**sizes, **(found.point or {})})
 
 
+class _Tour:
+    """The members at which a formula was found right, and why others could not be checked."""
+
+    def __init__(self, opened: OpenSizes, trial: _Trial) -> None:
+        self.opened, self.trial = opened, trial
+        self.shown: list[Wholes] = []
+        self.too_large: list[Wholes] = []
+        self.reasons: list[SojournError] = []
+
+    def _leave_out(self, point: Wholes, reason: SojournError) -> None:
+        self.reasons.append(reason)
+        if isinstance(reason, TooLargeError):
+            self.too_large.append(point)
+
+    def _member(self, point: Wholes) -> tuple[ModelSpec, dict[str, object]]:
+        if self.shown and max(point.values()) > MAX_SIZE:
+            raise TooLargeError(f"the sizes pass the limit of {MAX_SIZE:,}")
+        member, values = member_and_values(self.opened.family, {**self.opened.values, **point})
+        if self.shown and len(member.states) > MAX_STATES:
+            raise TooLargeError(f"at {listed(point)} it passes the limit of {MAX_STATES} states")
+        return member, values
+
+    def first_difference(self, points: Sequence[Wholes]) -> FormulaCheck | None:
+        for count, point in enumerate(points):
+            if any(all(point[size] >= other[size] for size in point) for other in self.too_large):
+                continue
+            report(f"checking {self.opened.family.name}", count, len(points))
+            try:
+                member, values = self._member(point)
+            except SojournError as error:
+                self._leave_out(point, error)
+                continue
+            try:
+                with located(f"at {listed(member.sizes)}"):
+                    found = self.trial.at(member, values)
+            except (TooLargeError, UndecidedError) as error:
+                self._leave_out(point, error)
+                continue
+            if not found:
+                return _with_sizes(found, self.opened.family, self.trial.name, member.sizes)
+            self.shown.append(point)
+        return None
+
+    def agreement(self, claim: str, points: Sequence[Wholes]) -> FormulaCheck:
+        sizes, shown = self.opened.sizes, self.shown
+        if not shown:
+            raise self.reasons[0] if self.reasons else SojournError("no sizes were found that the formula is meant for")
+        how = "by exact algebra" if self.trial.is_exact else "in part only at sample points"
+        count = f"{len(shown)} choices" if len(shown) > 1 else "one choice"
+        lines: list[Line] = [(f"Equal at {count} of sizes, {how}: {claim} for {_covered(sizes, shown)}.",)]
+        if skipped := [point for point in points if point not in shown]:
+            why = self.reasons[0] if self.reasons else f"at most {MAX_MEMBERS} members are checked"
+            lines.append((f"It was not checked for {_named(sizes, skipped)}: {why}.",))
+        return FormulaCheck([*lines, *self.trial.notes(), ("That is no proof for other sizes.",)], True, False)
+
+
 def _check_all(opened: OpenSizes, name: str, formula: IndexedFormula, names: set[str]) -> FormulaCheck:
-    family, sizes, trial = opened.family, opened.sizes, _Trial(name, formula)
-    points = telling_sizes(sizes, breaks_of(opened.rest or family, _constants(formula)))
-    every = [sizes_in(family, {**opened.values, **point}) for point in points]
-    meant = [point for point, full in zip(points, every, strict=True) if is_meant_for(formula, full)]
-    shown: list[Wholes] = []
-    large: list[Wholes] = []
-    reasons = []
-    for count, point in enumerate(meant[:MAX_MEMBERS]):
-        if any(all(point[size] >= other[size] for size in point) for other in large):
-            continue
-        report(f"checking {family.name}", count, len(meant))
-        try:
-            if shown and max(point.values()) > MAX_SIZE:
-                raise TooLargeError(f"the sizes pass the limit of {MAX_SIZE:,}")
-            member, values = member_and_values(family, {**opened.values, **point})
-            if shown and len(member.states) > MAX_STATES:
-                raise TooLargeError(f"at {listed(point)} it passes the limit of {MAX_STATES} states")
-        except SojournError as error:
-            large += [point] if isinstance(error, TooLargeError) else []
-            reasons.append(error)
-            continue
-        try:
-            with located(f"at {listed(member.sizes)}"):
-                found = trial.at(member, values)
-        except (TooLargeError, UndecidedError) as error:
-            large += [point] if isinstance(error, TooLargeError) else []
-            reasons.append(error)
-            continue
-        if not found:
-            return _with_sizes(found, family, name, member.sizes)
-        shown.append(point)
-    if not shown:
-        raise reasons[0] if reasons else SojournError("no sizes were found that the formula is meant for")
+    family, tour = opened.family, _Tour(opened, _Trial(name, formula))
+    points = telling_sizes(opened.sizes, breaks_of(opened.rest or family, _constants(formula)))
+    points = [point for point in points if is_meant_for(formula, sizes_in(family, {**opened.values, **point}))]
+    if (found := tour.first_difference(points[:_BEFORE_PROOF])) is not None:
+        return found
     claim = f"the formula is the {name} of {family.name}"
-    if _is_proved(opened, name, formula, names):
+    if tour.shown and _is_proved(opened, name, formula, names):
         scope = "all sizes that it is meant for" if formula.holds.args else "all sizes"
         if opened.values:
             scope += ", with " + ", ".join(f"{key} = {value}" for key, value in opened.values.items())
         words = f"Equal: {claim} for {scope}. It is Sojourn's own formula, by exact algebra."
         return FormulaCheck([(words,)], True, True)
-    how = "by exact algebra" if trial.is_exact else "in part only at sample points"
-    lines: list[Line] = [(f"Equal at {len(shown)} choices of sizes, {how}: {claim} for {_covered(sizes, shown)}.",)]
-    if skipped := [point for point in meant if point not in shown]:
-        why = reasons[0] if reasons else f"at most {MAX_MEMBERS} members are checked"
-        lines.append((f"It was not checked for {_named(sizes, skipped)}: {why}.",))
-    return FormulaCheck([*lines, *trial.notes(), ("That is no proof for other sizes.",)], True, False)
+    found = tour.first_difference(points[_BEFORE_PROOF:MAX_MEMBERS])
+    return tour.agreement(claim, points) if found is None else found
 
 
 def _check_one(family: FamilySpec, name: str, formula: str | sympy.Expr, values: Mapping[str, object]) -> FormulaCheck:

@@ -329,7 +329,8 @@ def _try_model(
         tally.points += 1
         tally.by_grids += solved.by_grids and bool(solved.bases)
         found = [(name, "", value) for name, value in _values(spec, terms, derived, trial).items()]
-        for name, route, value in [*found, *(routes.values(spec, trial) if routes else ())]:
+        found += [item for item in routes.values(spec, trial) if item[0] in terms] if routes else []
+        for name, route, value in found:
             regions = filter(None, doubtful.get(name, ()))
             is_doubtful = any(all(trial.value(side) > 0 for side in region) for region in regions)
             if is_doubtful or (spec.has_races and _divides_by_zero(numeric, solved, name, value)):
