@@ -17,7 +17,6 @@ from sojourn.levels.repair import TRANSFORM
 
 _SIGNS = {"<": "<", "<=": r"\le", ">": ">", ">=": r"\ge", "==": "=", "!=": r"\ne"}
 _OPPOSITES = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "==": "!=", "!=": "=="}
-_NARROWED = r"\sojournnarrow{"
 _OPERATORS = {"sum": r"\sum", "product": r"\prod"}
 _FORMS = {"binomial": r"\binom{{{}}}{{{}}}", "floor": r"\lfloor {} \rfloor", "abs": r"\lvert {} \rvert"}
 _FORMS |= {"indicator": r"\mathbf{{1}}\{{{}\}}", "row": ""}
@@ -79,7 +78,11 @@ class LevelTypesetter(Typesetter):
 
     def unbreakable(self, latex: str) -> str:
         """On a page, the appendix's macro shrinks it if it is wider than the line."""
-        return f"{_NARROWED}{latex}}}" if self.limit else latex
+        return f"\\sojournbreak\\sojournnarrow{{{latex}}}" if self.limit else latex
+
+    def gap(self, latex: str) -> str:
+        """Where a line may break before `latex`, if that is long."""
+        return r"\sojournbreak " if self.limit and width(latex) > self.limit else " "
 
     def __call__(self, term: Term, level: int = SUM, inline: bool = False) -> str:
         word = word_of(term)
@@ -88,7 +91,8 @@ class LevelTypesetter(Typesetter):
         if word in _OPERATORS:
             body, index, low, high = term.args
             limits = f"_{{{self(index)}={self(low, inline=True)}}}^{{{self(high, inline=True)}}}"
-            written = f"{_OPERATORS[word]}{limits} {self(body, PRODUCT, inline)}"
+            operand = self(body, PRODUCT, inline)
+            written = _OPERATORS[word] + limits + self.gap(limits + operand) + operand
             return self.fence(written) if level >= POWER else written
         if word == "cases":
             return self.inner_cases(term, level, inline)
@@ -116,8 +120,9 @@ class LevelTypesetter(Typesetter):
     def product(self, term: Term, inline: bool) -> str:
         *first, last = flatten(term, "mul")
         if word_of(last) not in _OPERATORS:
-            return re.sub(r"(?<!\\)! ", r"!\\, ", super().product(term, inline))
-        return f"{super().product(Term('mul', tuple(first)), inline)} {self(last, SUM, inline)}"
+            return re.sub(r"(?<!\\)!(?= [^+-]|\\sojournbreak)", r"!\\,", super().product(term, inline))
+        factors, operator = super().product(Term("mul", tuple(first)), inline), self(last, SUM, inline)
+        return factors + self.gap(factors + operator) + operator
 
     def fraction(self, above: Term, below: Term, inline: bool) -> str:
         if inline and _is_open(above):

@@ -218,7 +218,7 @@ class _Drawing:
                     links.setdefault((Place(self.rows[move.source], column), target), []).append(move)
             for (source, target), moves in links.items():
                 # From an ellipsis, the arrow is that of the level next to its target.
-                start = level if level is not None else self.levels[target.column] + column - target.column
+                start = level if level is not None else sympy.Add(self.levels[target.column], column - target.column)
                 yield self.arrow(source, target, moves, start)
 
     def place_columns(self, far: Sequence[Arrow]) -> None:

@@ -44,9 +44,9 @@ def _indices(formulas: list[LevelFormula], workings: list[Working]) -> set[str]:
     exprs += [part.right for part in [*_parts(workings), *equations]]
     exprs += [value for each in workings for value in each.solution]
     flows = [flow for each in workings for balance in each.balances for flow in balance.into]
-    spans = [item.span for item in [*flows, *equations] if item.span]
+    spans = [*(flow.span for flow in flows), *(equation.span for equation in equations)]
     found = indices_in(exprs, _parts([*formulas, *workings]))
-    return found | {span.index.name for span in spans} | {each.ladder.level.name for each in workings}
+    return found | {span.index.name for span in spans if span} | {each.ladder.level.name for each in workings}
 
 
 def _variable(page: Page, formulas: list[LevelFormula]) -> sympy.Symbol:
