@@ -124,7 +124,7 @@ class Page:
         if isinstance(right, sympy.Piecewise):
             for value, condition in right.args:
                 when = r"\text{otherwise}" if condition == sympy.true else rf"\text{{if }} {self.of(condition)}"
-                listed.append(rf"{left} {sign} {self.of(value)} \quad {when}")
+                listed.append(rf"{left} {sign} {self.of(value)} \sojournbreak\quad {when}")
         elif isinstance(right, sympy.MatrixBase):
             listed = [f"({left})_{{{i + 1},{j + 1}}} = {self.of(x)}" for (i, j), x in sorted(right.todok().items())]
             listed.append(r"\text{all other entries } 0" if listed else rf"{left} = \mathbf{{0}}")
