@@ -34,12 +34,18 @@ n, i, r = *sympy.symbols("n i", integer=True), sympy.Symbol("lambda") / sympy.Sy
         "mu*(mu^(n + 1) - lambda^(n + 1))/(mu^(n + 2) - lambda^(n + 2))",
         r"\frac{\sum_{i=0}^n (\lambda/\mu)^i}{\sum_{i=1}^{n+2} \prod_{j=2}^{i} (\lambda/\mu)}",
         sympy.Sum(r**i, (i, 0, n)) / sympy.Sum(r**i, (i, 0, n + 1)),
+        "cases((n + 1)/(n + 2) if r = 1, x otherwise), x = " + GEOMETRIC,
     ],
-    ids=["closed", "latex", "sympy"],
+    ids=["closed", "latex", "sympy", "cases"],
 )
 def test_a_formula_is_proved_for_all_sizes(formula):
     found = check(COLD, "availability", formula)
     assert found.equal and found.proved and "for all sizes" in str(found)
+
+
+def test_the_sympy_form_of_a_derived_formula_is_read():
+    family = standby(warm="n", sizes={"n": "0..3"})
+    assert check(family, "availability", sojourn.derive(family)["availability"].expr).proved
 
 
 def test_agreement_at_some_sizes_is_no_proof():
@@ -73,7 +79,7 @@ def test_several_sizes():
     point = check(K_OF_N, "availability", independent).point
     assert (point["n"], point["k"], point["R"]) == (2, 1, 1)
     assert check(K_OF_N, "availability", independent, {"R": "n", "k": "n - 1"})
-    assert check(K_OF_N, "availability", independent + "\nfor R >= n", {"k": 2, "R": 4})
+    assert "for n = 1 to 3." in str(check(K_OF_N, "availability", independent + "\nfor R >= n", {"k": 1, "R": 3}))
     # Gross and Harris, the machine-repair model.
     textbook = OF_WEIGHTS + "cases(binomial(n, i) r^i if i < R, n!/((n - i)! R! R^(i - R))*r^i otherwise) for i in 0..n"
     found = check(K_OF_N, "availability", textbook, {"n": 7, "k": 2, "R": 3})

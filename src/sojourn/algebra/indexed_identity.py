@@ -5,6 +5,7 @@ Equal rational functions prove equality. Unequal ones prove nothing.
 """
 
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 
 import sympy
 from sympy.core.function import AppliedUndef
@@ -145,6 +146,9 @@ class _Normaliser:
         args = [self.of(arg, scope, depth) for arg in expr.args]
         if expr.is_Pow:
             return self.power(*args)
+        if expr.func == IS_ZERO:  # So that lambda/mu = 1 is mu = lambda.
+            gap = sympy.numer(_factored(args[0]))
+            return IS_ZERO(gap if gap.is_number else gap.as_coeff_Mul()[1])
         if isinstance(expr, Extreme):
             return expr.func(*map(sympy.expand, args))
         return expr.func(*(map(_factored, args) if isinstance(expr, sympy.Function) else args))
@@ -162,6 +166,14 @@ class _Normaliser:
 
 def _conjuncts(condition: sympy.Expr) -> set[sympy.Expr]:
     return set().union(*map(_conjuncts, condition.args)) if condition.func == ALL else {condition}
+
+
+def _with_outer_cases(formula: IndexedFormula) -> IndexedFormula:
+    """The cases that make up the whole result are special cases."""
+    args = formula.result.args
+    if formula.result.func != CASES or args[-1] != ALWAYS:
+        return formula
+    return replace(formula, result=args[-2], special=(*formula.special, *zip(args[1:-2:2], args[:-2:2], strict=True)))
 
 
 def _are_equal(proved: _Normaliser, typed: _Normaliser) -> bool:
@@ -190,6 +202,6 @@ def is_identity(
         return True
     ties = {sympy.Symbol(name): value for name, value in values.items()}
     try:
-        return _are_equal(_Normaliser(proved, ties, sizes, slacks), _Normaliser(typed, ties, sizes, slacks))
+        return _are_equal(*(_Normaliser(_with_outer_cases(each), ties, sizes, slacks) for each in (proved, typed)))
     except (_TooHard, RecursionError, sympy.PolynomialError):
         return False

@@ -51,7 +51,7 @@ def _plain(expr: sympy.Expr) -> sympy.Expr:
 
 def with_plain_parts(expr: sympy.Basic) -> sympy.Basic:
     """`expr` with its sums, products and cases as they are, and all that a term can hold in the spelling of terms."""
-    kinds = (sympy.Symbol, sympy.Float, sympy.Integral, sympy.Heaviside, sympy.Derivative, sympy.Subs)
+    kinds = (sympy.AtomicExpr, sympy.Indexed, sympy.Integral, sympy.Heaviside, sympy.Derivative, sympy.Subs)
     return expr.xreplace({part: _plain(part) for part in expr.atoms(*kinds)})
 
 

@@ -12,7 +12,19 @@ from typing import cast
 
 import sympy
 
-from sojourn.algebra.indexed_formula import BINOMIAL, FACTORIAL, IS_NEGATIVE, IS_ZERO, PRODUCT, SUM, IndexedFormula
+from sojourn.algebra.functions import step
+from sojourn.algebra.indexed_formula import (
+    ABS,
+    BINOMIAL,
+    FACTORIAL,
+    FLOOR,
+    IS_NEGATIVE,
+    IS_ZERO,
+    PRODUCT,
+    SIGN,
+    SUM,
+    IndexedFormula,
+)
 from sojourn.algebra.indexed_identity import is_identity
 from sojourn.algebra.indices import Extreme, Wholes, indexed_expression, listed, spelled
 from sojourn.algebra.term import names_in
@@ -91,7 +103,7 @@ class _Trial:
 def _constants(formula: IndexedFormula) -> Iterator[sympy.Basic]:
     """The places of a formula that hold whole numbers."""
     for expr in formula.expressions:
-        yield from expr.atoms(Extreme, IS_ZERO, IS_NEGATIVE, FACTORIAL, BINOMIAL)
+        yield from expr.atoms(Extreme, IS_ZERO, IS_NEGATIVE, FACTORIAL, BINOMIAL, FLOOR, ABS, SIGN, step)
         yield from (end for large in expr.atoms(SUM, PRODUCT) for end in large.args[2:])
     yield from (offset for clauses in formula.parts.values() for clause in clauses for _, offset in clause.arguments)
 

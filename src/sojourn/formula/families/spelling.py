@@ -70,7 +70,7 @@ class Speller:
         if isinstance(expr, sympy.Sum | sympy.Product):
             body = self(expr.function)
             for limits in expr.limits:
-                body = own(_WORDS[type(expr)], body, *map(self, limits))
+                body = own("sum" if isinstance(expr, sympy.Sum) else "product", body, *map(self, limits))
             return body
         if isinstance(expr, sympy.Piecewise):
             return own("cases", *(self(side) for case in expr.args for side in case))
