@@ -15,7 +15,8 @@ from sojourn.levels.identities import vanishes
 from sojourn.levels.method import Method, OtherShapeError, Reward
 from sojourn.levels.parts import Parts
 from sojourn.levels.pieces import as_expression, at, only_within, resolved, tabulated, value_in
-from sojourn.levels.products import closed_product, shortest
+from sojourn.levels.products import closed_product
+from sojourn.levels.rational import shortest
 from sojourn.levels.record import Definition, Ladder, Move, Piece, Region
 from sojourn.levels.sums import Summer
 from sojourn.levels.vocabulary import over

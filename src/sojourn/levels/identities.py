@@ -8,12 +8,17 @@ from sympy.core.function import AppliedUndef
 
 from sojourn.algebra.indices import Extreme
 from sojourn.levels import regions
-from sojourn.levels.parts import at_indices, is_recurrence
+from sojourn.levels.parts import at_indices
 from sojourn.levels.pieces import open_question, resolved, with_equations
+from sojourn.levels.rational import Atoms, is_zero, numerator
 from sojourn.levels.record import Definition, Region
 from sojourn.levels.vocabulary import opened, over, with_short_ranges_written_out
 
 _RANGES = (sympy.Sum, sympy.Product)
+
+
+def _written_out(expr: sympy.Expr) -> sympy.Expr:
+    return with_short_ranges_written_out(expr, most=100)
 
 
 def _outermost(expr: sympy.Basic, kinds: tuple[type, ...]) -> Iterator[sympy.Expr]:
@@ -40,7 +45,7 @@ def _with_common_ranges(expr: sympy.Expr) -> sympy.Expr:
                 extra = [*(low + k for k in range(first - low)), *(last + 1 + k for k in range(high - last))]
                 parts = [over(kind, term, index, first, last), *(term.xreplace({index: value}) for value in extra)]
                 shorter[node] = sympy.Add(*parts) if kind is sympy.Sum else sympy.Mul(*parts)
-    return _with_common_ranges(with_short_ranges_written_out(expr.xreplace(shorter))) if shorter else expr
+    return _with_common_ranges(_written_out(expr.xreplace(shorter))) if shorter else expr
 
 
 def _with_common_factorials(expr: sympy.Expr) -> sympy.Expr:
@@ -63,43 +68,20 @@ def _with_common_factorials(expr: sympy.Expr) -> sympy.Expr:
     )
 
 
-class Atoms:
-    """Stands a symbol in for each part of an expression that is not rational, such as r^n or a Sum."""
-
-    def __init__(self) -> None:
-        self.symbols: dict[sympy.Expr, sympy.Dummy] = {}
-
-    def _symbol(self, part: sympy.Expr) -> sympy.Expr:
-        return self.symbols.setdefault(part, sympy.Dummy())
-
-    def hidden(self, expr: sympy.Expr) -> sympy.Expr:
-        if expr.is_Symbol or expr.is_Rational:
-            return expr
-        if expr.is_Add or expr.is_Mul:
-            return expr.func(*map(self.hidden, expr.args))
-        if not (expr.is_Pow or isinstance(expr, sympy.exp)):
-            return self._symbol(expr)
-        base, exponent = expr.as_base_exp()
-        factors = []
-        for rest, count in sympy.expand(exponent).as_coefficients_dict().items():
-            if not count.is_Integer:
-                rest, count = rest / count.q, sympy.Integer(count.p)
-            factors.append((self.hidden(base) if rest == 1 else self._symbol(base**rest)) ** count)
-        return sympy.Mul(*factors)
-
-    def shown(self, expr: sympy.Expr) -> sympy.Expr:
-        return expr.xreplace({symbol: part for part, symbol in self.symbols.items()})
-
-
 def _cancels(expr: sympy.Expr) -> bool:
     """Sums over one range may also cancel term by term."""
     if expr.has(sympy.zoo, sympy.nan):
         return False
     atoms = Atoms()
-    above = sympy.expand(sympy.numer(sympy.together(atoms.hidden(_with_common_factorials(expr)))))
+    hidden = atoms.hidden(_with_common_factorials(expr))
+    if is_zero(hidden):
+        return True
+    if not expr.has(sympy.Sum):
+        return False
+    above = numerator(hidden)
     sums = {symbol: part for part, symbol in atoms.symbols.items() if isinstance(part, sympy.Sum) and above.has(symbol)}
     if not sums or above.xreplace(dict.fromkeys(sums, 0)) != 0 or sympy.Poly(above, *sums).total_degree() > 1:
-        return bool(above == 0)
+        return False
     common, terms = sympy.Dummy(), defaultdict(list)
     for symbol, node in sums.items():
         term, index, low, high = opened(node)
@@ -108,12 +90,11 @@ def _cancels(expr: sympy.Expr) -> bool:
 
 
 def _with_definition(expr: sympy.Expr, definition: Definition) -> sympy.Expr:
-    """Outside all ranges. A recurrence gives a term by the one after it, and is used for the lowest term alone."""
-    calls = [call for call in _outermost(expr, (AppliedUndef,)) if call.name == definition.left.name]
-    calls.sort(key=lambda call: call.args[0].as_coeff_Add()[0])
-    return expr.xreplace(
-        {call: at_indices(definition, call) for call in calls[: 1 if is_recurrence(definition) else None]}
-    )
+    """For each call outside all ranges. The lowest goes first, as a recurrence gives a term by the one after it."""
+    calls = {call for call in _outermost(expr, (AppliedUndef,)) if call.name == definition.left.name}
+    for call in sorted(calls, key=lambda call: call.args[0].as_coeff_Add()[0]):
+        expr = expr.xreplace({call: at_indices(definition, call)})
+    return expr
 
 
 def vanishes(expr: sympy.Expr, region: Region, definitions: Sequence[Definition] = ()) -> bool:
@@ -124,7 +105,7 @@ def vanishes(expr: sympy.Expr, region: Region, definitions: Sequence[Definition]
     expr = resolved(expr, region)
     slack = open_question(expr, region, (sympy.Piecewise,))
     if slack is None:
-        expr = _with_common_ranges(with_short_ranges_written_out(with_equations(expr, region)))
+        expr = _with_common_ranges(_written_out(with_equations(expr, region)))
         if definitions and open_question(expr, region, (sympy.Piecewise,)) is None:
             return vanishes(_with_definition(resolved(expr, region), definitions[0]), region, definitions[1:])
         expr = resolved(expr, region)

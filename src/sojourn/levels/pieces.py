@@ -7,6 +7,7 @@ import sympy
 from sojourn.algebra.indices import Extreme
 from sojourn.errors import NoClosedFormError
 from sojourn.levels import regions
+from sojourn.levels.rational import factored, is_zero
 from sojourn.levels.record import Piece, Region
 
 
@@ -116,7 +117,7 @@ def _agree(first: sympy.Expr, second: sympy.Expr, region: Region) -> bool:
     if first == second:
         return True
     gap = with_equations(sympy.Tuple(first, second), region)
-    return not gap.has(sympy.zoo, sympy.nan, sympy.Piecewise) and sympy.cancel(gap[0] - gap[1]) == 0
+    return is_zero(gap[0] - gap[1])
 
 
 def merged(pieces: Iterable[Piece], context: Region) -> list[Piece]:
@@ -193,7 +194,7 @@ def where_it_may_vanish(expr: sympy.Expr, context: Region) -> Region | None:
     wholes = {name for slack in context for name in slack.free_symbols}
     for factor in () if regions.is_empty(context) else sympy.Mul.make_args(expr):
         for where, value in split(factor, context, (sympy.Piecewise, Extreme)):
-            above = sympy.Mul.make_args(sympy.fraction(sympy.factor(value))[0])
+            above = sympy.Mul.make_args(sympy.fraction(factored(value))[0])
             if any(_factor_may_vanish(each, wholes, context + where) for each in above):
                 return where
     return None

@@ -11,6 +11,7 @@ from sojourn.errors import NoClosedFormError
 from sojourn.levels import regions
 from sojourn.levels.parts import Parts
 from sojourn.levels.pieces import merged, resolved, split
+from sojourn.levels.rational import factored, is_zero, shortest
 from sojourn.levels.record import Piece, Region
 
 #: The meaning of the part that is the base of a power.
@@ -39,7 +40,7 @@ def raised(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
 
 
 def _powers(expr: sympy.Expr) -> Counter[sympy.Expr]:
-    return Counter(sympy.factor(expr).as_powers_dict())
+    return Counter(factored(expr).as_powers_dict())
 
 
 def _with_factorials(powers: Counter[sympy.Expr], run: _Run, domain: Region) -> _Closed:
@@ -65,7 +66,7 @@ def _break_between(lower: Piece, upper: Piece, index: sympy.Symbol) -> sympy.Exp
     """The last index of the lower formula. If both formulas fit at a neighbouring one, the simpler is taken."""
     [end] = regions.bounds(lower.where, index)[1]
     gap = lower.value - upper.value
-    choices = [other for other, at in ((end - 1, end), (end + 1, end + 1)) if sympy.cancel(gap.subs(index, at)) == 0]
+    choices = [other for other, at in ((end - 1, end), (end + 1, end + 1)) if is_zero(gap.subs(index, at))]
     return min([end, *choices], key=sympy.count_ops)
 
 
@@ -118,30 +119,7 @@ def closed_product(
         closed = [_closed_factor(part, run, domain) for factor in factors for part in sympy.Mul.make_args(factor)]
     except NoClosedFormError:
         return None
-    base = sympy.factor(sympy.Mul(*(each.base for each in closed)))
+    base = factored(sympy.Mul(*(each.base for each in closed)))
     if not base.is_Atom:
         base = parts.value("r", shortest(base), RATIO)
     return base**count * _with_binomials(sympy.Mul(*(each.rest for each in closed)), count)
-
-
-def with_plain_signs(expr: sympy.Expr) -> sympy.Expr:
-    """With 1 - r for r - 1, and n - i for i - n, where that does away with a minus in front."""
-    factors = list(sympy.Mul.make_args(expr))
-    for k, factor in enumerate(factors):
-        base, power = factor.as_base_exp()
-        if base.is_Add and power.is_Integer and base.as_coeff_Add()[0] < 0 and len(base.args) == 2:
-            factors[k] = (-base) ** power
-            factors.append(sympy.S.NegativeOne**power)
-    if sympy.Mul(*factors).could_extract_minus_sign():
-        for k, factor in enumerate(factors):
-            base, power = factor.as_base_exp()
-            if base.is_Add and power.is_odd and any(part.could_extract_minus_sign() for part in base.args):
-                return sympy.Mul(-1, *factors[:k], *factors[k + 1 :]) * (-base) ** power
-    return sympy.Mul(*factors)
-
-
-def shortest(expr: sympy.Expr) -> sympy.Expr:
-    """A small rational expression, as it is or in factors."""
-    if expr.has(sympy.Piecewise):
-        return expr
-    return min(expr, with_plain_signs(sympy.factor(expr)), key=sympy.count_ops)

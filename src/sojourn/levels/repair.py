@@ -15,7 +15,7 @@ from sojourn.levels.identities import vanishes
 from sojourn.levels.method import Method, Reward, VanishingRateError
 from sojourn.levels.parts import Parts, at_indices, without_part
 from sojourn.levels.pieces import as_expression, at, resolved, summed, tabulated, value_in
-from sojourn.levels.products import shortest
+from sojourn.levels.rational import shortest
 from sojourn.levels.record import Definition, Ladder, Piece, Region
 from sojourn.levels.sums import Summer
 from sojourn.levels.vocabulary import derivative_at, divided

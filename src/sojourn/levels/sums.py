@@ -8,10 +8,11 @@ from sympy.core.function import AppliedUndef
 
 from sojourn.algebra.indices import Extreme, maximum, minimum
 from sojourn.levels import regions
-from sojourn.levels.identities import Atoms, vanishes
+from sojourn.levels.identities import vanishes
 from sojourn.levels.parts import Parts
 from sojourn.levels.pieces import at, only_within, resolved, split
-from sojourn.levels.products import raised, shortest, with_plain_signs
+from sojourn.levels.products import raised
+from sojourn.levels.rational import Atoms, factored, shortest, with_plain_signs
 from sojourn.levels.record import Definition, Piece, Region
 from sojourn.levels.vocabulary import over, with_short_ranges_written_out
 
@@ -27,7 +28,7 @@ def _by_base(term: sympy.Expr, index: sympy.Symbol) -> _Terms | None:
     polynomial = atoms.hidden(term)
     varying = [symbol for part, symbol in atoms.symbols.items() if part.has(index)]
     for part in sympy.Add.make_args(sympy.expand(polynomial, power_base=False)):
-        coefficient, growing = sympy.factor(part).as_independent(*varying, as_Add=False)
+        coefficient, growing = factored(part).as_independent(*varying, as_Add=False)
         base, top = sympy.S.One, None
         for symbol, power in growing.as_powers_dict().items() if growing != 1 else ():
             atom = atoms.shown(symbol)
@@ -67,14 +68,12 @@ def _binomial_sum(polynomial: sympy.Expr, base: sympy.Expr, top: sympy.Expr, ind
 def tidied(expr: sympy.Expr) -> sympy.Expr:
     """The shorter of `expr` and its factors, with powers of one base put together."""
     atoms = Atoms()
-    factored = with_plain_signs(sympy.factor(atoms.hidden(expr)))
-    powers = (factor.as_base_exp() for factor in sympy.Mul.make_args(factored))
+    product = with_plain_signs(factored(atoms.hidden(expr)))
+    powers = (factor.as_base_exp() for factor in sympy.Mul.make_args(product))
     collected = sympy.Mul(
         *(sympy.collect(base, list(atoms.symbols.values()), shortest) ** power for base, power in powers)
     )
-    plain, *others = (
-        sympy.powsimp(atoms.shown(each), deep=True, combine="exp") for each in (expr, factored, collected)
-    )
+    plain, *others = (sympy.powsimp(atoms.shown(each), deep=True, combine="exp") for each in (expr, product, collected))
     best = min(others, key=sympy.count_ops)
     share = 1 if expr.has(sympy.Sum, AppliedUndef) else 0.7  # One fraction is worth a little length.
     return plain if sympy.count_ops(plain) <= share * sympy.count_ops(best) else best

@@ -1,5 +1,6 @@
 """Hold the formulas of a family against the ordinary solver, at small sizes."""
 
+import math
 import random
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
@@ -72,11 +73,11 @@ class Trial:
         return unrolled(with_laws, {**self.values, **(more or {})}, _DIGITS)
 
     def require_same(self, name: str, found: sympy.Expr, expected: float) -> None:
-        if not found.is_finite and found != expected:
+        if found.has(sympy.zoo, sympy.nan):
             raise NoClosedFormError(
                 f"its formula would divide by 0 at {listed(self.sizes)}, where a state is never left or reached"
             )
-        if found.is_finite and not abs(float(found) - expected) <= _TOLERANCE * abs(expected) + 1e-40:
+        if not math.isclose(float(found), expected, rel_tol=_TOLERANCE, abs_tol=1e-40):
             raise InternalError(
                 f"{name} of {self.model.name} is {expected}, but its formula in the sizes gives {float(found)}"
             )

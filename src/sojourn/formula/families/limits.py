@@ -14,11 +14,11 @@ from sympy.logic.boolalg import Boolean
 
 from sojourn.algebra.indices import Extreme
 from sojourn.errors import NoClosedFormError, SojournError, unknown
-from sojourn.levels.identities import Atoms
 from sojourn.levels.ladders import domain_of
 from sojourn.levels.parts import without_part
 from sojourn.levels.pieces import resolved, verdict_on
-from sojourn.levels.products import RATIO, shortest
+from sojourn.levels.products import RATIO
+from sojourn.levels.rational import Atoms, factored, shortest
 from sojourn.levels.record import LevelFormula
 from sojourn.levels.repair import Queue
 from sojourn.levels.unrolling import with_cases
@@ -54,7 +54,7 @@ class _Growth:
         """Where the parameters are inside their domains. It stays open if it depends on them."""
         own = expr.xreplace(self.near)
         own = own.xreplace({s: sympy.Dummy(positive=True) for s in own.free_symbols if s.name not in self.real})
-        own = sympy.factor(own)
+        own = factored(own)
         return sympy.S.One if own.is_positive else -sympy.S.One if own.is_negative else sympy.sign(expr)
 
     def _converging(self, part: sympy.Expr) -> sympy.Expr:

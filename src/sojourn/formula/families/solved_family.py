@@ -49,18 +49,19 @@ class SolvedFamily(Mapping[str, LevelFormula]):
             self._combine(name)
 
     def _solve(self, key: str, ladder: Ladder) -> None:
-        rewards = {key: ladder.rewards[TIME]} if key else ladder.rewards
+        names = {key: TIME} if key else {name: name for name in ladder.rewards}
         if key and all(move.target is not None for move in ladder.moves):
             self._formulas[key] = LevelFormula(key, sympy.oo)
             return
         try:
             method = solve(ladder, self.family, self._parts, is_passage=bool(key))
-            formulas = [formula_of(method, name, partial(method.total, x), self.family) for name, x in rewards.items()]
+            totals = {name: partial(method.total, method.ladder.rewards[own]) for name, own in names.items()}
+            formulas = [formula_of(method, name, total, self.family) for name, total in totals.items()]
             for trial in self._trials:
                 for formula in formulas:
                     trial.compare(formula)
         except (NoClosedFormError, UndecidedError) as error:
-            self.refusals |= dict.fromkeys(rewards, str(error))
+            self.refusals |= dict.fromkeys(names, str(error))
             return
         self._methods[key], self._parts = method, method.parts
         self._formulas |= {formula.name: self._with_smallest_members(formula) for formula in formulas}
