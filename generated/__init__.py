@@ -12,6 +12,8 @@
     priority_repair_deterministic
     two_crews
     two_crews_deterministic
+    cold_spares
+    cold_spares_exponential
     cold_standby_0
     cold_standby_0_exponential
     cold_standby_1

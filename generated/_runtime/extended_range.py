@@ -8,7 +8,7 @@ import numpy as np
 
 from .numeric_types import Numbers
 
-_ZERO_EXPONENT = -(1 << 40)
+_ZERO_EXPONENT = -(1 << 56)
 
 
 def _scaled(mantissa: Numbers, exponent: np.ndarray) -> Numbers:
@@ -26,9 +26,12 @@ class Extended:
 
     def __init__(self, mantissa: Numbers, exponent: np.ndarray | int = 0) -> None:
         mantissa = mantissa * np.float64(1)
-        shift = np.frexp(np.abs(mantissa))[1].astype(np.int64)
-        self.mantissa = _scaled(mantissa, -shift)
-        self.exponent = np.where(mantissa == 0, _ZERO_EXPONENT, exponent + shift)
+        if np.iscomplexobj(mantissa):
+            shift = np.frexp(np.abs(mantissa))[1]
+            self.mantissa = _scaled(mantissa, -shift)
+        else:
+            self.mantissa, shift = np.frexp(mantissa)
+        self.exponent = np.where(mantissa == 0, _ZERO_EXPONENT, exponent + shift.astype(np.int64))
 
     def __add__(self, other: "Extended | Numbers") -> "Extended":
         other = extended(other)

@@ -7,6 +7,7 @@ import warnings
 from collections import Counter
 from collections.abc import Mapping
 from decimal import Decimal
+from typing import cast
 
 import sympy
 
@@ -16,7 +17,7 @@ from sojourn.errors import SojournError, SojournWarning, located
 from sojourn.formats.losses import warn_of
 from sojourn.formats.toml_reader import FORMAT, model_from_toml
 from sojourn.laws.law import Law
-from sojourn.model.model import spec_of
+from sojourn.model.model import Model, spec_of
 from sojourn.spec import variants
 from sojourn.spec.graph import Edge, State
 from sojourn.spec.record import ModelSpec
@@ -121,7 +122,7 @@ def to_toml(model: ModelSpec) -> str:
         warnings.simplefilter("ignore", SojournWarning)  # They were given when the model was made.
         data = tomllib.loads(written, parse_float=Decimal)
         del data["format"]
-        ours, theirs = _meaning(kept), _meaning(spec_of(model_from_toml(data, model.name)))
+        ours, theirs = _meaning(kept), _meaning(spec_of(cast(Model, model_from_toml(data, model.name))))
         for part in ours:
             if ours[part] != theirs[part]:
                 raise SojournError(f"its {part} would be read back as others; give parameters and states plain names")

@@ -86,8 +86,8 @@ def _balances_of(
             if only is not None:
                 region = regions.shifted(region, level, only)
             value = level if only is None else only
-            out, *into = (_with_level(flow, level, value, domain + region) for flow in flows)
-            yield Balance(out, tuple(into), is_start, regions.as_condition(regions.tidy(region, domain), level))
+            own, *others = (_with_level(flow, level, value, domain + region) for flow in flows)
+            yield Balance(own, tuple(others), is_start, regions.as_condition(regions.tidy(region, domain), level))
 
 
 def balances(ladder: Ladder, domain: Region, index: sympy.Symbol, is_passage: bool) -> tuple[Balance, ...]:

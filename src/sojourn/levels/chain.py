@@ -19,11 +19,11 @@ from sojourn.levels.products import closed_product
 from sojourn.levels.rational import shortest
 from sojourn.levels.record import Definition, Ladder, Move, Piece, Region
 from sojourn.levels.sums import Summer
-from sojourn.levels.vocabulary import over
 from sojourn.spec.families.patterns import Range
 
 #: Where a move leads: "up", "down", "home" (to the start), "end", or a phase at the same level or a hub.
-_Way = str | int
+#: A phase in a tuple stands for the time in it.
+_Way = str | int | tuple[int]
 
 
 class Censored:
@@ -64,10 +64,11 @@ class Censored:
             raise OtherShapeError("a level is entered by more than one state")
         return {1: "up", -1: "down"}.get(move.step or 0, "home")
 
-    def _censored_row(self, cell: Region) -> dict[_Way | tuple[int], sympy.Expr]:
-        """A phase in a tuple stands for the time in it."""
+    def _censored_row(self, cell: Region) -> dict[_Way, sympy.Expr]:
         sides = [k for k in range(1, len(self.present)) if value_in(self.present[k], cell) != 0]
-        rows = {k: defaultdict(lambda: sympy.S.Zero, {(k,): sympy.S.One}) for k in [0, *sides]}
+        rows: dict[int, dict[_Way, sympy.Expr]] = {k: defaultdict(lambda: sympy.S.Zero) for k in [0, *sides]}
+        for phase, row in rows.items():
+            row[phase,] = sympy.S.One
         for source, way, piece in self.moves:
             if source in rows:
                 rows[source][way] += value_in([piece], cell)
@@ -83,13 +84,13 @@ class Censored:
                     row[way] = shortest(row[way] + entry * amount / out)
         return rows[0]
 
-    def pieces(self, ways: tuple[_Way | tuple[int], ...], context: Region) -> list[Piece]:
+    def pieces(self, ways: tuple[_Way, ...], context: Region) -> list[Piece]:
         def rate(cell: Region) -> sympy.Expr:
             return shortest(resolved(sympy.Add(*(self._row(cell)[way] for way in ways)), context))
 
         return tabulated(rate, self.slacks, context)
 
-    def rate(self, ways: tuple[_Way | tuple[int], ...], context: Region) -> sympy.Expr:
+    def rate(self, ways: tuple[_Way, ...], context: Region) -> sympy.Expr:
         return as_expression(self.pieces(ways, context), self.method.level)
 
     def earned(self, reward: Reward) -> list[Piece]:
@@ -120,17 +121,18 @@ class Chain(Method):
             self.main = self._fraction()
         elif not is_passage and self.censored.rate(("home",), self.above_0) == 0:
             self.main = self._product()
-        elif self.censored.rate(("home", "end"), self.below_top) == 0:
-            self.main = self._flux()
         elif self.censored.rate(("down",), self.above_0) == 0:
             self.main = self._renewal()
+        elif self.censored.rate(("home", "end"), self.below_top) == 0:
+            self.main = self._flux()
         else:
             self.main = self._fraction()
         self.returns = self.censored.rate(("home",), self.context) != 0
         self.times = [self._time(phase) for phase in range(len(ladder.phases))]
         self._prove()
-        divisor = self.divisor(Summer(parts.copy())) if is_passage else 1
-        self.solution = tuple(self._unknown(phase) / divisor for phase in range(len(ladder.phases)))
+        plain = Summer(parts, closing=False)
+        divisor = self.divisor(plain) if is_passage else 1
+        self.solution = tuple(self.weight(phase, plain) / divisor for phase in range(len(ladder.phases)))
 
     def _time(self, phase: int) -> sympy.Expr:
         present = self.ladder.phases[phase].present
@@ -163,7 +165,7 @@ class Chain(Method):
 
     def _product_weights(self) -> sympy.Expr:
         down = self.censored.rate(("down",), self.above_0)
-        self.require_nonzero(down, self.above_0, "the rate that leads one level down")
+        self.require_nonzero(down, self.above_0, "the system may never come back from a level, as the rate down")
         return self._weights(down)
 
     def _product(self) -> sympy.Expr:
@@ -210,14 +212,6 @@ class Chain(Method):
         index = self.parts.third
         context = (*self.context, index - self.level, *regions.shifted(self.context, self.level, index))
         return self.w * summer.total([Piece((), self.term)], index, context)
-
-    def _unknown(self, phase: int) -> sympy.Expr:
-        if phase in self.censored.hubs:
-            index = self.parts.fourth
-            return over(
-                sympy.Sum, (self.main * self.times[phase]).xreplace({self.level: index}), index, sympy.S.Zero, self.top
-            )
-        return self.main * self.times[phase]
 
     def _prove(self) -> None:
         """The start's own equation is left out if anything returns to it from afar, as the others add up to it."""

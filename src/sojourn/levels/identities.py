@@ -48,7 +48,9 @@ def _with_common_ranges(expr: sympy.Expr) -> sympy.Expr:
     return _with_common_ranges(_written_out(expr.xreplace(shorter))) if shorter else expr
 
 
-def _with_common_factorials(expr: sympy.Expr) -> sympy.Expr:
+def with_common_factorials(expr: sympy.Expr) -> sympy.Expr:
+    """With (n + 1) n! for (n + 1)! if n! also occurs, and with factorials for binomial coefficients."""
+
     def quotient(node: sympy.Expr) -> sympy.Expr:
         above, below = node.args
         return sympy.factorial(above) / (sympy.factorial(below) * sympy.factorial(above - below))
@@ -73,7 +75,7 @@ def _cancels(expr: sympy.Expr) -> bool:
     if expr.has(sympy.zoo, sympy.nan):
         return False
     atoms = Atoms()
-    hidden = atoms.hidden(_with_common_factorials(expr))
+    hidden = atoms.hidden(with_common_factorials(expr))
     if is_zero(hidden):
         return True
     if not expr.has(sympy.Sum):

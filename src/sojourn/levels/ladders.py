@@ -77,7 +77,8 @@ class _Builder:
     def move(self, edge: Strand) -> Move:
         where, rate = self.piece(edge.refs[0].kind, edge.where, edge.weight)
         regions.bounds(where, self.level)  # It refuses an end such as n/2.
-        target, step = None, 0
+        target: int | None = None
+        step: int | None = 0
         if len(edge.refs) == 2:
             target, step = self.phase(edge.refs[1].kind), self.placer.step(self.placing, edge)
         return Move(self.phase(edge.refs[0].kind), target, step, where, None if self.timing.ends_repair(edge) else rate)

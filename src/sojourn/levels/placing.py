@@ -113,8 +113,11 @@ class Placer:
 
     def _placings(self) -> Iterator[Placing]:
         indexed = [kind for kind in self.kinds if len(kind) == 2]
-        choices = [self._aligned_seats(indexed), {kind: Seat(kind, sympy.S.Zero) for kind in indexed}]
-        for given in choices[: 1 if choices[0] == choices[1] else 2]:
+        choices: list[dict[Kind, Seat]] = [
+            self._aligned_seats(indexed),
+            {kind: Seat(kind, sympy.S.Zero) for kind in indexed},
+        ]
+        for given in choices if choices[0] != choices[1] else choices[:1]:
             for direction in (1, -1):
                 for seats in itertools.islice(self._with_lone_states(given, direction), _MAX_TRIES // 4):
                     yield from (Placing(seats, direction, base) for base in self._bases(seats, direction))

@@ -1,6 +1,5 @@
 """Close a product over the levels into powers, factorials and binomial coefficients."""
 
-from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -9,6 +8,7 @@ import sympy
 from sojourn.algebra.indices import Extreme, maximum, minimum
 from sojourn.errors import NoClosedFormError
 from sojourn.levels import regions
+from sojourn.levels.identities import with_common_factorials
 from sojourn.levels.parts import Parts
 from sojourn.levels.pieces import merged, resolved, split
 from sojourn.levels.rational import factored, is_zero, shortest
@@ -16,6 +16,7 @@ from sojourn.levels.record import Piece, Region
 
 #: The meaning of the part that is the base of a power.
 RATIO = "the ratio of the rates"
+_Powers = dict[sympy.Expr, sympy.Expr]
 
 
 class _Closed(NamedTuple):
@@ -39,11 +40,11 @@ def raised(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
     return sympy.Mul(*(part ** (power * exponent) for part, power in base.as_powers_dict().items()))
 
 
-def _powers(expr: sympy.Expr) -> Counter[sympy.Expr]:
-    return Counter(factored(expr).as_powers_dict())
+def _powers(expr: sympy.Expr) -> _Powers:
+    return dict(factored(expr).as_powers_dict())
 
 
-def _with_factorials(powers: Counter[sympy.Expr], run: _Run, domain: Region) -> _Closed:
+def _with_factorials(powers: _Powers, run: _Run, domain: Region) -> _Closed:
     base, rest = sympy.S.One, sympy.S.One
     for factor, power in powers.items():
         if not (factor**power).has(run.index):
@@ -83,12 +84,12 @@ def _closed_factor(factor: sympy.Expr, run: _Run, domain: Region) -> _Closed:
     if end.has(Extreme):
         raise NoClosedFormError("a case may lie below the first level")
     powers = _powers(lower.value), _powers(upper.value)
-    common = Counter({part: power for part, power in powers[0].items() if powers[1][part] == power})
+    common = {part: power for part, power in powers[0].items() if powers[1].get(part) == power}
     runs = (
         _Run(index, run.low, minimum(run.high, end), (*context, end - index)),
         _Run(index, end + 1, maximum(run.high, end), (*context, index - end - 1)),
     )
-    own = [Counter({part: power for part, power in each.items() if part not in common}) for each in powers]
+    own = [{part: power for part, power in each.items() if part not in common} for each in powers]
     shared = _with_factorials(common, run, domain)
     first, second = (_with_factorials(each, part, domain) for each, part in zip(own, runs, strict=True))
     # The base of the run that goes on for longer is that of the whole.
@@ -122,4 +123,5 @@ def closed_product(
     base = factored(sympy.Mul(*(each.base for each in closed)))
     if not base.is_Atom:
         base = parts.value("r", shortest(base), RATIO)
-    return base**count * _with_binomials(sympy.Mul(*(each.rest for each in closed)), count)
+    rest = sympy.Mul(*(each.rest for each in closed))
+    return base**count * _with_binomials(min(rest, with_common_factorials(rest), key=sympy.count_ops), count)

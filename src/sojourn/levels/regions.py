@@ -96,6 +96,7 @@ def regions_of(condition: Boolean) -> list[Region]:
     if not isinstance(condition, sympy.Rel):
         return [()] if condition else []
     gap = condition.lhs - condition.rhs
+    gap *= math.lcm(*(number.q for number in gap.as_coefficients_dict().values()))  # SymPy writes 3*n > 1 as n > 1/3.
     if condition.rel_op == "==":
         return intersection(nonnegative(gap), nonnegative(-gap))
     slacks = {">=": [gap], ">": [gap - 1], "<=": [-gap], "<": [-gap - 1], "!=": [-gap - 1, gap - 1]}

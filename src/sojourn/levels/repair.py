@@ -15,7 +15,7 @@ from sojourn.levels.identities import vanishes
 from sojourn.levels.method import Method, Reward, VanishingRateError
 from sojourn.levels.parts import Parts, at_indices, without_part
 from sojourn.levels.pieces import as_expression, at, resolved, summed, tabulated, value_in
-from sojourn.levels.rational import shortest
+from sojourn.levels.rational import factored, shortest
 from sojourn.levels.record import Definition, Ladder, Piece, Region
 from sojourn.levels.sums import Summer
 from sojourn.levels.vocabulary import derivative_at, divided
@@ -52,12 +52,12 @@ class Repair(Method):
         self.require_nonzero(self.rate, self.failing, "the failure rate")
         self.s = parts.variable
         self.B, self.mean = transform_and_mean(law, self.s, parts)
-        self.unit_rate = shortest(sympy.cancel(self.rate / (self.top - level)))
+        self.unit_rate = factored(self.rate / (self.top - level))
         if not is_passage and not self.unit_rate.has(level):
             self._by_binomial_moments()
         else:
             self._by_cuts()
-        self.solution = (self._mean_time() if is_passage else self.weight(0, Summer(parts)),)
+        self.solution = (self._mean_time() if is_passage else self.weight(0, Summer(parts, closing=False)),)
 
     def _rate(self, context: Region) -> sympy.Expr:
         return as_expression(summed(self.failures, context), self.level)
@@ -163,7 +163,7 @@ class Repair(Method):
         missing = regions.without([()], [where], self.failing)
         if not factor.has(i) and all(regions.pinned(part, i, self.failing) == 0 for part in missing):
             return factor * self.repairs - summer.total([Piece(part, factor) for part in missing], i, self.failing)
-        per_unit = sympy.cancel(factor * (self.top - i))
+        per_unit = factored(factor * (self.top - i))
         if self.name == "takacs" and not missing and not per_unit.has(i):
             return per_unit * sympy.Sum((-1) ** k * self.moment(k) / (k + 1), (k, 0, self.last))
         return summer.total([Piece(where, factor * self.q(i))], i, self.failing)
@@ -176,7 +176,8 @@ class Repair(Method):
         at_top = at(as_expression(earned, i), i, self.top, self.domain)
 
         def factor(cell: Region) -> sympy.Expr:
-            return shortest(resolved((value_in(earned, cell) - at_top) / value_in(self.failures, cell), self.failing))
+            quotient = resolved((value_in(earned, cell) - at_top) / value_in(self.failures, cell), self.failing)
+            return quotient if factored(quotient).has(i) else shortest(factored(quotient))
 
         pieces = tabulated(factor, [slack for where, _ in earned + self.failures for slack in where], self.failing)
         sums = (self._sum_of_weights(value, where, summer) for where, value in pieces if value != 0)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 import sympy
+from sympy.logic.boolalg import Boolean
 
 from sojourn.levels import regions
 from sojourn.levels.balances import balances
@@ -90,7 +91,7 @@ def formula_of(method: Method, name: str, total: Callable[[Summer], sympy.Expr],
     """`total` over the method's divisor, with its value where a geometric sum has the ratio 1."""
     parts, summer = method.parts, Summer(method.parts)
     result = _quotient(method, total, summer)
-    special = ()
+    special: tuple[tuple[Boolean, sympy.Expr], ...] = ()
     if summer.ratio is not None:
         ratio = parts.written_out(summer.ratio)
         special = ((sympy.Eq(*sympy.fraction(ratio)), _quotient(method, total, Summer(parts, summer.ratio))),)

@@ -24,7 +24,8 @@ _Terms = dict[tuple[sympy.Expr, sympy.Expr | None], sympy.Expr]
 
 def _by_base(term: sympy.Expr, index: sympy.Symbol) -> _Terms | None:
     """`term` as a sum of polynomial * binomial(m, index) * base^index, if it is one."""
-    atoms, found = Atoms(), defaultdict(lambda: sympy.S.Zero)
+    atoms = Atoms()
+    found: _Terms = defaultdict(lambda: sympy.S.Zero)
     polynomial = atoms.hidden(term)
     varying = [symbol for part, symbol in atoms.symbols.items() if part.has(index)]
     for part in sympy.Add.make_args(sympy.expand(polynomial, power_base=False)):
@@ -87,8 +88,8 @@ class Summer:
     """A geometric sum divides by `ratio` - 1. So the sums of one formula may close in one ratio only, which is then
     known, and a second Summer that is given it as `unit` finds the formula for the ratio 1."""
 
-    def __init__(self, parts: Parts, unit: sympy.Symbol | None = None) -> None:
-        self.parts, self.unit = parts, unit
+    def __init__(self, parts: Parts, unit: sympy.Symbol | None = None, closing: bool = True) -> None:
+        self.parts, self.unit, self.closing = parts, unit, closing
         self.ratio: sympy.Symbol | None = unit
 
     def total(self, pieces: Iterable[Piece], index: sympy.Symbol, context: Region) -> sympy.Expr:
@@ -117,6 +118,9 @@ class Summer:
     def _sum(
         self, term: sympy.Expr, index: sympy.Symbol, low: sympy.Expr, high: sympy.Expr, region: Region, outer: Region
     ) -> sympy.Expr:
+        constant, varying = term.as_independent(index, as_Add=False)
+        if not self.closing:
+            return constant * over(sympy.Sum, varying, index, low, high)
         explicit = resolved(self.parts.written_out(term, _is_closed), region)
         explicit = explicit if self.unit is None else explicit.xreplace({self.unit: sympy.S.One})
         closed = self._closed(explicit, index, low, high)
@@ -125,7 +129,6 @@ class Summer:
         parts = list(split(explicit, region, (Extreme,), index)) if not explicit.has(sympy.Product, sympy.Sum) else []
         if 1 < len(parts) <= 3 and all(_by_base(value, index) for _, value in parts):
             return sympy.Add(*(self._over_region(value, index, region + where, outer) for where, value in parts))
-        constant, varying = term.as_independent(index, as_Add=False)
         return constant * over(sympy.Sum, varying, index, low, high)
 
     def _closed(self, term: sympy.Expr, index: sympy.Symbol, low: sympy.Expr, high: sympy.Expr) -> sympy.Expr | None:

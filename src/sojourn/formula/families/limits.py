@@ -88,10 +88,12 @@ class _Growth:
         if below == 0 or (above == 0 and order > 0):
             raise _NoLimitError
         quotient = above / below
+        if order:
+            return sympy.S.Zero if order < 0 else self.sign(quotient) * sympy.oo
         if not quotient.has(sympy.Sum):
             choices = (sympy.combsimp(each) for each in (quotient, quotient.xreplace(self.ratios)))
             quotient = min((shortest(sympy.cancel(each)) for each in choices), key=sympy.count_ops)
-        return sympy.S.Zero if order < 0 else quotient if order == 0 else self.sign(quotient) * sympy.oo
+        return quotient
 
     def _compare(
         self, first: tuple[int, ...], second: tuple[int, ...], bases: Mapping[sympy.Symbol, sympy.Expr]
