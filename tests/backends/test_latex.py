@@ -40,7 +40,7 @@ def test_notation_is_the_users_but_is_not_a_program():
 def test_labels_are_unique_across_models():
     source = "".join(path.read_text() for path in ROOT.glob("generated/latex/**/*.tex"))
     labels = re.findall(r"\\label\{([^#]*?)\}", source)
-    assert len(labels) == len(set(labels)) == 26
+    assert len(labels) == len(set(labels)) == 28
     equations = re.findall(r"\\sojournequation\{(.*?)\}", source)
     assert equations and len({*labels, *equations}) == len(labels) + len(equations)
 
