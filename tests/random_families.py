@@ -3,7 +3,9 @@
 Nothing here uses Sojourn's reading of indices, so that the two can be held against each other.
 """
 
+import itertools
 import random
+import re
 from dataclasses import dataclass, field
 from fractions import Fraction
 
@@ -27,10 +29,20 @@ class Rule:
     rate: str = ""
     clock: str = ""
     condition: str = ""
+    #: The last value of a second index j, from 0. A letter may hold it in braces.
+    deepest: str = ""
 
 
 def number(text, names):
     return eval(text, {"min": min, "max": max}, dict(names))
+
+
+def filled(name, names):
+    return re.sub(r"\{(.*?)\}", lambda match: str(number(match[1], names)), name)
+
+
+def _state(state, names):
+    return (state, 0) if isinstance(state, str) else (filled(state[0], names), number(state[1], names))
 
 
 @dataclass
@@ -60,7 +72,7 @@ class RandomFamily:
         lines.append("transitions = [")
         for rule in self.rules:
             keys = {
-                "for": f"i in {rule.low}..{rule.high}",
+                "for": f"i in {rule.low}..{rule.high}" + (f", j in 0..{rule.deepest}" if rule.deepest else ""),
                 "if": rule.condition,
                 "rate": rule.rate,
                 "clock": rule.clock,
@@ -77,17 +89,21 @@ class RandomFamily:
         lines.append('profit = "beta*availability - n*load"')
         return "\n".join(lines) + "\n"
 
-    def member(self, sizes):
-        """Its rates, on states (letter, level, phase of the clock)."""
-        names, edges = {**VALUES, **sizes}, []
+    def transitions(self, sizes):
+        """Each source and target as (letter, level), with the rule and the values of the sizes and indices."""
         for rule in self.rules:
-            for i in range(number(rule.low, names), number(rule.high, names) + 1):
-                own = {**names, "i": i}
+            levels = range(number(rule.low, sizes), number(rule.high, sizes) + 1)
+            for i, j in itertools.product(levels, range(number(rule.deepest or "0", sizes) + 1)):
+                own = {**sizes, "i": i, "j": j}
                 if number(rule.condition or "True", own):
-                    ends = [
-                        (s, 0) if isinstance(s, str) else (s[0], number(s[1], own)) for s in (rule.source, rule.target)
-                    ]
-                    edges.append((*ends, None if rule.clock else number(rule.rate, own)))
+                    yield _state(rule.source, own), _state(rule.target, own), rule, own
+
+    def member(self, sizes, values=VALUES):
+        """Its rates, on states (letter, level, phase of the clock)."""
+        edges = [
+            (source, target, None if rule.clock else number(rule.rate, values | own))
+            for source, target, rule, own in self.transitions(sizes)
+        ]
         timed = {source for source, _, rate in edges if rate is None}
         rates = []
         for source, target, rate in edges:
@@ -102,8 +118,8 @@ class RandomFamily:
         ends = self.up.get(state[0])
         return bool(ends) and number(ends[0], sizes) <= state[1] <= number(ends[1], sizes)
 
-    def measures(self, sizes):
-        rates, start = self.member(sizes), ("S", 0, 0)
+    def measures(self, sizes, values=VALUES):
+        rates, start = self.member(sizes, values), ("S", 0, 0)
         share = occupation(rates, start, lambda state: state == start)
         total = sum(share.values())
         share = {state: time / total for state, time in share.items()}
@@ -112,10 +128,10 @@ class RandomFamily:
             "availability": sum(share[state] for state in up),
             "failure_frequency": sum(share[a] * rate for a, b, rate in rates if a in up and b not in up),
             "mttf": sum(occupation(rates, start, lambda state: not self.is_up(state, sizes)).values()),
-            "load": sum(p * state[1] * VALUES["theta"] for state, p in share.items() if state[0] == "S"),
+            "load": sum(p * state[1] * values["theta"] for state, p in share.items() if state[0] == "S"),
             "idle": share[start],
         }
-        return found | {"profit": VALUES["beta"] * found["availability"] - sizes["n"] * found["load"]}
+        return found | {"profit": values["beta"] * found["availability"] - sizes["n"] * found["load"]}
 
 
 def occupation(rates, start, is_end):

@@ -12,7 +12,7 @@ import click
 
 from every_command.generator import class_of
 from every_command.outcomes import FAILED, OUTCOMES, REFUSED, UNJUDGED
-from every_command.trials import BY_NAME, TRIALS
+from every_command.trials import BY_NAME, FAMILY_TRIALS, TRIALS
 from every_command.workers import folder_of, run_models, warm_up
 
 LOG = "results.jsonl"
@@ -33,9 +33,9 @@ def _print_counts(results):
         for row in (trial, "all"):
             counts[row][result["outcome"]] += 1
             seconds[row] += result["seconds"]
-    print(f"{'trial':24}", *(f"{outcome:>9}" for outcome in OUTCOMES), "    CPU s")
+    print(f"{'trial':28}", *(f"{outcome:>9}" for outcome in OUTCOMES), "    CPU s")
     for row in [name for name in [*BY_NAME, "all"] if name in counts]:
-        print(f"{row:24}", *(f"{counts[row][outcome]:9}" for outcome in OUTCOMES), f"{seconds[row]:9.1f}")
+        print(f"{row:28}", *(f"{counts[row][outcome]:9}" for outcome in OUTCOMES), f"{seconds[row]:9.1f}")
     models = len({seed for seed, _ in results})
     print(f"{models} models, and {seconds['all'] / max(models, 1):.2f} s of CPU for each.")
     for outcome in (REFUSED, UNJUDGED):
@@ -65,6 +65,7 @@ def _print_failures(results, out, examples):
 @click.option("--first", default=0, show_default=True, help="The seed of the first model.")
 @click.option("--count", default=100, show_default=True, help="How many models. With 0, only sum up what --out holds.")
 @click.option("--several", is_flag=True, help="Only the models with several clocks, which have the odd seeds.")
+@click.option("--families", is_flag=True, help="Random families, and their trials, in place of ordinary models.")
 @click.option("--jobs", type=click.IntRange(1), default=1, show_default=True, help="How many models at once.")
 @click.option("--trial", "names", type=click.Choice(list(BY_NAME)), multiple=True, help="Only this, on every model.")
 @click.option("--all", "everything", is_flag=True, help="Give the costly trials to every model too.")
@@ -74,16 +75,16 @@ def _print_failures(results, out, examples):
     "--out", type=Path, help="For the log, which is added to, and each failure's files. Default: a new folder."
 )
 @click.option("--examples", default=1, show_default=True, help="How many failures of each kind to print.")
-def main(first, count, several, jobs, names, everything, failed, limit, out, examples):
+def main(first, count, several, families, jobs, names, everything, failed, limit, out, examples):
     """Put seeded random models through every command. The exit status is 1 if a trial failed."""
     out = (out or Path(tempfile.mkdtemp(prefix="every_command_"))).resolve()
     out.mkdir(parents=True, exist_ok=True)
     (out / LOG).touch()
     print(f"The log is {out / LOG}.", flush=True)
-    trials, plan = [BY_NAME[name] for name in names] or TRIALS, defaultdict(list)
+    trials, plan = [BY_NAME[name] for name in names] or (FAMILY_TRIALS if families else TRIALS), defaultdict(list)
     if failed:
         for (seed, name), result in sorted(_read_log(out).items()):
-            if result["outcome"] == FAILED and BY_NAME[name] in trials:
+            if result["outcome"] == FAILED and (name in names or not names):
                 plan[seed].append(BY_NAME[name])
     else:
         seeds = (seed for seed in itertools.count(first) if class_of(seed) or not several)

@@ -7,11 +7,12 @@ import random
 import re
 import shlex
 import traceback
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
 from every_command import questions, refusals
+from every_command.families import generate_family
 from every_command.generator import generate
 from every_command.outcomes import FAILED, REFUSED, RIGHT, UNJUDGED, Failed, Inapplicable, Refused, Unjudged, require
 from sojourn import cli
@@ -108,6 +109,27 @@ class Attempt:
         raise Failed(f"an unknown refusal: {gist(message)}", message)
 
 
+class FamilyAttempt(Attempt):
+    """model.toml holds a family. A question is about the sample's member, unless it is given other `sizes` to set."""
+
+    #: What a trial has spoilt in the file or the command.
+    mistake = None
+
+    def symbolic(self, sizes=None, **settings):
+        return self._with_sizes(super().symbolic(**settings), sizes)
+
+    def numeric(self, sizes=None, **settings):
+        return self._with_sizes(super().numeric(**settings), sizes)
+
+    def _with_sizes(self, question, sizes):
+        self.question = replace(question, sizes=self.sample.sizes if sizes is None else sizes)
+        return self.question
+
+    def member(self, sizes):
+        """The design at these sizes, under the laws of the question."""
+        return self.sample.member(sizes).with_laws(self.question.design.clocks)
+
+
 @dataclass
 class Result:
     trial: str
@@ -124,9 +146,9 @@ def command_line(arguments):
 
 def attempt(trial, seed, folder, runner=run_in_process):
     """The result of `trial` on the model `seed`, in the empty `folder`. None if it has nothing to ask of that model."""
-    sample = generate(seed)
-    Path(folder, MODEL).write_text(sample.design.toml())
-    current = Attempt(sample, random.Random(f"{trial.name} {seed}"), runner)
+    sample = generate_family(seed, trial.is_open) if trial.on_families else generate(seed)
+    Path(folder, MODEL).write_text(sample.toml() if trial.on_families else sample.design.toml())
+    current = (FamilyAttempt if trial.on_families else Attempt)(sample, random.Random(f"{trial.name} {seed}"), runner)
     with contextlib.chdir(folder):
         try:
             trial.function(current)

@@ -164,7 +164,7 @@ def _function_of_time(name, transforms):
     return density if kind == "pdf" else survival
 
 
-def _function(name, arguments, digits, transforms):
+def function_value(name, arguments, digits, transforms):
     if name in _ELEMENTARY:
         return _ELEMENTARY[name](*arguments)
     if name == "polygamma":
@@ -204,7 +204,7 @@ def formula_value(text, point, transforms, digits):
             return of_time(name)(*arguments)
         key = (name, *(argument.str(4 * digits, radius=False) for argument in arguments))
         if key not in calls:
-            calls[key] = _function(name, arguments, digits, transforms)
+            calls[key] = function_value(name, arguments, digits, transforms)
         return calls[key]
 
     if any(names_in(body) & _CONSTANTS.keys() for body in [result, *(body for _, body in definitions)]):

@@ -104,7 +104,7 @@ def export_dot(attempt):
 
 
 @contextmanager
-def _imported(module):
+def imported(module):
     """A module of the package in the folder `built`, which leaves no trace in this process."""
     folder = str(Path.cwd())
     sys.path.insert(0, folder)
@@ -121,7 +121,7 @@ def _keyword(name):
     return f"{name}_" if keyword.iskeyword(name) else name
 
 
-def _call(attempt, module, function, **arguments):
+def call_generated(attempt, module, function, **arguments):
     """What a generated function returns, and its warnings."""
     attempt.commands.append([f"then, in Python: {module.__name__}.{function}(**{arguments})"])
     with warnings.catch_warnings(record=True) as caught:
@@ -143,7 +143,7 @@ def _module_checks(attempt, module):
     for clock, law in design.unspecified.items():
         given = law.at(point)[1]
         values[clock] = stats.gamma(float(given["shape"]), scale=float(1 / given["rate"]))
-    call = partial(_call, attempt, module)
+    call = partial(call_generated, attempt, module)
     means = {name for law in design.unspecified.values() for name in law.parameters}
     movable = [x for x in design.parameters if attempt.sample.kinds[x] != "count" and x not in means]
     rates = [name for name in movable if attempt.sample.kinds[name] == "rate"]
@@ -190,7 +190,7 @@ def _hold_module(attempt):
     name = "model"
     if attempt.rival and attempt.rng.random() < 0.5:
         name, attempt.question = "model_special", replace(attempt.question, design=attempt.rival)
-    with _imported(name) as module:
+    with imported(name) as module:
         hold_all(_module_checks(attempt, module))
 
 

@@ -222,7 +222,7 @@ def right_formula(attempt, name):
     return [" = ".join(pair) for pair in definitions], result, settled(measure_at(question, name))
 
 
-def _checked(attempt, name, lines):
+def checked(attempt, name, lines):
     """Whether `check` calls the formula equal. It is given in a file, or as an argument."""
     formula = "\n".join(lines)
     if attempt.rng.random() < 0.5 or formula.startswith("-"):
@@ -241,7 +241,7 @@ def check_right_formula(attempt):
     _, name = attempt.symbolic(), attempt.measure()
     definitions, result, value = right_formula(attempt, name)
     spellings = [result] if is_special(value) else [result, f"({result})/4\n + 0.75*({result})", f"({result}) - 1\n+ 1"]
-    equal = _checked(attempt, name, [*definitions, attempt.rng.choice(spellings)])
+    equal = checked(attempt, name, [*definitions, attempt.rng.choice(spellings)])
     require(equal, "a right formula is called wrong", attempt.reply.out[:400])
 
 
@@ -255,4 +255,4 @@ def check_wrong_formula(attempt):
     else:
         slips = [f"1.000000001*({result})", f"{result}\n + ({result})/1000", f"({result})/2\n+ ({result})"]
         lines = [*definitions, attempt.rng.choice(slips + [f"{x}*({result})" for x in question.free[:1]])]
-    require(not _checked(attempt, name, lines), "a wrong formula is called right", attempt.reply.out[:400])
+    require(not checked(attempt, name, lines), "a wrong formula is called right", attempt.reply.out[:400])

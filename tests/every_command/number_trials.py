@@ -176,7 +176,7 @@ def _range(attempt, parameter):
     return text, [k * low for k in multiples]
 
 
-def _table(attempt, *arguments, styles=("text", "json", "csv", "latex")):
+def table_rows(attempt, *arguments, styles=("text", "json", "csv", "latex")):
     """The rows of a table below its header, whichever format it is asked for in."""
     style = attempt.rng.choice(styles)
     if style == "json":
@@ -214,7 +214,7 @@ def sweep(attempt):
     if attempt.rng.random() < 0.3:
         Path("points.csv").write_text("\n".join([parameter, *(decimal(float(value), 6) for value in values)]) + "\n")
         points = ["--points", "points.csv"]
-    rows = _table(attempt, "sweep", MODEL, "-m", name, *points, "--digits", 14, *question.options)
+    rows = table_rows(attempt, "sweep", MODEL, "-m", name, *points, "--digits", 14, *question.options)
     _hold_rows(question, name, parameter, values, rows, [question.design])
 
 
@@ -235,14 +235,14 @@ def sweep_laws(attempt):
         *question.options,
         *(w for x in laws for w in ("--law", f"{clock}={x}")),
     ]
-    rows = _table(attempt, "sweep", MODEL, "-m", name, *options, styles=["json"])
+    rows = table_rows(attempt, "sweep", MODEL, "-m", name, *options, styles=["json"])
     _hold_rows(question, name, parameter, values, rows, columns)
 
 
 def sweep_in_time(attempt):
     question, name = attempt.numeric(), _timed_measure(attempt)
     times = ["0", some_time(attempt)]
-    rows = _table(attempt, "sweep", MODEL, "-m", name, "--time", ",".join(times), *question.options, styles=["csv"])
+    rows = table_rows(attempt, "sweep", MODEL, "-m", name, "--time", ",".join(times), *question.options, styles=["csv"])
     require(len(rows) == 2, "another number of rows than points", rows)
     hold(f"{name} at time 0", float(rows[0][1]), lambda _: reference.at_start(question.design, name, question.point))
     hold_in_time(question.design, name, question.point, times[1], rows[1][1], attempt.reply.err)
@@ -255,7 +255,7 @@ def plot(attempt):
     file, signature = attempt.rng.choice([("plot.pdf", b"%PDF"), ("plot.svg", b"<svg"), ("plot.png", b"PNG")])
     scales = attempt.rng.choice([[], ["--logx"], ["--logy"], ["--logx", "--logy"]])
     options = ["--over", f"{parameter}={text}", "--plot", file, *scales, *question.options]
-    rows = _table(attempt, "sweep", MODEL, "-m", name, *options, styles=["json"])
+    rows = table_rows(attempt, "sweep", MODEL, "-m", name, *options, styles=["json"])
     require(signature in Path(file).read_bytes()[:1000], "a plot that is not in its format")
     _hold_rows(question, name, parameter, values, rows, [question.design])
 
@@ -282,7 +282,7 @@ def check_table(attempt):
 def sensitivity(attempt):
     question, name = attempt.numeric(), attempt.measure()
     design, point = question.design, question.point
-    rows = _table(attempt, "sensitivity", MODEL, "-m", name, *question.options, styles=["json", "csv", "text"])
+    rows = table_rows(attempt, "sensitivity", MODEL, "-m", name, *question.options, styles=["json", "csv", "text"])
     listed = {row[0]: row for row in rows}
     checks = []
     for parameter in design.parameters:
@@ -298,8 +298,8 @@ def sensitivity(attempt):
 
 def sensitivity_in_latex(attempt):
     question = attempt.numeric(complete=True)
-    rows = _table(attempt, "sensitivity", MODEL, *question.options, styles=["latex"])
-    numbers = _table(attempt, "sensitivity", MODEL, *question.options, styles=["json"])
+    rows = table_rows(attempt, "sensitivity", MODEL, *question.options, styles=["latex"])
+    numbers = table_rows(attempt, "sensitivity", MODEL, *question.options, styles=["json"])
     require(len(rows) == len(numbers), "another number of rows than in JSON", rows)
     for row, right in zip(rows, numbers, strict=True):
         hold_all(partial(hold, right[0], _number(row[k]), float(right[k]), 1e-5) for k in (1, 2, 3))
@@ -328,7 +328,7 @@ def simulate_in_time(attempt):
     _hold_estimate(name, found[name], partial(reference.at_time, question.design, name, question.point, Fraction(time)))
 
 
-def _verified(attempt, name, *options):
+def verified(attempt, name, *options):
     settings = ["--points", 2, "--events", 10_000, "--seed", attempt.rng.randrange(100)]
     arguments = ["verify", MODEL, "-m", name, *options, *settings, *attempt.question.options]
     if attempt.rng.random() < 0.2:
@@ -342,14 +342,14 @@ def _verified(attempt, name, *options):
 def verify(attempt):
     _, name = attempt.symbolic(), attempt.measure()
     right_formula(attempt, name)
-    require(_verified(attempt, name), "verify fails a right formula", attempt.reply.out[-400:])
+    require(verified(attempt, name), "verify fails a right formula", attempt.reply.out[-400:])
 
 
 def verify_wrong_formula(attempt):
     _, name = attempt.symbolic(share=0), attempt.measure("probability", "time_to")
     definitions, result, value = right_formula(attempt, name)
     wrong = "1/3" if is_special(value) or value == 0 else "\n".join([*definitions, f"1.001*({result})"])
-    passes = _verified(attempt, name, "--formula", wrong)
+    passes = verified(attempt, name, "--formula", wrong)
     if passes and "unsettled on grids" in attempt.reply.out:
         raise Unjudged("verify says that it could not check the formula")
     require(not passes, "verify passes a wrong formula", attempt.reply.out[-400:])

@@ -1,6 +1,6 @@
 """What a trial asks about: a design under some laws, a point, and the options that say so."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 
 from every_command.designs import Design
@@ -31,10 +31,12 @@ class Question:
     free: list
     #: The numbers that are put in before the model is solved.
     fixed: dict
+    #: The sizes that --set gives a family.
+    sizes: dict = field(default_factory=dict)
 
     @property
     def options(self):
-        return [*self.law_options, *set_options(self.given)]
+        return [*self.law_options, *set_options(self.given | self.sizes)]
 
     @property
     def point(self):

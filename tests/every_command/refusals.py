@@ -12,6 +12,7 @@ import networkx as nx
 from every_command import laws, reference
 from every_command.designs import Law
 from every_command.expressions import evaluate, names_in
+from every_command.families import FamilySample
 from every_command.outcomes import as_float, is_special, settled
 
 
@@ -222,11 +223,58 @@ def _sign_is_open(attempt):
     return None if any(attempt.sample.kinds[name] == "cost" for name in attempt.question.design.parameters) else False
 
 
+def _of_a_family(predicate):
+    """The cause is false of an ordinary model."""
+    return lambda attempt, *groups: isinstance(attempt.sample, FamilySample) and predicate(attempt, *groups)
+
+
+def _transitions(attempt):
+    """Of a member that is large enough to show each rule."""
+    return list(attempt.sample.family.transitions({"n": 6, "R": 3}))
+
+
+def _jumps(attempt, levels):
+    steps = [target[1] - source[1] for source, target, *_ in _transitions(attempt) if source[0] == target[0]]
+    return int(levels) > 1 and int(levels) in steps
+
+
+def _has_two_indices(attempt):
+    return any(rule.deepest for rule in attempt.sample.family.rules)
+
+
+def _is_no_plain_repair(attempt, clock):
+    """Whether the clock is not exponential, and something but a single failure can happen while it runs."""
+    law, transitions = attempt.question.design.clocks.get(clock), _transitions(attempt)
+    if not law or law.family == "exponential":
+        return False
+    timed = {source for source, _, rule, _ in transitions if rule.clock}
+    return any(a in timed and not rule.clock and b != (a[0], a[1] + 1) for a, b, rule, _ in transitions)
+
+
+def _are_open(attempt, listed):
+    return set(re.findall(r"\w+", listed)) - {"and"} == attempt.sample.family.sizes.keys() - attempt.question.sizes
+
+
+def _was_planted(mistake):
+    return _of_a_family(lambda attempt: attempt.mistake == mistake)
+
+
 def _cannot_tell(attempt):
     return None
 
 
 CAUSES = {
+    r"jumps by (\d+) levels; only steps of one level": _of_a_family(_jumps),
+    r"has two indices that grow with the sizes": _of_a_family(_has_two_indices),
+    r"other transitions can happen while '(\w+)' runs": _of_a_family(_is_no_plain_repair),
+    r"is a family, so give (.+?) a value": _of_a_family(_are_open),
+    r"no closed form was found for the limit of": _of_a_family(_cannot_tell),
+    r"leaves the states.*'S-1'": _was_planted("a negative index"),
+    r"the listed states leave those of the transitions": _was_planted("a state that nothing joins"),
+    r"\bi is an index elsewhere": _was_planted("an index without its range"),
+    r"is no range; give both ends": _was_planted("a range without its end"),
+    r"n is a size, so it must be a whole number": _was_planted("a size that is not whole"),
+    r"R must be at least 1": _was_planted("a size below its bound"),
     r"(\S+) has no (?:transform in )?closed form: the cycle (.+) never regenerates, as one of the clocks (.+) always "
     r"has an age on it(, and the test)?": _never_regenerates,
     r"(?:(\S+) has no values in time: |(before it ends, ))?the clocks (.+) can overlap again and again, so the system "

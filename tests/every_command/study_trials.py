@@ -36,7 +36,7 @@ def _write_rival(attempt, parameter=None):
     attempt.rival = replace(attempt.question.design, name="rival", edges=edges)
 
 
-def _sign(designs, name, point):
+def sign_of_gap(designs, name, point):
     """Of the first design's measure less the second's."""
 
     def gap(digits):
@@ -54,7 +54,7 @@ def _sign(designs, name, point):
 
 def _require_sign(attempt, name, point, allowed, kind, laws=None):
     designs = [design.with_laws(laws) for design in (attempt.question.design, attempt.rival)]
-    sign = _sign(designs, name, point)
+    sign = sign_of_gap(designs, name, point)
     if sign == 0 and 0 not in allowed and reference.aging_times(designs[0], point):
         raise Unjudged("a gap too small for the reference")
     place = ", ".join(f"{key}={float(point[key]):.10g}" for key in designs[0].parameters)
@@ -122,7 +122,7 @@ def break_even(attempt):
     roots = [Fraction(root) for root in found["break_even"]]
 
     def sign(x):
-        return _sign([question.design, attempt.rival], name, question.moved({parameter: x}))
+        return sign_of_gap([question.design, attempt.rival], name, question.moved({parameter: x}))
 
     for root in roots:
         sides = [sign(root * (1 + Fraction(side, 10**7))) for side in (-1, 1)]

@@ -8,7 +8,15 @@ import random
 from collections.abc import Callable
 from typing import NamedTuple
 
-from every_command import file_trials, formula_trials, number_trials, optimum_trials, study_trials
+from every_command import (
+    family_formula_trials,
+    family_number_trials,
+    file_trials,
+    formula_trials,
+    number_trials,
+    optimum_trials,
+    study_trials,
+)
 
 
 class Trial(NamedTuple):
@@ -16,10 +24,20 @@ class Trial(NamedTuple):
     function: Callable
     #: The share of the models that get this trial in the long run.
     share: float = 1
+    #: Of a trial on families: "family" if it chooses the sizes itself, and "member" if --set gives them all.
+    subject: str = ""
 
     @property
     def name(self):
-        return self.function.__name__
+        return f"{self.subject}_{self.function.__name__}".lstrip("_")
+
+    @property
+    def on_families(self):
+        return bool(self.subject)
+
+    @property
+    def is_open(self):
+        return self.subject == "family"
 
     def is_due(self, seed):
         return random.Random(f"share {self.name} {seed}").random() < self.share
@@ -73,4 +91,31 @@ TRIALS = [
     Trial("build", file_trials.build_in_processes, 0.002),
     Trial("build", file_trials.build_pdf, 0.006),
 ]
-BY_NAME = {trial.name: trial for trial in TRIALS}
+_WITH_OPEN_SIZES = [
+    Trial("derive", family_formula_trials.one_measure),
+    Trial("derive", family_formula_trials.every_measure, 0.3),
+    Trial("derive", family_formula_trials.states, 0.4),
+    Trial("derive", family_formula_trials.limit),
+    Trial("derive", family_formula_trials.beyond_levels),
+    Trial("derive", family_formula_trials.needs_a_member, 0.2),
+    Trial("derive", family_formula_trials.mistake, 0.5),
+    Trial("check", family_formula_trials.check_right, 0.15),
+    Trial("check", family_formula_trials.check_wrong, 0.25),
+    Trial("check", family_number_trials.check_table, 0.2),
+    Trial("verify", family_formula_trials.verify, 0.08),
+    Trial("verify", family_formula_trials.verify_wrong, 0.08),
+    Trial("eval", family_number_trials.evaluate_large, 0.5),
+    Trial("sweep", family_number_trials.sweep, 0.6),
+    Trial("rank", family_number_trials.rank, 0.4),
+    Trial("rank", family_number_trials.rank_along, 0.1),
+    Trial("optimize", family_number_trials.optimize, 0.5),
+    Trial("compare", family_number_trials.compare, 0.2),
+    Trial("build", family_number_trials.build, 0.2),
+]
+_ON_MEMBERS = """one_measure states transform variance derivative limit check_right_formula check_wrong_formula evaluate
+digits at_time sweep sensitivity simulate verify optimize export_toml export_dot export_prism"""
+FAMILY_TRIALS = [trial._replace(subject="family") for trial in _WITH_OPEN_SIZES]
+FAMILY_TRIALS += [
+    trial._replace(subject="member", share=trial.share / 3) for trial in TRIALS if trial.name in _ON_MEMBERS.split()
+]
+BY_NAME = {trial.name: trial for trial in TRIALS + FAMILY_TRIALS}
