@@ -14,6 +14,7 @@ from sojourn.algebra.indexed_formula import (
     ALL,
     ALWAYS,
     CASES,
+    DERIVATIVE,
     DIVIDED,
     IS_ZERO,
     PART,
@@ -129,7 +130,8 @@ class _Normaliser:
 
     def of(self, expr: sympy.Expr, scope: Scope, depth: int = 0) -> sympy.Expr:
         self.steps += 1
-        if self.steps > _MOST_STEPS or expr.func == DIVIDED:
+        is_of_a_part = expr.func == DERIVATIVE and part_name(expr) in self.formula.parts
+        if self.steps > _MOST_STEPS or expr.func == DIVIDED or is_of_a_part:
             raise _TooHard
         if expr.is_Atom:
             return scope.get(expr, expr)

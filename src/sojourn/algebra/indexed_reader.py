@@ -161,8 +161,9 @@ class _Reader(IndexParser):
         form = "derivative_at(B(s), s, x, k)" if word == "derivative_at" else "divided(B(s), s, x, l, low, high)"
         law, variable = self.peek(1).text, self.peek(3).text
         written = [self.peek(offset).text for offset in range(8)]
-        if law not in self.transforms or written != ["(", law, "(", variable, ")", ",", variable, ","]:
-            raise SojournError(f"write it as in {form}, with the transform of a general law")
+        is_known = law in self.transforms or self.takes_indices.get(law)
+        if not is_known or written != ["(", law, "(", variable, ")", ",", variable, ","]:
+            raise SojournError(f"write it as in {form}, with a general law's transform or a part such as B(s)")
         for _ in range(7):
             self.take()
         self.next = self.tokens[self.position] = self.next._replace(text="(")  # The rest is read as a call of its own.
@@ -361,7 +362,7 @@ def _assembled(
         if len({len(clause.arguments) for clause in clauses}) > 1 or (len(clauses) > 1 and not clauses[0].arguments):
             raise SojournError(f"{name!r} is defined twice")
     written = IndexedFormula(sympy.Tuple(*results), parts, special, holds).expressions
-    used = {part_name(call) for expr in written for call in expr.atoms(PART)}
+    used = {part_name(call) for expr in written for call in expr.atoms(PART, DERIVATIVE, DIVIDED)}
     unused = [name for name in parts if name not in used]
     if not results and len(unused) == 1 and not parts[unused[0]][0].arguments:
         results = [parts.pop(unused.pop())[0].body]

@@ -38,6 +38,7 @@ MAX_FACTORIAL = 1_000
 _MOST_POINTS = 30
 #: The nodes from which on the value of a part keeps a name, so that a recurrence does not grow into a tree.
 _LONG = 40
+_VARIABLE = sympy.Symbol("#s")
 _OF_NUMBERS = {FLOOR: sympy.floor, ABS: sympy.Abs, SIGN: sympy.sign}
 Scope = Mapping[sympy.Symbol, sympy.Expr]
 
@@ -93,7 +94,7 @@ class _Writer:
         if expr.func == DERIVATIVE:
             order = self.number(expr.args[2], scope)
             _factorial(order)  # It has the same bounds.
-            return transform(part_name(expr), canonical(self.value(expr.args[1], scope)), int(order))
+            return self.derivative(part_name(expr), canonical(self.value(expr.args[1], scope)), int(order))
         if expr.func == CASES:
             for value, condition in zip(expr.args[::2], expr.args[1::2], strict=True):
                 if self.holds(condition, scope):
@@ -104,17 +105,35 @@ class _Writer:
         takes_numbers = expr.func in (FACTORIAL, BINOMIAL, *_OF_NUMBERS) or isinstance(expr, Extreme)
         return self.applied(expr.func, [(self.number if takes_numbers else self.value)(x, scope) for x in expr.args])
 
+    def derivative(self, law: str, point: sympy.Expr, order: int) -> sympy.Expr:
+        """Of the transform of a general law, or of a part that spells a transform out."""
+        if law not in self.formula.parts:
+            return transform(law, point, order)
+        body = self.part(law, (_VARIABLE,))
+        for symbol, value in reversed(self.named.items()):
+            body = body.xreplace({symbol: value})
+        if any(expr.has(_VARIABLE) for expr in (*self.assumed, *body.atoms(AppliedUndef))):
+            raise SojournError(f"{law} has derivatives only if it is one formula in elementary functions")
+        if order > _MOST_POINTS:
+            raise TooLargeError(f"a derivative of {law} passes the limit of order {_MOST_POINTS}")
+        found = body.diff(_VARIABLE, order).xreplace({_VARIABLE: point})
+        if found.has(sympy.zoo, sympy.nan):
+            raise SojournError("the formula divides by zero")
+        return self.kept(found)
+
     def divided(self, law: str, points: list[sympy.Expr]) -> sympy.Expr:
         """The divided difference of a transform, which takes derivatives where points coincide."""
         if not 0 < len(points) <= _MOST_POINTS:
             kind = TooLargeError if points else SojournError
             raise kind(f"a divided difference takes from 1 to {_MOST_POINTS} points, not {len(points)}")
         points = sorted(points, key=points.index)
-        row = [transform(law, point) for point in points]
+        row = [self.derivative(law, point, 0) for point in points]
         for order in range(1, len(points)):
             ends = zip(points, points[order:], row, row[1:], strict=False)
             row = [
-                transform(law, x, order) / sympy.factorial(order) if x == y else self.kept((right - left) / (y - x))
+                self.derivative(law, x, order) / sympy.factorial(order)
+                if x == y
+                else self.kept((right - left) / (y - x))
                 for x, y, left, right in ends
             ]
         return row[0]
