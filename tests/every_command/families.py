@@ -1,5 +1,6 @@
 """The families of `random_families.py` as samples, whose members are designs that the reference solves."""
 
+import itertools
 import random
 import re
 from dataclasses import dataclass, replace
@@ -97,3 +98,10 @@ def generate_family(seed, is_open=True):
     sample = FamilySample(None, _KINDS, {"repair": scale}, inside, chosen, _LAWS, family, clocks, {}, flaw)
     sizes = _AMPLE if is_open else sample.some_sizes(rng, 2)
     return replace(sample, design=sample.member(sizes), sizes=sizes)
+
+
+def plain_seeds():
+    """Of the cheapest families: birth and death, with one constant rate each way."""
+    for seed in itertools.count(0, len(KINDS)):
+        if [rule.rate for rule in generate_family(seed).family.rules] == ["lam", "mu"]:
+            yield seed

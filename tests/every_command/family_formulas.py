@@ -41,7 +41,7 @@ def _whole(value):
 
 
 def _combine(operation, first, second):
-    if isinstance(first, Fraction) and isinstance(second, Fraction):
+    if isinstance(first, Fraction | float) and isinstance(second, Fraction | float):  # A float is an infinity.
         return operation(first, second)
     return operation(*(x if isinstance(x, acb_mat) else ball(x) for x in (first, second))).mid()
 
@@ -177,6 +177,8 @@ class _Reading:
         if name == "dot":
             [entry] = (arguments[0] * arguments[1]).entries()
             return entry
+        if name == "sign":
+            return Fraction("<=>".index(_order(arguments[0], Fraction(0))) - 1)
         if name in _OF_WHOLE_NUMBERS:
             return Fraction(_OF_WHOLE_NUMBERS[name](*map(_whole, arguments)))
         return function_value(name.replace("_prime", "'"), list(map(ball, arguments)), self.digits, self.transforms)

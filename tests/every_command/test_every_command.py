@@ -10,19 +10,21 @@ import click
 import pytest
 
 from every_command.attempts import attempt, run_in_process
+from every_command.families import FLAWS, generate_family, plain_seeds
 from every_command.generator import class_of, generate
-from every_command.outcomes import FAILED, RIGHT
+from every_command.outcomes import FAILED, REFUSED, RIGHT
 from every_command.several_clocks import CLASSES
-from every_command.trials import BY_NAME, TRIALS
+from every_command.trials import BY_NAME, FAMILY_TRIALS, TRIALS
 from sojourn import cli
 
 _MOST_MODELS = 40
+_REFUSALS = ("family_beyond_levels", "family_needs_a_member", "family_mistake")
 _WITH_SEVERAL_CLOCKS = """every_measure states latex transform variance derivative limit rare check_right_formula
 check_wrong_formula general_formula digits at_time sweep sensitivity simulate compare optimize export_toml export_dot"""
 
 
 def _skip_without_its_tool(trial):
-    if trial.name == "export_prism" and not find_spec("stormpy"):
+    if trial.name.endswith("export_prism") and not find_spec("stormpy"):
         pytest.skip("needs stormpy")
     if trial.name == "build_pdf" and not shutil.which("latexmk"):
         pytest.skip("needs latexmk")
@@ -34,7 +36,7 @@ def _is_small(design, trial):
     return len(design.edges) <= edges and len(design.clocks) <= clocks
 
 
-def _run_until_right(trial, seeds, wanted, tmp_path):
+def _run_until_right(trial, seeds, wanted, tmp_path, outcome=RIGHT):
     for seed in itertools.islice(seeds, _MOST_MODELS):
         folder = tmp_path / str(seed)
         folder.mkdir()
@@ -43,7 +45,7 @@ def _run_until_right(trial, seeds, wanted, tmp_path):
             again = f"again with: python -m every_command --first {seed} --count 1 --trial {trial.name}"
             model = (folder / "model.toml").read_text()
             pytest.fail("\n".join([result.kind, model, *result.commands, result.detail, again]), pytrace=False)
-        if result and result.outcome == RIGHT:
+        if result and result.outcome == outcome:
             wanted -= 1
         if not wanted:
             return
@@ -72,6 +74,28 @@ def test_each_command_with_several_clocks(name, tmp_path):
 def test_each_class_of_several_clocks(name, write_graph, tmp_path):
     seeds = (seed for seed in itertools.count() if class_of(seed) is write_graph)
     _run_until_right(BY_NAME[name], seeds, 2, tmp_path)
+
+
+@pytest.mark.parametrize("trial", [t for t in FAMILY_TRIALS if t.name not in _REFUSALS], ids=lambda trial: trial.name)
+def test_each_command_on_a_family(trial, tmp_path):
+    _skip_without_its_tool(trial)
+    _run_until_right(trial, plain_seeds(), 1, tmp_path)
+
+
+@pytest.mark.parametrize("first", range(1, 5))
+def test_each_kind_of_family(first, tmp_path):
+    _run_until_right(BY_NAME["family_one_measure"], itertools.count(first, 5), 1, tmp_path)
+
+
+@pytest.mark.parametrize("flaw", FLAWS)
+def test_a_family_without_levels_is_refused(flaw, tmp_path):
+    seeds = (seed for seed in itertools.count() if generate_family(seed).flaw == flaw)
+    _run_until_right(BY_NAME["family_beyond_levels"], seeds, 1, tmp_path, REFUSED)
+
+
+@pytest.mark.parametrize("name", _REFUSALS[1:])
+def test_a_mistake_with_a_family_is_named(name, tmp_path):
+    _run_until_right(BY_NAME[name], plain_seeds(), 6, tmp_path, REFUSED)
 
 
 def _spellings(command):

@@ -1,11 +1,13 @@
 """The harness finds wrong answers that are planted, and its reference agrees with derivations by hand."""
 
+import itertools
 import json
 import math
 import os
 import re
 from fractions import Fraction
 from functools import partial
+from pathlib import Path
 
 import mpmath
 import pytest
@@ -14,6 +16,8 @@ from every_command import reference
 from every_command.attempts import Reply, attempt, run_in_process
 from every_command.designs import Design, Edge, Law
 from every_command.expressions import evaluate, formula_value, statements
+from every_command.families import plain_seeds
+from every_command.family_formulas import PrintedFormula
 from every_command.generator import generate
 from every_command.outcomes import FAILED, RIGHT, Failed, Unjudged, as_float, hold, settled
 from every_command.trials import BY_NAME
@@ -108,6 +112,87 @@ def test_a_planted_wrong_answer_fails(name, spoil, tmp_path):
 def test_a_bad_ending_fails(reply, kind, tmp_path):
     result = _result("digits", 4, tmp_path, lambda arguments: reply)
     assert result.outcome == FAILED and result.kind.startswith(kind)
+
+
+def _wrong_from_a_size_on(arguments, reply):
+    """The result of each formula, as text or in JSON."""
+    factor = "cases(1 if n < 1, 1.001 otherwise)"
+    start = r'"text": "' if "json" in arguments else r"^[\w ]+(?: = |:\n\s*)"
+    return reply._replace(out=re.sub(f"({start})", rf"\1{factor}*", reply.out))
+
+
+def _the_other_way(arguments):
+    return run_in_process([{"max": "min", "min": "max"}.get(word, word) for word in arguments])
+
+
+def _spoiling(spoil):
+    return lambda arguments: spoil(arguments, run_in_process(arguments))
+
+
+def _building_another(arguments):
+    Path("model.toml").write_text(Path("model.toml").read_text().replace('rate = "', 'rate = "2*', 1))
+    return run_in_process(arguments)
+
+
+def _approving(out):
+    return lambda arguments: run_in_process(arguments) if arguments[0] == "derive" else Reply(0, out(arguments), "")
+
+
+_A_WRONG_VALUE = "a wrong value"
+_PLANTED_IN_FAMILIES = {
+    "one_measure": (_spoiling(_wrong_from_a_size_on), _A_WRONG_VALUE),
+    "states": (_spoiling(_wrong_from_a_size_on), _A_WRONG_VALUE),
+    "limit": (lambda arguments: Reply(0, "limit = 12345", ""), "a wrong limit"),
+    "evaluate_large": (_spoiling(_a_little_off), _A_WRONG_VALUE),
+    "sweep": (_spoiling(_replacing(r"(\.\d{3})\d", r"\g<1>77")), _A_WRONG_VALUE),
+    "rank": (_the_other_way, "a wrong ranking"),
+    "rank_along": (_the_other_way, "a wrong ranking"),
+    "optimize": (_the_other_way, "a better size is missed"),
+    "compare": (_spoiling(_replacing('"order": "[<>]"', '"order": "="')), "a proof of a false order"),
+    "check_table": (_spoiling(_always_passing), "a wrong verdict"),
+    "check_wrong": (_approving(lambda words: '{"equal": true}' if "json" in words else "Equal"), "a wrong formula is"),
+    "verify_wrong": (_approving(lambda words: '{"model": {"agrees": true}}'), "verify passes a wrong formula"),
+    "build": (_building_another, _A_WRONG_VALUE),
+    "mistake": (lambda arguments: Reply(0, "", ""), "an answer to what must be refused"),
+}
+
+
+@pytest.mark.parametrize("name", _PLANTED_IN_FAMILIES)
+def test_a_planted_wrong_answer_about_a_family_fails(name, tmp_path):
+    runner, kind = _PLANTED_IN_FAMILIES[name]
+    results = (_result(f"family_{name}", seed, tmp_path, runner) for seed in itertools.islice(plain_seeds(), 10))
+    assert any(result and result.outcome == FAILED and result.kind.startswith(kind) for result in results)
+
+
+@pytest.mark.parametrize(
+    "message",
+    [
+        "the transition jumps by 2 levels; only steps of one level and returns to the start are solved",
+        "S{i} has two indices that grow with the sizes",
+        "other transitions can happen while 'repair' runs",
+        "model is a family, so give m a value",
+        "R must be at least 1",
+    ],
+)
+def test_a_false_refusal_of_a_family_fails(message, tmp_path):
+    result = _result("family_one_measure", 4, tmp_path, lambda arguments: Reply(2, "", f"error: {message}"))
+    assert result.outcome == FAILED and result.kind.startswith("a refusal with a false cause")
+
+
+@pytest.mark.parametrize(
+    ("text", "right"),
+    [
+        ("sum(binomial(n, i)*product(j, j, 1, i)/factorial(i), i, 0, n) - min(n, 2)*max(n, 4)", 0),
+        ("T(n)\n  where T(i) = cases(1 if i = 0, 1 + 2*T(i - 1) otherwise) for i in 0..n", 15),
+        ("1/(n - 3)\n  if 1 < n <= 2 or n = 4: 5\n  if n = 3: 7\n  for n >= 1", 7),
+        ("dot([[1, 0]]*A^(-1), [[0], [1]])\n  where A = [[1, n], [0, 2]]", -1.5),
+        ("derivative_at(G(s), s, 1, n) + G'(0)", Fraction(-12, 81) - Fraction(1, 2)),
+        ("divided(B(s), s, min(l, 2), l, 1, n)\n  where B(s) = s^3", 5),
+    ],
+)
+def test_the_reader_of_formulas_in_the_sizes(text, right):
+    """At n = 3, with G(s) = 2/(2 + s)."""
+    hold(text, partial(PrintedFormula(text).value, {"n": 3}, {"G": Law("exponential", {"rate": "2"}).at({})}), right)
 
 
 def _spin(arguments):
