@@ -116,7 +116,7 @@ def limit(attempt):
     question = attempt.symbolic({"R": attempt.rng.randint(1, 2)}, share=0)
     if sample.clocks:
         Path(MODEL).write_text(replace(sample, clocks={"repair": Law("general", {}, "G")}).toml())
-    given = {key: text for key, text in question.given.items() if "nu" not in text}
+    given = {key: text for key, text in question.given.items() if "nu" not in key + text}
     question = attempt.question = replace(question, law_options=[], given=given, texts=sample.inside | given)
     formula, point = PrintedFormula(_derived(attempt, name, "--limit", "n=inf")), question.point
     found = as_float(settled(partial(formula.value, point, {"G": TWO_PHASES.at({})})))

@@ -156,6 +156,8 @@ def build(attempt):
     sample = attempt.sample
     question = attempt.question = Question(sample.design, [], {}, sample.chosen, [], {})
     attempt.run("build", MODEL, "--out", "built")
+    if not Path("built/model.py").exists():
+        attempt.judge_refusal(attempt.reply.err or "(no module, and no warning)")
     point, low = question.point, sample.family.sizes["n"]
     values = {name: float(point[name]) for name in sample.design.parameters}
     for clock, law in sample.design.unspecified.items():

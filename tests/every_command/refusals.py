@@ -251,6 +251,18 @@ def _is_no_plain_repair(attempt, clock):
     return any(a in timed and not rule.clock and b != (a[0], a[1] + 1) for a, b, rule, _ in transitions)
 
 
+def _has_a_zero_rate(attempt):
+    """The generator's own rates leave no state without a way back, and its families have levels."""
+    point = _solved_at(attempt)
+    return any(evaluate(edge.weight, point) == 0 for edge in attempt.question.design.edges)
+
+
+def _is_one_wide_level(attempt, count):
+    """With n set, the states may not grow in number with R, and then they are all on one level."""
+    sizes = attempt.question.sizes
+    return "n" in sizes and all(len(attempt.sample.member(sizes | {"R": x}).labels) >= int(count) for x in (1, 2))
+
+
 def _are_open(attempt, listed):
     return set(re.findall(r"\w+", listed)) - {"and"} == attempt.sample.family.sizes.keys() - attempt.question.sizes
 
@@ -267,6 +279,8 @@ CAUSES = {
     r"jumps by (\d+) levels; only steps of one level": _of_a_family(_jumps),
     r"has two indices that grow with the sizes": _of_a_family(_has_two_indices),
     r"other transitions can happen while '(\w+)' runs": _of_a_family(_is_no_plain_repair),
+    r"may be 0.*, counting the levels|its solution was not shown to balance": _of_a_family(_has_a_zero_rate),
+    r"a level has (\d+) kinds of state": _of_a_family(_is_one_wide_level),
     r"is a family, so give (.+?) a value": _of_a_family(_are_open),
     r"no closed form was found for the limit of": _of_a_family(_cannot_tell),
     r"leaves the states.*'S-1'": _was_planted("a negative index"),

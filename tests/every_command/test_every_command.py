@@ -18,6 +18,8 @@ from every_command.trials import BY_NAME, FAMILY_TRIALS, TRIALS
 from sojourn import cli
 
 _MOST_MODELS = 40
+#: One with a lone state that all levels lead to, and one whose formula has divided differences of a named law.
+_TELLING_FAMILIES = {"family_build": [2], "family_check_right": [4]}
 _REFUSALS = ("family_beyond_levels", "family_needs_a_member", "family_mistake")
 _WITH_SEVERAL_CLOCKS = """every_measure states latex transform variance derivative limit rare check_right_formula
 check_wrong_formula general_formula digits at_time sweep sensitivity simulate compare optimize export_toml export_dot"""
@@ -79,7 +81,7 @@ def test_each_class_of_several_clocks(name, write_graph, tmp_path):
 @pytest.mark.parametrize("trial", [t for t in FAMILY_TRIALS if t.name not in _REFUSALS], ids=lambda trial: trial.name)
 def test_each_command_on_a_family(trial, tmp_path):
     _skip_without_its_tool(trial)
-    _run_until_right(trial, plain_seeds(), 1, tmp_path)
+    _run_until_right(trial, _TELLING_FAMILIES.get(trial.name) or plain_seeds(), 1, tmp_path)
 
 
 @pytest.mark.parametrize("first", range(1, 5))
