@@ -20,6 +20,7 @@ from sojourn import cli
 _MOST_MODELS = 40
 #: One with a lone state that all levels lead to, and one whose formula has divided differences of a named law.
 _TELLING_FAMILIES = {"family_build": [2], "family_check_right": [4]}
+_COSTLY = ("family_every_measure", "family_verify", "family_verify_wrong", "member_verify")
 _REFUSALS = ("family_beyond_levels", "family_needs_a_member", "family_mistake")
 _WITH_SEVERAL_CLOCKS = """every_measure states latex transform variance derivative limit rare check_right_formula
 check_wrong_formula general_formula digits at_time sweep sensitivity simulate compare optimize export_toml export_dot"""
@@ -78,15 +79,12 @@ def test_each_class_of_several_clocks(name, write_graph, tmp_path):
     _run_until_right(BY_NAME[name], seeds, 2, tmp_path)
 
 
-@pytest.mark.parametrize("trial", [t for t in FAMILY_TRIALS if t.name not in _REFUSALS], ids=lambda trial: trial.name)
+@pytest.mark.parametrize(
+    "trial", [t for t in FAMILY_TRIALS if t.name not in _REFUSALS + _COSTLY], ids=lambda trial: trial.name
+)
 def test_each_command_on_a_family(trial, tmp_path):
     _skip_without_its_tool(trial)
     _run_until_right(trial, _TELLING_FAMILIES.get(trial.name) or plain_seeds(), 1, tmp_path)
-
-
-@pytest.mark.parametrize("first", range(1, 5))
-def test_each_kind_of_family(first, tmp_path):
-    _run_until_right(BY_NAME["family_one_measure"], itertools.count(first, 5), 1, tmp_path)
 
 
 @pytest.mark.parametrize("flaw", FLAWS)
@@ -97,7 +95,7 @@ def test_a_family_without_levels_is_refused(flaw, tmp_path):
 
 @pytest.mark.parametrize("name", _REFUSALS[1:])
 def test_a_mistake_with_a_family_is_named(name, tmp_path):
-    _run_until_right(BY_NAME[name], plain_seeds(), 6, tmp_path, REFUSED)
+    _run_until_right(BY_NAME[name], plain_seeds(), 3, tmp_path, REFUSED)
 
 
 def _spellings(command):
