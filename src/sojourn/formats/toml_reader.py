@@ -102,6 +102,8 @@ def _edges(data: dict[str, Any], scope_keys: tuple[str, ...] = ()) -> list[tuple
             edge = _lowered(table_of("it", item))
         ends = f" ({edge['from']} -> {edge['to']})" if {"from", "to"} <= edge.keys() else ""
         with located(f"transition {count}{ends[:80]}"):
+            if not scope_keys and not edge.keys().isdisjoint(_SCOPE_KEYS):
+                raise SojournError('`for` and `if` need sizes in the file, as in sizes = { n = "0.." }')
             require(table_of("it", edge, ("from", "to", *EDGE_KEYS, *scope_keys)), "from", "to")
             edge |= {key: _indented(edge[key]) for key in ("rate", "prob") if key in edge}
             edges.append((_state(edge.pop("from")), _state(edge.pop("to")), edge))

@@ -151,17 +151,20 @@ class Chain(Method):
         """The product, up to a level, of the rate into each level over `below` + `more` there."""
         level, index = self.level, self.parts.second
         context, up = regions.shifted(self.above_0, level, index), self.censored.rate(("up",), self.below_top)
-        if regions.is_empty(context):
-            return sympy.S.One
+        if regions.is_empty(context) or up == 0:
+            return resolved(only_within((-level,), sympy.S.One), self.context)
         factors = [at(up, level, index - 1, context), 1 / at(below, level, index, context)]
         product = closed_product(factors, index, level, context, self.parts) if more == 0 else None
-        if product is not None and (product.is_Pow or product == 1):
-            return product
         if product is None:
             up = at(self._named("f", up, "the rate one level up"), level, index - 1, context)
             below = at(self._named("d", below, "the rate that ends a stay at a level") + more, level, index, context)
             product = sympy.Product(shortest(up / below), (index, 1, level))
-        return self.parts.sequence("w", (level,), resolved(product, self.context), "the weight of a level")(level)
+        # The factors for single levels stay in sight, so that a sum can set those levels apart.
+        odd, usual = sympy.sift(sympy.Mul.make_args(product), lambda part: isinstance(part, sympy.Piecewise), True)
+        weight = resolved(sympy.Mul(*usual), self.context)
+        if not (weight.is_Pow or weight == 1):
+            weight = self.parts.sequence("w", (level,), weight, "the weight of a level")(level)
+        return weight * sympy.Mul(*odd)
 
     def _product_weights(self) -> sympy.Expr:
         down = self.censored.rate(("down",), self.above_0)
@@ -172,10 +175,14 @@ class Chain(Method):
         self.name = "product"
         return self._product_weights()
 
+    def _onward(self) -> sympy.Expr:
+        onward = self.censored.rate(("up", "home", "end"), self.context)
+        self.require_nonzero(onward, self.context, "the system may never get past a level, as the rate onwards")
+        return onward
+
     def _flux(self) -> sympy.Expr:
         self.name, level, index = "flux", self.level, self.parts.third
-        onward = self.censored.rate(("up", "home", "end"), self.context)
-        self.require_nonzero(onward, self.context, "the rate that leads on from a level")
+        onward = self._onward()
         self.w = self._product_weights()
         self.term = (1 / (onward * self.w)).xreplace({level: index})
         return self.w * sympy.Sum(self.term, (index, level, self.top))
@@ -192,6 +199,8 @@ class Chain(Method):
         up = self._named("f", self.censored.rate(("up",), self.below_top), "the rate one level up")
         down = self._named("d", self.censored.rate(("down",), self.above_0), "the rate one level down")
         away = ("home", "end")
+        if self.censored.rate(away, self.below_top) == 0:
+            self._onward()
         last = at(self.censored.rate(away, self.context), level, self.top, self.domain)
 
         def escape(g: sympy.FunctionClass) -> sympy.Expr:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from functools import reduce
 
 import sympy
 from sympy.core.function import AppliedUndef
@@ -12,13 +13,9 @@ from sojourn.levels.parts import at_indices
 from sojourn.levels.pieces import open_question, resolved, with_equations
 from sojourn.levels.rational import Atoms, is_zero, numerator
 from sojourn.levels.record import Definition, Region
-from sojourn.levels.vocabulary import opened, over, with_short_ranges_written_out
+from sojourn.levels.vocabulary import opened, with_short_ranges_written_out
 
 _RANGES = (sympy.Sum, sympy.Product)
-
-
-def _written_out(expr: sympy.Expr) -> sympy.Expr:
-    return with_short_ranges_written_out(expr, most=100)
 
 
 def _outermost(expr: sympy.Basic, kinds: tuple[type, ...]) -> Iterator[sympy.Expr]:
@@ -43,9 +40,11 @@ def _with_common_ranges(expr: sympy.Expr) -> sympy.Expr:
             term, index, low, high = opened(node)
             if (low, high) != (first, last):
                 extra = [*(low + k for k in range(first - low)), *(last + 1 + k for k in range(high - last))]
-                parts = [over(kind, term, index, first, last), *(term.xreplace({index: value}) for value in extra)]
+                parts = [kind(term, (index, first, last)), *(term.xreplace({index: value}) for value in extra)]
                 shorter[node] = sympy.Add(*parts) if kind is sympy.Sum else sympy.Mul(*parts)
-    return _with_common_ranges(_written_out(expr.xreplace(shorter))) if shorter else expr
+    shortened = expr.xreplace(shorter) if shorter else with_short_ranges_written_out(expr, (sympy.Sum,))
+    # Products go last, since the terms of a sum may hold more of them.
+    return with_short_ranges_written_out(expr) if shortened == expr else _with_common_ranges(shortened)
 
 
 def with_common_factorials(expr: sympy.Expr) -> sympy.Expr:
@@ -99,6 +98,16 @@ def _with_definition(expr: sympy.Expr, definition: Definition) -> sympy.Expr:
     return expr
 
 
+def _with_last_factors_apart(expr: sympy.Expr, region: Region) -> sympy.Expr:
+    """The last may be 0."""
+    apart = {}
+    for node in _outermost(expr, (sympy.Product,)):
+        term, index, low, high = opened(node)
+        if regions.surely(region, high - low):
+            apart[node] = sympy.Product(term, (index, low, high - 1)) * term.xreplace({index: high})
+    return expr.xreplace(apart)
+
+
 def vanishes(expr: sympy.Expr, region: Region, definitions: Sequence[Definition] = ()) -> bool:
     """Whether `expr` is shown to be 0 throughout `region`, which is cut up wherever the formula changes.
 
@@ -107,11 +116,10 @@ def vanishes(expr: sympy.Expr, region: Region, definitions: Sequence[Definition]
     expr = resolved(expr, region)
     slack = open_question(expr, region, (sympy.Piecewise,))
     if slack is None:
-        expr = _with_common_ranges(_written_out(with_equations(expr, region)))
-        if definitions and open_question(expr, region, (sympy.Piecewise,)) is None:
-            return vanishes(_with_definition(resolved(expr, region), definitions[0]), region, definitions[1:])
-        expr = resolved(expr, region)
+        expr = resolved(_with_common_ranges(with_equations(expr, region)), region)
         slack = open_question(expr, region, (sympy.Piecewise,))
+    if slack is None and definitions:
+        return vanishes(reduce(_with_definition, definitions, _with_last_factors_apart(expr, region)), region)
     if slack is None:
         if _cancels(expr):
             return True

@@ -14,7 +14,7 @@ from sojourn.levels import regions
 from sojourn.levels.pieces import resolved
 from sojourn.levels.placing import Placer
 from sojourn.levels.record import TIME, Ladder, Ladders, Move, Phase, Piece, Region
-from sojourn.levels.strands import INDEX, Kind, Ref, StateSet, Strand, Strands
+from sojourn.levels.strands import INDEX, Kind, Ref, StateSet, Strand, Strands, share_a_state
 from sojourn.levels.timing import Timing, require_single_failures, timing_of
 from sojourn.spec.families.record import EdgesMeasure, FamilySpec, Rules, StatesMeasure
 from sojourn.spec.measures import Combination, TimeTo
@@ -37,12 +37,10 @@ def taken_names(family: FamilySpec) -> set[str]:
     return {*family.accepted, *family.values, *family.sample.measures, *family.clocks, *transforms}
 
 
-def levels_of(ladder: Ladder, domain: Region) -> Region:
-    """The sizes of `domain`, with the levels from 0 to the top."""
+def levels_of(ladder: Ladder, domain: Region) -> list[Region]:
+    """The sizes of `domain`, with the levels from 0 to the top. A top such as max(n, m) takes several regions."""
     found = regions.union(regions.nonnegative(ladder.top - ladder.level), domain)
-    if len(found) != 1:
-        raise NoClosedFormError("which level is the last depends on the order of the sizes; state it in their bounds")
-    return (*domain, ladder.level, *found[0])
+    return [(*domain, ladder.level, *region) for region in found]
 
 
 def _top(present: Iterable[Region], level: sympy.Symbol, domain: Region) -> sympy.Expr:
@@ -116,8 +114,8 @@ class _Builder:
         moves = [move for move in moves if (move.target, move.step) != (move.source, 0) or move.rate is None]
         start, timing = self.placing.level(self.initial), self.timing
         ladder = Ladder(self.level, top, phases, start, tuple(moves), tables, timing.means, timing.repair)
-        if ladder.repair is not None:
-            require_single_failures(ladder, levels_of(ladder, self.domain))
+        for context in levels_of(ladder, self.domain) if ladder.repair else ():
+            require_single_failures(ladder, context)
         return ladder
 
     def _reward_table(
@@ -165,7 +163,11 @@ def _long_run(family: FamilySpec, rules: Rules, strands: Strands, level: sympy.S
             elif isinstance(measure, StatesMeasure) and measure.kind == "probability":
                 rewards[name] = _as_rewards(strands.state_set(states for states, _ in measure.items))
             elif isinstance(measure, StatesMeasure) and measure.kind == "reward":
-                found = (strand for item in measure.items for strand in strands.weighted(*item))
+                found = [strand for item in measure.items for strand in strands.weighted(*item)]
+                if any(
+                    share_a_state(first, second, strands.domain) for first, second in itertools.combinations(found, 2)
+                ):
+                    raise NoClosedFormError("for some sizes, a state is given two rewards")
                 rewards[name] = [(strand.refs[0].kind, strand.where, strand.weight) for strand in found]
         except NoClosedFormError as error:
             refusals[name] = str(error)
@@ -216,13 +218,13 @@ def with_their_users(refusals: Mapping[str, str], combinations: Mapping[str, Com
     return found
 
 
-def ladders_of(family: FamilySpec) -> Ladders:
+def _ladders(family: FamilySpec, sparing: bool) -> Ladders:
     rules, names, combinations = family.rules, family.sample.measures, combinations_of(family)
     level = sympy.Symbol(fresh_name("i", taken_names(family)))
     try:
         if isinstance(rules, str):
             raise NoClosedFormError(rules)
-        strands = Strands(rules, domain_of(family))
+        strands = Strands(rules, domain_of(family), sparing)
     except NoClosedFormError as error:
         return Ladders(None, {}, {}, dict.fromkeys(names, str(error)))
     goals = [name for name in names if isinstance(names[name], TimeTo)]
@@ -238,3 +240,8 @@ def ladders_of(family: FamilySpec) -> Ladders:
             refusals[name] = str(error)
     refusals = with_their_users(refusals, combinations)
     return Ladders(long_run, passages, {n: m for n, m in combinations.items() if n not in refusals}, refusals)
+
+
+def ladders_of(family: FamilySpec) -> Ladders:
+    found = _ladders(family, sparing=True)
+    return min(found, _ladders(family, sparing=False), key=lambda each: len(each.refusals)) if found.refusals else found

@@ -18,8 +18,8 @@ Reward = Mapping[int, Sequence[Piece]]
 MethodName = Literal["product", "flux", "renewal", "fraction", "matrices", "repair", "takacs"]
 
 
-class VanishingRateError(NoClosedFormError):
-    """The method divides by a rate that may be 0, perhaps only at the smallest sizes."""
+class SomeSizesError(NoClosedFormError):
+    """The method does not fit some sizes, perhaps only the smallest, as when it would divide by a rate that is 0."""
 
 
 class OtherShapeError(NoClosedFormError):
@@ -37,7 +37,9 @@ class Method:
     def __init__(self, ladder: Ladder, domain: Region, parts: Parts, is_passage: bool) -> None:
         self.ladder, self.domain, self.parts, self.is_passage = ladder, domain, parts, is_passage
         self.level, self.top = ladder.level, ladder.top
-        self.context = levels_of(ladder, domain)
+        self.context, *others = levels_of(ladder, domain)
+        if others:
+            raise SomeSizesError(f"its last level is {spelled(ladder.top)}; let the bounds of the sizes settle that")
         #: The levels that have one above them.
         self.below_top = regions.shifted(self.context, self.level, self.level + 1) + (self.level,)
 
@@ -60,7 +62,7 @@ class Method:
         if where is not None:
             sides = sympy.And.make_args(regions.as_condition(regions.tidy(where, context), self.level))
             place = f" where {' and '.join(sorted(map(spelled, sides)))}" if where else ""
-            raise VanishingRateError(f"{what} may be 0{place}, counting the levels {self.level} from 0")
+            raise SomeSizesError(f"{what} may be 0{place}, counting the levels {self.level} from 0")
 
     def require_proved(self, is_proved: bool, phase: int) -> None:
         if not is_proved:

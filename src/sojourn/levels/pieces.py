@@ -19,6 +19,11 @@ def verdict_on(condition: sympy.Basic, context: Region) -> bool | None:
     return None if regions.without([()], found, context) else True
 
 
+def _open_part(condition: sympy.Basic, context: Region) -> sympy.Basic:
+    verdicts = {part: verdict_on(part, context) for part in condition.atoms(sympy.Rel)}
+    return condition.xreplace({part: sympy.sympify(known) for part, known in verdicts.items() if known is not None})
+
+
 def _resolved_extreme(extreme: Extreme, context: Region) -> sympy.Expr:
     kept = list(extreme.args)
     try:
@@ -39,7 +44,7 @@ def resolved(expr: sympy.Expr, context: Region) -> sympy.Expr:
         for value, condition in expr.args:
             verdict = verdict_on(condition, context)
             if verdict is not False:
-                branches.append((resolved(value, context), verdict or condition))
+                branches.append((resolved(value, context), verdict or _open_part(condition, context)))
             if verdict:
                 break
         return sympy.Piecewise(*branches)
@@ -47,8 +52,19 @@ def resolved(expr: sympy.Expr, context: Region) -> sympy.Expr:
     return _resolved_extreme(expr, context) if isinstance(expr, Extreme) else expr
 
 
+def _with_index(expr: sympy.Basic, index: sympy.Symbol, value: sympy.Expr) -> sympy.Basic:
+    if expr == index:
+        return value
+    if not expr.has(sympy.Sum, sympy.Product):
+        return expr.xreplace({index: value})
+    if index not in expr.free_symbols:
+        return expr
+    return expr.func(*(_with_index(arg, index, value) for arg in expr.args))
+
+
 def at(expr: sympy.Expr, index: sympy.Symbol, value: sympy.Expr, context: Region) -> sympy.Expr:
-    return resolved(expr.xreplace({index: value}), context)
+    """Ranges that run over `index` are left as they are."""
+    return resolved(_with_index(expr, index, value), context)
 
 
 def _questions(expr: sympy.Basic, kinds: tuple[type, ...], bound: frozenset[sympy.Symbol]) -> Iterator[sympy.Expr]:
@@ -168,7 +184,8 @@ def _whole_may_vanish(expr: sympy.Expr, context: Region) -> bool:
                 return True
         except NoClosedFormError:  # It is not linear. No size or level is negative.
             terms = factor.as_coefficients_dict()
-            if terms[sympy.S.One] <= 0 or min(terms.values()) < 0:
+            has_no_rational_root = len(factor.free_symbols) == 1
+            if not has_no_rational_root and (terms[sympy.S.One] <= 0 or min(terms.values()) < 0):
                 return True
     return bool(expr == 0)
 

@@ -59,7 +59,10 @@ def _with_factorials(powers: _Powers, run: _Run, domain: Region) -> _Closed:
         fixed = below if factor.coeff(run.index) > 0 else above
         if not regions.surely(run.context, factor - 1) or not regions.surely(domain, fixed):
             raise NoClosedFormError("a factor may be 0")
-        rest *= (sympy.factorial(above) / sympy.factorial(below)) ** power
+        if above.is_Integer and above > 6:  # Its factorial would be printed in full.
+            rest *= (sympy.binomial(above, above - below) * sympy.factorial(above - below)) ** power
+        else:
+            rest *= (sympy.factorial(above) / sympy.factorial(below)) ** power
     return _Closed(base, rest)
 
 
@@ -71,15 +74,29 @@ def _break_between(lower: Piece, upper: Piece, index: sympy.Symbol) -> sympy.Exp
     return min([end, *choices], key=sympy.count_ops)
 
 
+def _with_one_exception(usual: sympy.Expr, odd: sympy.Expr, level: sympy.Expr, run: _Run, domain: Region) -> _Closed:
+    """The factor at `level` is `odd`."""
+    base, rest = _with_factorials(_powers(usual), run, domain)
+    where = regions.tidy((run.high - level, level - 1), (*domain, run.high))
+    correction = shortest((odd / usual).xreplace({run.index: level}))
+    return _Closed(base, rest * sympy.Piecewise((correction, regions.as_condition(where, run.high)), (1, True)))
+
+
 def _closed_factor(factor: sympy.Expr, run: _Run, domain: Region) -> _Closed:
     """It may have one formula up to some index, and another from there."""
     index, context = run.index, run.context
     pieces = merged(split(factor, context, (sympy.Piecewise, Extreme), index), context)
+    if any(value == 0 for _, value in pieces):
+        raise NoClosedFormError("a factor is 0")
     if len(pieces) == 1:
         return _with_factorials(_powers(pieces[0].value), run, domain)
     if len(pieces) > 2 or any(len(where) != 1 or abs(where[0].coeff(index)) != 1 for where, _ in pieces):
         raise NoClosedFormError("a factor has too many cases")
     lower, upper = sorted(pieces, key=lambda piece: piece.where[0].coeff(index))
+    for odd, usual in ((upper, lower), (lower, upper)):
+        only = regions.pinned(odd.where, index, context)
+        if only is not None:
+            return _with_one_exception(usual.value, odd.value, only, run, domain)
     end = resolved(maximum(0, _break_between(lower, upper, index)), domain)
     if end.has(Extreme):
         raise NoClosedFormError("a case may lie below the first level")
@@ -93,10 +110,10 @@ def _closed_factor(factor: sympy.Expr, run: _Run, domain: Region) -> _Closed:
     shared = _with_factorials(common, run, domain)
     first, second = (_with_factorials(each, part, domain) for each, part in zip(own, runs, strict=True))
     # The base of the run that goes on for longer is that of the whole.
-    (main, other), odd = (
-        ((second, first), runs[0]) if end.is_number and second.rest == first.rest == 1 else ((first, second), runs[1])
-    )
-    correction = raised(other.base / main.base, odd.high - odd.low + 1)
+    main, other, short = first, second, runs[1]
+    if end.is_number and second.rest == first.rest == 1:
+        main, other, short = second, first, runs[0]
+    correction = raised(other.base / main.base, short.high - short.low + 1)
     return _Closed(shared.base * main.base, shared.rest * first.rest * second.rest * correction)
 
 

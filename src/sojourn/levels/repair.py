@@ -12,7 +12,7 @@ import sympy
 from sojourn.laws.law import General, Law
 from sojourn.levels import regions
 from sojourn.levels.identities import vanishes
-from sojourn.levels.method import Method, Reward, VanishingRateError
+from sojourn.levels.method import Method, Reward, SomeSizesError
 from sojourn.levels.parts import Parts, at_indices, without_part
 from sojourn.levels.pieces import as_expression, at, resolved, summed, tabulated, value_in
 from sojourn.levels.rational import factored, shortest
@@ -44,7 +44,7 @@ class Repair(Method):
         super().__init__(ladder, domain, parts, is_passage)
         level = self.level
         if not is_passage and not regions.surely(domain, self.top - 1):
-            raise VanishingRateError("it may have no state in which a repair runs")
+            raise SomeSizesError("it may have no state in which a repair runs")
         #: The levels at which a failure can happen.
         self.failing, self.last = (self.context, self.top) if is_passage else (self.below_top, self.top - 1)
         self.failures = [Piece(move.where, move.rate) for move in ladder.moves if move.rate is not None]
@@ -69,8 +69,13 @@ class Repair(Method):
         self.busy = busy
         if not busy.has(i):
             derivative = (-busy) ** k / sympy.factorial(k) * derivative_at(self.B(self.s), self.s, busy, k)
-            a = parts.sequence("a", (k,), derivative, "the chance of that many failures during a repair")
-            t = parts.sequence("t", (m,), 1 - sympy.Sum(a(k), (k, 0, m - 1)), "the chance of that many or more")
+            a = parts.sequence("a", (k,), derivative, "the chance that a repair sees a given number of failures")
+            t = parts.sequence(
+                "t",
+                (m,),
+                1 - sympy.Sum(a(k), (k, 0, m - 1)),
+                "the chance that a repair sees at least a given number of failures",
+            )
             self.none = lambda _: self.B(busy)
             return lambda start, end: a(end - start), lambda start, end: t(end - start)
         f = parts.sequence("f", (i,), busy, "the failure rate at a level")
@@ -79,7 +84,10 @@ class Repair(Method):
             "a", (i, k), difference, "the chance that a repair which starts at one level ends at another"
         )
         t = parts.sequence(
-            "t", (i, m), 1 - sympy.Sum(a(i, k), (k, i, m - 1)), "the chance that it ends there or higher"
+            "t",
+            (i, m),
+            1 - sympy.Sum(a(i, k), (k, i, m - 1)),
+            "the chance that a repair which starts at one level ends at another or higher",
         )
         self.none = lambda level: self.B(f(level))
         return a, t

@@ -12,12 +12,12 @@ from sojourn.levels.balances import balances
 from sojourn.levels.chain import Chain
 from sojourn.levels.ladders import domain_of
 from sojourn.levels.matrices import Matrices
-from sojourn.levels.method import Method, OtherShapeError, VanishingRateError
+from sojourn.levels.method import Method, OtherShapeError, SomeSizesError
 from sojourn.levels.parts import Parts
 from sojourn.levels.pieces import resolved
 from sojourn.levels.record import Ladder, LevelFormula, Piece, Region, Working
 from sojourn.levels.repair import Repair
-from sojourn.levels.sums import Summer, tidied
+from sojourn.levels.sums import Summer, tidied, where_one
 from sojourn.spec.families.record import FamilySpec
 
 Attempt = Callable[[Ladder, Region, Parts, bool], Method]
@@ -55,7 +55,7 @@ def _first_that_fits(attempt: Attempt, ladder: Ladder, family: FamilySpec, parts
         try:
             if not regions.is_empty(domain + more):
                 return attempt(_within(ladder, domain + more), domain + more, parts.copy(), is_passage)
-        except VanishingRateError as error:
+        except SomeSizesError as error:
             errors.append(error)
     raise errors[-1]
 
@@ -68,8 +68,8 @@ def solve(ladder: Ladder, family: FamilySpec, parts: Parts, is_passage: bool) ->
     try:
         return _first_that_fits(Chain, ladder, family, parts, is_passage)
     except OtherShapeError:
-        return Matrices(ladder, domain_of(family), parts.copy(), is_passage)
-    except VanishingRateError:
+        return _first_that_fits(Matrices, ladder, family, parts, is_passage)
+    except SomeSizesError:
         if not is_passage and all(move.step is not None for move in ladder.moves):
             raise
     return _first_that_fits(partial(Chain, fraction=True), ladder, family, parts, is_passage)
@@ -92,9 +92,11 @@ def formula_of(method: Method, name: str, total: Callable[[Summer], sympy.Expr],
     parts, summer = method.parts, Summer(method.parts)
     result = _quotient(method, total, summer)
     special: tuple[tuple[Boolean, sympy.Expr], ...] = ()
-    if summer.ratio is not None:
-        ratio = parts.written_out(summer.ratio)
-        special = ((sympy.Eq(*sympy.fraction(ratio)), _quotient(method, total, Summer(parts, summer.ratio))),)
+    is_one = sympy.false if summer.ratio is None else where_one(parts.written_out(summer.ratio))
+    if is_one != sympy.false:
+        value = _quotient(method, total, Summer(parts, summer.ratio))
+        simpler = value.xreplace({is_one.lhs: is_one.rhs}) if is_one.lhs.is_Symbol and is_one.rhs == 0 else value
+        special = ((is_one, value if simpler.has(sympy.zoo, sympy.nan) else simpler),)
     holds = regions.as_condition(regions.tidy(method.domain, domain_of(family)))
     definitions = parts.used_by([result, *(value for _, value in special)])
     return LevelFormula(name, result, definitions, special, holds)

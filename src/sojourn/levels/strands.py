@@ -82,11 +82,16 @@ class Strand:
         return strand
 
 
-def _narrow_values(region: Region, index: sympy.Symbol) -> list[sympy.Expr]:
-    if not (regions.surely(region, _NARROW - index) and regions.surely(region, _NARROW + index)):
+def share_a_state(first: Strand, second: Strand, domain: Region) -> bool:
+    return first.refs[0].kind == second.refs[0].kind and not regions.is_empty(domain + first.where + second.where)
+
+
+def _narrow_values(found: Sequence[Region], index: sympy.Symbol) -> list[sympy.Expr]:
+    """The values of `index`, or the index itself if they are many."""
+    if not all(regions.surely(region, _NARROW - index) and regions.surely(region, _NARROW + index) for region in found):
         return [index]
     values = map(sympy.Integer, range(-_NARROW, _NARROW + 1))
-    return [value for value in values if not regions.is_empty(region + regions.equal(index, value))]
+    return [value for value in values if regions.intersection(found, [regions.equal(index, value)])]
 
 
 def _ref(name: Name) -> Ref:
@@ -98,12 +103,22 @@ def _ref(name: Name) -> Ref:
     return Ref(plain.texts, index)
 
 
-def _written_out(names: Sequence[Name], scope: Scope, weight: sympy.Expr, domain: Region) -> Iterator[Strand]:
-    """With each narrow index at each of its values, and each min or max in a name decided."""
+def _written_out(
+    names: Sequence[Name], scope: Scope, weight: sympy.Expr, domain: Region, sparing: bool
+) -> Iterator[Strand]:
+    """With each narrow index at each of its values, and each min or max in a name decided.
+
+    With `sparing`, the widest index of the first name stays in any case.
+    """
     slacks = [slack for run in scope.ranges for slack in (run.index - run.low, run.high - run.index)]
     found = regions.intersection(*map(regions.nonnegative, slacks), regions.regions_of(scope.condition))
-    choices = [sorted({v for r in found for v in _narrow_values(r, index)}, key=str) for index in scope.indices]
-    choices = [[index] if index in values else values for index, values in zip(scope.indices, choices, strict=True)]
+    choices = [_narrow_values(found, index) for index in scope.indices]
+    in_name = [k for k, index in enumerate(scope.indices) if sympy.Tuple(*names[0].slots).has(index)]
+    is_fixed = all(slot.free_symbols <= set(scope.indices) for slot in names[0].slots) or len(names[0].slots) == 1
+    if sparing and in_name and is_fixed and all(value.is_number for values in choices for value in values):
+        widest = max(in_name, key=lambda k: len(choices[k]))
+        if len(choices[widest]) > 2 or len(names[0].slots) == 1:
+            choices[widest] = [scope.indices[widest]]
     for count, values in enumerate(itertools.product(*choices)):
         if count > regions.MAX_REGIONS:
             raise NoClosedFormError(f"its ranges and conditions pass the limit of {regions.MAX_REGIONS} cases")
@@ -124,14 +139,14 @@ def index_in(text: str, kind: Kind) -> int | None:
 
 
 class Strands:
-    """What `rules` say, for all sizes in `domain`."""
+    """What `rules` say, for all sizes in `domain`. An index of few values is a level if `sparing`, and else a phase."""
 
-    def __init__(self, rules: Rules, domain: Region) -> None:
-        self.domain = domain
+    def __init__(self, rules: Rules, domain: Region, sparing: bool) -> None:
+        self.domain, self.sparing = domain, sparing
         edges = [
             replace(strand, rule=rule)
             for rule in rules.edges
-            for strand in _written_out([rule.source, rule.target], rule.scope, rule.weight, domain)
+            for strand in _written_out([rule.source, rule.target], rule.scope, rule.weight, domain, sparing)
         ]
         self.kinds = list(dict.fromkeys(ref.kind for edge in edges for ref in edge.refs if not ref.is_lone))
         self._require_distinct_kinds()
@@ -140,6 +155,21 @@ class Strands:
         self.initial = self.find(rules.initial)
         up = (States(r.states.name, r.states.scope.joined(Scope((), r.up))) for r in rules.states if r.up is not None)
         self.up = self.state_set(up)
+        if rules.is_complete:
+            self._require_listed_once(rules)
+
+    def _require_listed_once(self, rules: Rules) -> None:
+        """The small members need not show it if a state is both up and down, or neither."""
+        down = self.state_set(
+            States(r.states.name, r.states.scope.joined(Scope((), ~r.up))) for r in rules.states if r.up is not None
+        )
+        for kind, parts in down.items():
+            if regions.intersection([self.domain], parts, self.up.get(kind, ())):
+                raise NoClosedFormError(f"for some sizes, a state {'{...}'.join(kind)} is both up and down")
+        unlisted = self.complement({kind: [*self.up.get(kind, ()), *down.get(kind, ())] for kind in {*self.up, *down}})
+        for edge in self.edges:
+            if self.parts(edge, 0, unlisted) or self.parts(edge, 1, unlisted):
+                raise NoClosedFormError(f"for some sizes, the {edge.rule} leaves the listed states")
 
     def _require_distinct_kinds(self) -> None:
         for first, second in itertools.permutations(self.kinds, 2):
@@ -165,7 +195,7 @@ class Strands:
         return self._known_ref(_ref(Name(name.texts, tuple(resolved(slot, self.domain) for slot in name.slots))))
 
     def weighted(self, states: States, weight: sympy.Expr = sympy.S.One) -> list[Strand]:
-        found = _written_out([states.name], states.scope, weight, self.domain)
+        found = _written_out([states.name], states.scope, weight, self.domain, self.sparing)
         return [self._known(strand).matched([INDEX], self.domain) for strand in found]
 
     def state_set(self, sets: Iterable[States]) -> StateSet:
@@ -192,7 +222,8 @@ class Strands:
                 continue
             scope = item.scope.joined(item.sources.scope).joined(item.targets.scope)
             for pair in map(
-                self._known, _written_out([item.sources.name, item.targets.name], scope, edge.weight, self.domain)
+                self._known,
+                _written_out([item.sources.name, item.targets.name], scope, edge.weight, self.domain, self.sparing),
             ):
                 if [ref.kind for ref in pair.refs] == [ref.kind for ref in edge.refs]:
                     found.append(edge.where + pair.matched([ref.index for ref in edge.refs], self.domain).where)

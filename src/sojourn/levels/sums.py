@@ -5,10 +5,11 @@ from collections.abc import Iterable
 
 import sympy
 from sympy.core.function import AppliedUndef
+from sympy.logic.boolalg import Boolean
 
 from sojourn.algebra.indices import Extreme, maximum, minimum
 from sojourn.levels import regions
-from sojourn.levels.identities import vanishes
+from sojourn.levels.identities import vanishes, with_common_factorials
 from sojourn.levels.parts import Parts
 from sojourn.levels.pieces import at, only_within, resolved, split
 from sojourn.levels.products import raised
@@ -80,6 +81,13 @@ def tidied(expr: sympy.Expr) -> sympy.Expr:
     return plain if sympy.count_ops(plain) <= share * sympy.count_ops(best) else best
 
 
+def where_one(ratio: sympy.Expr) -> Boolean:
+    """As lambda = mu for lambda/mu, and theta = 0 for lambda/(lambda + theta)."""
+    above, below = sympy.fraction(ratio)
+    common = sympy.Add(*set(sympy.Add.make_args(above)).intersection(sympy.Add.make_args(below)))
+    return sympy.Eq(*sorted((above - common, below - common), key=lambda side: side == 0))
+
+
 def _is_closed(definition: Definition) -> bool:
     return bool(definition.left.args) and not definition.right.has(sympy.Sum, sympy.Product)
 
@@ -107,7 +115,9 @@ class Summer:
         only = regions.pinned(region, index, outer)
         if only is not None:
             where = regions.tidy(regions.shifted(region, index, only), outer)
-            return only_within(where, at(term, index, only, outer + where))
+            named = at(term, index, only, outer + where)
+            explicit = with_common_factorials(at(self.parts.written_out(term, _is_closed), index, only, outer + where))
+            return only_within(where, named if explicit.has(sympy.factorial, Extreme) else explicit)
         lows, highs, rest = regions.bounds(regions.tidy(region, outer), index)
         low = resolved(maximum(*lows), outer + rest)
         high = minimum(*highs)

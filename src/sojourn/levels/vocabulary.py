@@ -33,16 +33,15 @@ def opened(node: sympy.Sum | sympy.Product) -> tuple[sympy.Expr, sympy.Symbol, s
     return node.func(node.function, *inner) if inner else node.function, index, low, high
 
 
-def over(
-    kind: type, term: sympy.Expr, index: sympy.Symbol, low: sympy.Expr, high: sympy.Expr, most: int = _FEW
-) -> sympy.Expr:
-    """A Sum or a Product, which is written out if it has a fixed number of terms, up to `most`."""
+def over(kind: type, term: sympy.Expr, index: sympy.Symbol, low: sympy.Expr, high: sympy.Expr) -> sympy.Expr:
+    """A Sum or a Product, which is written out if it has a fixed, small number of terms."""
     count = sympy.expand(high - low + 1)
-    if not (count.is_Integer and count <= most):
+    if not (count.is_Integer and 0 <= count <= _FEW):
         return kind(term, (index, low, high))
-    terms = (with_short_ranges_written_out(term.xreplace({index: sympy.expand(low + k)}), most) for k in range(count))
+    terms = (term.xreplace({index: sympy.expand(low + k)}) for k in range(count))
     return sympy.Add(*terms) if kind is sympy.Sum else sympy.Mul(*terms)
 
 
-def with_short_ranges_written_out(expr: sympy.Expr, most: int = _FEW) -> sympy.Expr:
-    return expr.replace(lambda x: isinstance(x, sympy.Sum | sympy.Product), lambda x: over(type(x), *opened(x), most))
+def with_short_ranges_written_out(expr: sympy.Expr, kinds: tuple[type, ...] = (sympy.Sum, sympy.Product)) -> sympy.Expr:
+    shorter = expr.replace(lambda part: isinstance(part, kinds), lambda part: over(type(part), *opened(part)))
+    return expr if shorter == expr else with_short_ranges_written_out(shorter, kinds)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -11,7 +12,7 @@ import sympy
 
 from sojourn.algebra.indices import listed
 from sojourn.display.svg import svg
-from sojourn.errors import SojournError, excerpt
+from sojourn.errors import SojournError, excerpt, warn
 from sojourn.laws.law import Law
 from sojourn.model.model import Model, model_of, spec_of, warn_of_slips
 from sojourn.spec.families import variants
@@ -54,6 +55,9 @@ class Family:
         given = Declaration(graph, initial, clocks, name, measures, values, cases, domains, *looks, restart)
         self._family_spec = read_family(given, read_sizes(sizes))
         warn_of_slips(self._family_spec.sample)
+        for size, parameter in itertools.product(self.sizes, self.parameters):
+            if size.lower() == parameter.lower():
+                warn(f"{self.name}: {parameter!r} is taken as a parameter, and not as the size {size!r}")
 
     @property
     def name(self) -> str:

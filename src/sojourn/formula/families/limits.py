@@ -4,7 +4,7 @@ The formula is read as a fraction in the size, in powers such as r^n, and in par
 the terms that grow fastest, in each of the cases r < 1, r = 1 and r > 1.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,13 +14,15 @@ from sympy.logic.boolalg import Boolean
 
 from sojourn.algebra.indices import Extreme
 from sojourn.errors import NoClosedFormError, SojournError, unknown
+from sojourn.levels import regions
 from sojourn.levels.ladders import domain_of
 from sojourn.levels.parts import without_part
-from sojourn.levels.pieces import resolved, verdict_on
+from sojourn.levels.pieces import resolved, verdict_on, where_it_may_vanish
 from sojourn.levels.products import RATIO
-from sojourn.levels.rational import Atoms, factored, shortest
-from sojourn.levels.record import LevelFormula
+from sojourn.levels.rational import Atoms, factored, is_zero, shortest
+from sojourn.levels.record import LevelFormula, Region
 from sojourn.levels.repair import Queue
+from sojourn.levels.sums import where_one
 from sojourn.levels.unrolling import with_cases
 from sojourn.levels.vocabulary import opened
 from sojourn.spec.families.patterns import Replacements
@@ -41,21 +43,32 @@ class _Case(NamedTuple):
     near: Replacements = {}
     #: The limit of each symbol that stands for a part that converges.
     ends: Replacements = {}
+    #: What `condition` makes of a parameter.
+    tie: Replacements = {}
+
+
+def _sign(expr: sympy.Expr, family: FamilySpec) -> sympy.Expr:
+    """Where the parameters are inside their domains, and no size is 0. It stays open if it depends on them."""
+    real = {name for name in family.parameters if family.sample.domains.get(name, "real") == "real"}
+    own = factored(expr).xreplace({x: sympy.Dummy(positive=True) for x in expr.free_symbols if x.name not in real})
+    return sympy.S.One if own.is_positive else -sympy.S.One if own.is_negative else sympy.sign(expr)
 
 
 class _Growth:
-    """The limit in one case. `ratios` are the definitions of the symbols that stand for ratios of rates."""
+    """The limit in one case. `ratios` define the symbols that stand for ratios of rates, and `far` bounds the sizes."""
 
-    def __init__(self, size: sympy.Symbol, case: _Case, ratios: Replacements, family: FamilySpec) -> None:
-        self.size, self.near, self.ends, self.ratios = size, case.near, case.ends, ratios
-        self.real = {name for name in family.parameters if family.sample.domains.get(name, "real") == "real"}
+    def __init__(self, size: sympy.Symbol, case: _Case, ratios: Replacements, family: FamilySpec, far: Region) -> None:
+        self.size, self.case, self.ratios, self.family, self.far = size, case, ratios, family, far
+
+    def _require_nonzero(self, expr: sympy.Expr) -> None:
+        """A term that leads for most values of the other sizes may be absent for some."""
+        if where_it_may_vanish(expr, self.far) is not None:
+            raise _NoLimitError
 
     def sign(self, expr: sympy.Expr) -> sympy.Expr:
-        """Where the parameters are inside their domains. It stays open if it depends on them."""
-        own = expr.xreplace(self.near)
-        own = own.xreplace({s: sympy.Dummy(positive=True) for s in own.free_symbols if s.name not in self.real})
-        own = factored(own)
-        return sympy.S.One if own.is_positive else -sympy.S.One if own.is_negative else sympy.sign(expr)
+        self._require_nonzero(expr)
+        sign = _sign(expr.xreplace(self.case.near), self.family)
+        return sign if sign.is_Integer else sympy.sign(expr)
 
     def _converging(self, part: sympy.Expr) -> sympy.Expr:
         """The limit of a series in which the ratio of two terms goes to 0."""
@@ -70,10 +83,12 @@ class _Growth:
             raise _NoLimitError
         return _exponential_series(term, index, low)
 
-    def limit(self, expr: sympy.Expr) -> sympy.Expr:
+    def limit(self) -> sympy.Expr:
+        if self.case.expr.is_number:
+            return self.case.expr
         atoms = Atoms()
-        hidden = sympy.together(atoms.hidden(expr))
-        bases, ends = {}, dict(self.ends)
+        hidden = sympy.together(atoms.hidden(self.case.expr))
+        bases, ends = {}, dict(self.case.ends)
         for part, symbol in atoms.symbols.items():
             if part.is_Pow and part.exp == self.size and not part.base.has(self.size):
                 bases[symbol] = part.base
@@ -87,11 +102,12 @@ class _Growth:
         order = self._compare(a, b, bases)
         if below == 0 or (above == 0 and order > 0):
             raise _NoLimitError
+        self._require_nonzero(below)
         quotient = above / below
         if order:
             return sympy.S.Zero if order < 0 else self.sign(quotient) * sympy.oo
         if not quotient.has(sympy.Sum):
-            choices = (sympy.combsimp(each) for each in (quotient, quotient.xreplace(self.ratios)))
+            choices = (sympy.combsimp(each) for each in (quotient.xreplace(self.ratios), quotient))
             quotient = min((shortest(sympy.cancel(each)) for each in choices), key=sympy.count_ops)
         return quotient
 
@@ -139,29 +155,32 @@ def _exponential_series(term: sympy.Expr, index: sympy.Symbol, low: sympy.Expr) 
     )
 
 
-def _geometric_cases(expr: sympy.Expr, ratios: Replacements) -> list[_Case]:
+def _tie(condition: sympy.Eq) -> Replacements:
+    """One parameter in terms of the others."""
+    for name in sympy.ordered(condition.free_symbols):
+        found, value = sympy.solve_linear(condition.lhs - condition.rhs, symbols=[name])
+        if found == name:
+            return {name: value}
+    raise _NoLimitError
+
+
+def _geometric_cases(expr: sympy.Expr, ratios: Replacements, family: FamilySpec) -> list[_Case]:
     conditions = [each for each in expr.atoms(sympy.Eq) if each.free_symbols]
     if not conditions:
         return [_Case(sympy.true, expr)]
     [condition, *others] = conditions
-    quotient = condition.lhs / condition.rhs
-    ratio = next((r for r, value in ratios.items() if sympy.cancel(value - quotient) == 0), quotient)
-    solved = (
-        sympy.solve_linear(condition.lhs - condition.rhs, symbols=[name])
-        for name in sympy.ordered(quotient.free_symbols)
-    )
-    tie = next(((name, value) for name, value in solved if name.is_Symbol), None)
-    if others or tie is None or not ratio.is_Symbol:
+    named = (r for r, value in ratios.items() if where_one(value) == condition)
+    ratio = next(named, condition.lhs if condition.rhs == 1 else sympy.S.One)
+    if others or not ratio.is_Symbol:
         raise _NoLimitError
     t, apart = sympy.Dummy(), expr.xreplace({condition: sympy.false})
-    at_one = (
-        expr.xreplace({condition: sympy.true}).xreplace({ratio: sympy.S.One}).xreplace(ratios).xreplace(dict([tie]))
-    )
-    return [
-        _Case(ratio < 1, apart, {ratio: 1 / (1 + t)}),
-        _Case(condition, at_one),
-        _Case(sympy.true, apart, {ratio: 1 + t}),
-    ]
+    below, above = _Case(ratio < 1, apart, {ratio: 1 / (1 + t)}), _Case(sympy.true, apart, {ratio: 1 + t})
+    side = _sign(ratio.xreplace(ratios) - 1, family)
+    if side.is_Integer:
+        return [below if side < 0 else above]
+    tie = _tie(condition)
+    at_one = expr.xreplace({condition: sympy.true}).xreplace({ratio: sympy.S.One}).xreplace(ratios).xreplace(tie)
+    return [below, _Case(condition, at_one, tie=tie), above]
 
 
 def _queue_cases(expr: sympy.Expr, queue: Queue) -> list[_Case]:
@@ -174,51 +193,52 @@ def _queue_cases(expr: sympy.Expr, queue: Queue) -> list[_Case]:
     ]
 
 
+def _far_out(formula: LevelFormula, size: sympy.Symbol, far: Region, kept: Collection[sympy.Expr]) -> sympy.Expr:
+    """The formula without its parts, but for those `kept`, and with all decided that a large `size` decides."""
+    expr = with_cases(replace(formula, holds=sympy.true))
+    parts = [part for part in formula.definitions if part.left not in kept]
+    for part in reversed(parts):
+        expr = without_part(expr, part)
+    if not {part.left.name for part in parts}.isdisjoint(each.name for each in expr.atoms(sympy.Symbol, AppliedUndef)):
+        raise _NoLimitError
+    return _decided(expr, size, far).replace(lambda part: isinstance(part, Extreme), lambda part: resolved(part, far))
+
+
+def _decided(expr: sympy.Basic, size: sympy.Symbol, far: Region) -> sympy.Basic:
+    sizes = sympy.Tuple(*far).free_symbols
+    verdicts = {x: verdict_on(x, far) for x in expr.atoms(sympy.Rel) if x.has(size) and x.free_symbols <= sizes}
+    return expr.xreplace({x: sympy.sympify(verdict) for x, verdict in verdicts.items() if verdict is not None})
+
+
 def _limit(formula: LevelFormula, size: sympy.Symbol, family: FamilySpec, queue: Queue | None) -> LevelFormula:
-    far = (*domain_of(family), size - _FAR * (1 + sum(other for other in family.sizes.symbols if other != size)))
+    others = {*family.sizes.symbols, *formula.holds.free_symbols} - {size}  # With the index of a state.
+    far = (*domain_of(family), size - _FAR * (1 + sum(others)))
+    holds = _decided(formula.holds, size, far)
+    far += regions.regions_of(holds)[0] if holds.free_symbols and not holds.has(sympy.Or) else ()
     kept = [part for part in formula.definitions if part.meaning == RATIO and not part.right.has(size)]
     ratios = {part.left: part.right for part in kept}
-    expr = with_cases(replace(formula, holds=sympy.true))
-    for part in reversed(formula.definitions):
-        if part not in kept and not (queue and part.left == queue.repairs):
-            expr = without_part(expr, part)
-    left = {
-        part.left.name
-        for part in formula.definitions
-        if part not in kept and not (queue and part.left == queue.repairs)
-    }
-    if any(part.name in left for part in expr.atoms(sympy.Symbol, AppliedUndef)):
-        raise _NoLimitError
-    of_sizes = (
-        each for each in expr.atoms(sympy.Rel) if each.has(size) and each.free_symbols <= set(family.sizes.symbols)
-    )
-    expr = expr.xreplace({each: verdict for each in of_sizes if (verdict := verdict_on(each, far)) is not None})
-    expr = expr.replace(lambda part: isinstance(part, Extreme), lambda part: resolved(part, far))
+    expr = _far_out(formula, size, far, [*ratios, queue.repairs] if queue else ratios)
     if queue and expr.has(queue.repairs):
         if queue.load.has(size) or not resolved(queue.last, far).coeff(size).is_positive:
             raise _NoLimitError
         cases = _queue_cases(expr, queue)
     else:
-        cases = _geometric_cases(expr, ratios)
-    if any(case.condition.has(size) or case.expr.has(sympy.Piecewise) for case in cases):
+        cases = _geometric_cases(expr, ratios, family)
+    if holds.has(size) or any(case.condition.has(size) or case.expr.has(sympy.Piecewise) for case in cases):
         raise _NoLimitError
-    values = [
-        case.expr if case.expr.is_number else _Growth(size, case, ratios, family).limit(case.expr) for case in cases
-    ]
-    if len(values) == 3 and values[2].xreplace(dict.fromkeys(cases[2].near, 1)) == values[1]:
-        del cases[1], values[1]
-    special = (
-        ()
-        if len(set(values)) == 1
-        else tuple((case.condition, value) for case, value in zip(cases, values[:-1], strict=False))
+    *values, last = (_Growth(size, case, ratios, family, far).limit() for case in cases)
+    general = last.xreplace(ratios)
+    special = tuple(
+        (case.condition, value)
+        for case, value in zip(cases, values, strict=False)
+        if not _is_same(value.xreplace(ratios), general.xreplace(case.tie))
     )
-    used = tuple(part for part in kept if sympy.Tuple(*special, values[-1]).has(part.left))
-    holds = formula.holds.xreplace(
-        {each: verdict_on(each, far) or each for each in formula.holds.atoms(sympy.Rel) if each.has(size)}
-    )
-    if sympy.sympify(holds).has(size):
-        raise _NoLimitError
-    return LevelFormula(f"limit of {formula.name}", values[-1], used, special, sympy.sympify(holds))
+    used = tuple(part for part in kept if sympy.Tuple(*special, last).has(part.left))
+    return LevelFormula(f"limit of {formula.name}", last, used, special, holds)
+
+
+def _is_same(first: sympy.Expr, second: sympy.Expr) -> bool:
+    return first == second or (not sympy.Tuple(first, second).has(sympy.oo, -sympy.oo) and is_zero(first - second))
 
 
 def as_size_grows(formula: LevelFormula, name: str, family: FamilySpec, queue: Queue | None = None) -> LevelFormula:

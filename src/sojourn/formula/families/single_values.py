@@ -8,6 +8,7 @@ import numpy as np
 import sympy
 
 from sojourn.algebra.indices import indexed_expression
+from sojourn.algebra.term import names_in
 from sojourn.errors import MissingValueError, SojournError
 from sojourn.formula.families.binding import with_open_sizes
 from sojourn.formula.families.evaluation import FamilyNumbers
@@ -48,7 +49,7 @@ def of_state(name: Name, index: sympy.Symbol, family: FamilySpec, values: Mappin
 
 def of_limit(formula: LevelFormula, family: FamilySpec, values: Mapping[str, Any], digits: int | None) -> Any:
     model, expr = with_open_sizes(family), as_sympy(formula, {})
-    point = read_point(model, values, read=indexed_expression)
+    point = read_point(model, values, tuple(names_in([formula.holds]) - set(model.parameters)), indexed_expression)
     missing = sorted(symbol.name for symbol in expr.free_symbols if symbol.name not in point.numbers)
     if missing or expr.has(sympy.Subs):
         wanted = ", ".join(missing) or "the mean of a law; give the law itself, as with with_laws"

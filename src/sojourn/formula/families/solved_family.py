@@ -55,16 +55,19 @@ class SolvedFamily(Mapping[str, LevelFormula]):
             return
         try:
             method = solve(ladder, self.family, self._parts, is_passage=bool(key))
-            totals = {name: partial(method.total, method.ladder.rewards[own]) for name, own in names.items()}
-            formulas = [formula_of(method, name, total, self.family) for name, total in totals.items()]
-            for trial in self._trials:
-                for formula in formulas:
-                    trial.compare(formula)
         except (NoClosedFormError, UndecidedError) as error:
             self.refusals |= dict.fromkeys(names, str(error))
             return
-        self._methods[key], self._parts = method, method.parts
-        self._formulas |= {formula.name: self._with_smallest_members(formula) for formula in formulas}
+        self._parts = method.parts
+        for name, reward in names.items():
+            try:
+                formula = formula_of(method, name, partial(method.total, method.ladder.rewards[reward]), self.family)
+                for trial in self._trials:
+                    trial.compare(formula)
+            except NoClosedFormError as error:
+                self.refusals[name] = str(error)
+                continue
+            self._methods[key], self._formulas[name] = method, self._with_smallest_members(formula)
 
     def _with_smallest_members(self, formula: LevelFormula) -> LevelFormula:
         """With one size, the few members that the formula leaves out are special values."""

@@ -11,7 +11,7 @@ from sojourn.errors import SojournError, unknown
 from sojourn.formula.families.comparison import Trial
 from sojourn.levels import regions
 from sojourn.levels.method import Method
-from sojourn.levels.pieces import resolved
+from sojourn.levels.pieces import at
 from sojourn.levels.record import LevelFormula, Region
 from sojourn.levels.solution import formula_of
 from sojourn.levels.strands import index_in
@@ -21,23 +21,14 @@ from sojourn.spec.families.patterns import Name, read_states
 from sojourn.spec.families.record import FamilySpec
 
 
-def _with_level(expr: sympy.Basic, level: sympy.Symbol, value: sympy.Expr) -> sympy.Basic:
-    """Ranges that run over `level` are left as they are."""
-    if expr == level:
-        return value
-    if level not in expr.free_symbols:
-        return expr
-    return expr.func(*(_with_level(arg, level, value) for arg in expr.args))
-
-
 class StateFormulas:
     def __init__(self, family: FamilySpec, method: Method, trials: Sequence[Trial]) -> None:
         self.family, self.method, self.trials = family, method, trials
         self.ladder, self.index = method.ladder, method.level
 
     def _weight(self, phase: int, level: sympy.Expr, context: Region, summer: Summer) -> sympy.Expr:
-        weight = _with_level(self.method.weight(phase, summer), self.index, level)
-        return self.method.parts.with_first_values(with_short_ranges_written_out(resolved(weight, context)))
+        weight = at(self.method.weight(phase, summer), self.index, level, context)
+        return self.method.parts.with_first_values(with_short_ranges_written_out(weight))
 
     def _formula(self, name: Name, phase: int, level: sympy.Expr, is_alias: bool = False) -> LevelFormula:
         own, domain = self.ladder.phases[phase], self.method.domain

@@ -12,22 +12,36 @@ from sojourn.errors import SojournError
 from sojourn.levels.parts import is_recurrence, without_part
 from sojourn.levels.record import Definition, LevelFormula
 from sojourn.levels.unrolling import Unrolling, with_cases
-from sojourn.levels.vocabulary import derivative_at, divided
+from sojourn.levels.vocabulary import derivative_at, divided, opened
 from sojourn.spec.families.patterns import Range
 
 
-class _TermByTerm(sympy.Expr):
-    """SymPy tries to close the inner ranges first, which can take minutes or fail."""
+def _out_of_the_way(node: sympy.Expr, bound: set[sympy.Symbol], new: sympy.Basic) -> sympy.Expr | None:
+    """`node` with other names for those of its `bound` indices that `new` holds, if it holds any."""
+    return (
+        node.xreplace({name: sympy.Dummy(name.name) for name in bound & new.free_symbols})
+        if bound & new.free_symbols
+        else None
+    )
 
-    def doit(self, **hints: Any) -> sympy.Expr:
+
+class _TermByTerm(sympy.Expr):
+    """SymPy's own `doit` tries to close the inner ranges first, which can take minutes, fail, or give NaN later."""
+
+    def doit(self, **_: Any) -> sympy.Expr:
         try:
             return Unrolling((), {})(self)
         except SojournError:  # A size is still open.
-            return super().doit(**hints)
+            return self
+
+    def _eval_subs(self, old: sympy.Basic, new: sympy.Basic) -> sympy.Expr | None:
+        renamed = _out_of_the_way(self, set(self.variables) - self.free_symbols, new)
+        return super()._eval_subs(old, new) if renamed is None else renamed.subs(old, new)
 
     def _eval_evalf(self, precision: int) -> sympy.Expr | None:
-        plain = sympy.Sum if isinstance(self, sympy.Sum) else sympy.Product
-        value = self.doit() if all(end.is_Integer for end in self.limits[-1][1:]) else plain(*self.args)
+        value = self.doit()
+        if value == self:
+            value = (sympy.Sum if isinstance(self, sympy.Sum) else sympy.Product)(*self.args)
         return value.evalf(_digits(precision))
 
 
@@ -36,7 +50,12 @@ class Sum(_TermByTerm, sympy.Sum):
 
 
 class Product(_TermByTerm, sympy.Product):
-    pass
+    def _pythoncode(self, printer: Any) -> str:
+        """For `lambdify`, which knows Sum but not Product."""
+        term, index, low, high = map(printer.doprint, opened(self))
+        return f"__import__('math').prod({term} for {index} in range({low}, {high} + 1))"
+
+    _numpycode = _mpmathcode = _pythoncode
 
 
 def _digits(precision: int) -> int:
@@ -75,6 +94,9 @@ class Where(sympy.Expr):
             return None
         if old not in self.free_symbols:
             return self
+        renamed = _out_of_the_way(self, self.atoms(sympy.Symbol) - self.free_symbols, new)
+        if renamed is not None:
+            return renamed.subs(old, new)
         parts = (part if old in part[0].args else _with_value(part, old, new) for part in self.args[1:])
         return Where(self.args[0].subs(old, new), *parts)
 

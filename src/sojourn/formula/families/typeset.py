@@ -155,7 +155,7 @@ class LevelTypesetter(Typesetter):
             when = r"\text{otherwise}" if word_of(condition) == "true" else rf"\text{{if }} {self(condition)}"
             latex = self(value)
             rows.append((r"\displaystyle " if re.search(r"\\(frac|sum|prod)", latex) else "") + f"{latex} & {when}")
-        gap = r" \\[1ex] " if any(row.startswith(r"\displaystyle") for row in rows) else r" \\ "
+        gap = r" \\[1.5ex] " if any(row.startswith(r"\displaystyle") or "frac" in row for row in rows) else r" \\ "
         return r"\begin{cases} " + gap.join(rows) + r" \end{cases}"
 
     def call(self, term: Term) -> str:

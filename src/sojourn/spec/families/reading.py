@@ -42,6 +42,12 @@ def _require_indices_in_scope(rules: Rules, measures: Mapping[str, FamilyMeasure
     for place, weight, scope in weights:
         for stray in sorted(weight.free_symbols & indices - set(scope.indices), key=str):
             raise SojournError(f"{place}: {stray} is an index elsewhere; give it a `for` here, or rename one of them")
+        for name in sorted(names_in([weight]) - names_in(scope.indices)):
+            if name.rpartition("_")[2] in names_in(scope.indices):
+                raise SojournError(
+                    f"{place}: {name} would be one parameter, and not one for each {name.rpartition('_')[2]}; "
+                    "write it as a function of the index, or rename it"
+                )
 
 
 def _model_at(
