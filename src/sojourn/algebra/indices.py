@@ -11,9 +11,9 @@ from typing import Any, TypeAlias
 import sympy
 from sympy.logic.boolalg import Boolean
 
-from sojourn.algebra.parser import MAX_EXPRESSION, MAX_NESTING, Parser, checked, expression, within
-from sojourn.algebra.tokens import CLOSING, tokenize
-from sojourn.errors import SojournError, excerpt, located
+from sojourn.algebra.parser import MAX_EXPRESSION, MAX_NESTING, Parser, expression, parse, within
+from sojourn.algebra.tokens import CLOSING
+from sojourn.errors import SojournError, excerpt
 
 #: The value of each size or index, by name.
 Wholes: TypeAlias = Mapping[str, int]
@@ -67,14 +67,8 @@ class IndexParser(Parser):
         return super().named(name)
 
 
-@lru_cache(maxsize=4096)
 def _parse(text: str) -> sympy.Expr:
-    with located(f"in {excerpt(text)}"):
-        parser = IndexParser(tokenize(within(text, MAX_EXPRESSION)))
-        expr = parser.sum()
-        if parser.next.kind != "end":
-            raise parser.unexpected()
-        return checked(expr)
+    return parse(text, IndexParser)
 
 
 def indexed_expression(value: object) -> sympy.Expr:

@@ -400,14 +400,14 @@ def within(text: str, limit: int) -> str:
 
 
 @lru_cache(maxsize=4096)
-def parse(text: str) -> sympy.Expr:
+def parse(text: str, kind: type[Parser] = Parser) -> sympy.Expr:
     """One expression, in which every name is a parameter.
 
     >>> parse("2λ(1 − θ) + 0.1")
     2*lambda*(1 - theta) + 1/10
     """
     with located(f"in {excerpt(text)}"):
-        parser = Parser(tokenize(within(text, MAX_EXPRESSION)))
+        parser = kind(tokenize(within(text, MAX_EXPRESSION)))
         expr = parser.sum()
         if parser.next.kind != "end":
             raise parser.unexpected()

@@ -103,6 +103,16 @@ def _ref(name: Name) -> Ref:
     return Ref(plain.texts, index)
 
 
+def _spare_widest(choices: list[list[sympy.Expr]], scope: Scope, name: Name) -> None:
+    """Let the widest index of `name` run. Beside other slots that takes more than two values, and no size in them."""
+    inside = [k for k, index in enumerate(scope.indices) if sympy.Tuple(*name.slots).has(index)]
+    if inside:
+        widest = max(inside, key=lambda k: len(choices[k]))
+        has_size = not sympy.Tuple(*name.slots).free_symbols <= set(scope.indices)
+        if len(name.slots) == 1 or (len(choices[widest]) > 2 and not has_size):
+            choices[widest] = [scope.indices[widest]]
+
+
 def _written_out(
     names: Sequence[Name], scope: Scope, weight: sympy.Expr, domain: Region, sparing: bool
 ) -> Iterator[Strand]:
@@ -113,12 +123,8 @@ def _written_out(
     slacks = [slack for run in scope.ranges for slack in (run.index - run.low, run.high - run.index)]
     found = regions.intersection(*map(regions.nonnegative, slacks), regions.regions_of(scope.condition))
     choices = [_narrow_values(found, index) for index in scope.indices]
-    in_name = [k for k, index in enumerate(scope.indices) if sympy.Tuple(*names[0].slots).has(index)]
-    is_fixed = all(slot.free_symbols <= set(scope.indices) for slot in names[0].slots) or len(names[0].slots) == 1
-    if sparing and in_name and is_fixed and all(value.is_number for values in choices for value in values):
-        widest = max(in_name, key=lambda k: len(choices[k]))
-        if len(choices[widest]) > 2 or len(names[0].slots) == 1:
-            choices[widest] = [scope.indices[widest]]
+    if sparing and all(value.is_number for values in choices for value in values):
+        _spare_widest(choices, scope, names[0])
     for count, values in enumerate(itertools.product(*choices)):
         if count > regions.MAX_REGIONS:
             raise NoClosedFormError(f"its ranges and conditions pass the limit of {regions.MAX_REGIONS} cases")

@@ -2,7 +2,7 @@
 
 import math
 import random
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
@@ -13,7 +13,7 @@ from sojourn.algebra.indices import Wholes, as_replacements, compiled, listed
 from sojourn.errors import InternalError, NoClosedFormError, located
 from sojourn.formula.solved_model import SolvedModel
 from sojourn.laws.law import Erlang, General
-from sojourn.levels.record import Definition, LevelFormula
+from sojourn.levels.record import Definition, Ladder, LevelFormula
 from sojourn.levels.repair import TRANSFORM
 from sojourn.levels.unrolling import unrolled
 from sojourn.spec import variants
@@ -23,13 +23,22 @@ from sojourn.spec.sampling import draw
 
 #: How many of the smallest members are compared, and how many of the next.
 _SMALLEST, _LARGER = 3, 3
+_MOST_LEVELS, _MOST_LEVELS_WITH_REPAIR = 60, 20
 _DIGITS, _TOLERANCE = 50, 1e-8
 
 
-def small_sizes(family: FamilySpec) -> list[Wholes]:
+def _small_sizes(family: FamilySpec) -> list[Wholes]:
     points = family.sizes.smallest(6 if len(family.sizes.names) < 4 else 3)
     later = points[_SMALLEST:]
     return [*points[:_SMALLEST], *random.Random(0).sample(later, min(_LARGER, len(later)))]
+
+
+def trials_of(family: FamilySpec, ladders: Collection[Ladder]) -> "list[Trial]":
+    """A mistake in the family that shows in one of these members is raised here."""
+    repairs = [ladder.repair for ladder in ladders if ladder.repair]
+    most = _MOST_LEVELS_WITH_REPAIR if repairs else _MOST_LEVELS
+    small = (sizes for sizes in _small_sizes(family) if all(compiled(ladder.top)(sizes) < most for ladder in ladders))
+    return [Trial(family, sizes, repairs) for sizes in small]
 
 
 class Trial:

@@ -10,7 +10,7 @@ from sojourn.algebra.indices import compiled
 from sojourn.algebra.term import to_sympy
 from sojourn.errors import NoClosedFormError, UndecidedError
 from sojourn.formula.families import limits, states
-from sojourn.formula.families.comparison import Trial, small_sizes
+from sojourn.formula.families.comparison import trials_of
 from sojourn.formula.solved_model import SolvedModel
 from sojourn.levels.ladders import combinations_of, ladders_of, taken_names, with_their_users
 from sojourn.levels.method import Method
@@ -39,8 +39,7 @@ class SolvedFamily(Mapping[str, LevelFormula]):
         ladders = {LONG_RUN: self.ladders.long_run, **self.ladders.passages}
         found = {key: ladder for key, ladder in ladders.items() if ladder is not None}
         if found:
-            repairs = [ladder.repair for ladder in found.values() if ladder.repair]
-            self._trials = [Trial(family, sizes, repairs) for sizes in small_sizes(family)]
+            self._trials = trials_of(family, found.values())
             self._parts = Parts(taken_names(family), next(iter(found.values())).level)
         for key, ladder in found.items():
             self._solve(key, ladder)
