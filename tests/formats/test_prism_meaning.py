@@ -78,3 +78,12 @@ def test_a_division_in_an_update(load):
 def test_what_storm_would_misread_is_refused(load, rest, options, words):
     with pytest.raises(SojournError, match=words):
         load(UP + rest, **options)
+
+
+def test_min_and_max_in_rates_and_rewards(load):
+    # The repair rates are 3/4 and 1, so the states have the weights 3, 4 and 4.
+    commands = "[] x<2 -> 1:(x'=x+1); [] x>0 -> min(max(x/2, 0.75), 5, x)*a:(x'=x-1);"
+    found = values(load(f'{UP} rewards "busy" true : min(x, 1); endrewards', commands), a=1)
+    assert found == {"availability": Fraction(3, 11), "busy": Fraction(8, 11)}
+    with pytest.raises(SojournError, match="constant a is inside min or max"):
+        load(UP, "[] x=0 -> min(a, 2):(x'=1);")

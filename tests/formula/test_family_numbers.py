@@ -63,6 +63,7 @@ def test_a_long_queue(queue, rate):
     assert queue.evaluate("mttf", values) == close(((load**-n - 1) / (1 - load) - n) / (3 - mpmath.mpf(rate)))
 
 
+@pytest.mark.filterwarnings("ignore:mttf is finite but beyond")
 def test_nothing_overflows_on_the_way(queue):
     values = {"n": 100_000, "lambda": 1e-3, "mu": 4}
     assert [queue.evaluate(name, values) for name in NAMES] == [1, 0, np.inf, close(0.25)]

@@ -118,7 +118,70 @@ def test_availabilities_that_floats_cannot_tell_apart(rate):
 def test_close_calls_beyond_the_limit_are_undecided(monkeypatch):
     monkeypatch.setattr(exact_members, "MOST_EXACT_STATES", 20)
     found = sojourn.optimize(SPARES, "availability", {"n": (0, 14)}, best="max", values={"lambda": 1e3, "mu": 1})
-    assert not found.proved and {"n": 14} in [found.optimum, *found.undecided]
+    assert (found.optimum, found.position, found.proved) == ({"n": None}, {"n": "undecided"}, False)
+    assert {"n": 14} in found.undecided and str(found).startswith("The best size is undecided: ")
+
+
+def test_a_large_member_with_a_general_law_is_not_solved_exactly():
+    family = spares(repair={"clock": "repair"}, clocks={"repair": "deterministic(value=1)"})
+    found = sojourn.optimize(family, "availability", {"n": (58, 60)}, best="max", values={"lambda": 0.5, "alpha": 0.1})
+    assert "the sizes from n = 58 to 60 cannot be told apart" in str(found)
+
+
+#: The unavailability is 0.999e-3(n + 1), and the mttf is 1e3(n + 1)/0.999^2, to many digits once n is large.
+RARE = {"lambda": 0.001, "mu": 1}
+
+
+@pytest.mark.filterwarnings("ignore:.*(beyond the range of floats|cancel)")
+@pytest.mark.parametrize(
+    ("measure", "best", "value"),
+    [
+        ("mttf", "max", "1.002003004e+603"),
+        ("unavailability", "min", "9.99e-604"),
+        ("1 - availability", "min", "9.99e-604"),
+        ("log(1 - availability)", "min", "-1388.459812"),
+        ("5*availability - 2", "max", "3"),
+    ],
+)
+def test_the_best_size_beyond_the_range_of_floats(measure, best, value):
+    found = sojourn.optimize(SPARES, measure, {"n": (0, 200)}, best=best, values=RARE)
+    assert (found.optimum, found.position, found.proved) == ({"n": 200}, {"n": "upper bound"}, True)
+    assert f" is {value}, at n = 200" in str(found)
+
+
+@pytest.mark.parametrize("constraint", ["mttf >= 1e500", "availability >= 1 - 1e-500"])
+def test_constraints_beyond_the_range_of_floats(constraint, monkeypatch):
+    monkeypatch.setattr(exact_members, "MOST_EXACT_STATES", 0)
+    found = sojourn.optimize(SPARES, "n", {"n": (0, 200)}, best="min", subject_to=constraint, values=RARE)
+    assert (found.optimum, found.proved) == ({"n": 166}, True)
+
+
+def test_rankings_and_sweeps_beyond_the_range_of_floats(monkeypatch):
+    monkeypatch.setattr(exact_members, "MOST_EXACT_STATES", 0)
+    ranking = sojourn.rank(SPARES, "availability", {"n": (300, 302)}, best="max", values=RARE)
+    assert ranking.intervals[0].order == ("spares_n302", "spares_n301", "spares_n300") and ranking.exact
+    with pytest.warns(Warning, match="mttf is finite but beyond the range of floats"):
+        table = sojourn.sweep([SPARES, FASTER], ["mttf", "availability"], {"n": "0, 300"}, values=RARE, best="max")
+    assert list(table["best:availability"]) == ["spares", "faster"] and table["best:mttf"][1] == "faster"
+
+
+def test_no_parameter_is_searched_beyond_the_range_of_floats():
+    with pytest.raises(SojournError, match="beyond the range of floats, in which mu cannot be searched"):
+        sojourn.optimize(SPARES, "mttf", {"n": [40], "mu": (1, 2)}, best="max", values={"lambda": 1e-10})
+
+
+def test_an_overflow_is_told_from_infinity(recwarn):
+    """The second family has no levels. Its jump is too rare to matter."""
+    graph = nx.MultiDiGraph()
+    graph.add_node("S{0..n}", up=True)
+    graph.add_edge("S{i}", "S{i + 1}", rate="lambda", for_="i in 0..n")
+    graph.add_edge("S{i}", "S{i - 1}", rate="mu", for_="i in 1..n + 1")
+    graph.add_edge("S{i}", "S{i - 2}", rate="mu/10^30", for_="i in 2..n")
+    for family in (SPARES, sojourn.Family(graph, "S0", sizes={"n": "0.."})):
+        assert sojourn.sweep(family, "mttf", {"n": [3]}, values=RARE | {"lambda": 0})["mttf"][0] == np.inf
+        assert not recwarn
+        with pytest.warns(Warning, match=r"finite but beyond the range of floats, about 1.002003004e\+333"):
+            assert sojourn.sweep(family, "mttf", {"n": [3, 110]}, values=RARE)["mttf"][1] == np.inf
 
 
 def test_a_size_at_which_the_measure_is_undefined_is_left_out():

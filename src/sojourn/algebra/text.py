@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import lru_cache
 
+import mpmath
 from flint import fmpq
 
 from sojourn.algebra.integrals import is_integral, public_name, spelled
@@ -114,3 +115,8 @@ def steps_text(steps: Steps, result_first: bool) -> str:
 
 def decimal(value: float, digits: int = 10) -> str:
     return f"{value + 0.0:.{digits}g}"
+
+
+def scientific(mantissa: float, exponent: int, digits: int = 10) -> str:
+    """mantissa * 2**exponent, which is too large or too small for a float."""
+    return str(mpmath.nstr(mpmath.ldexp(mantissa, exponent), digits)).replace(".0e", "e")

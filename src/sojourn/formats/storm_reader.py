@@ -14,6 +14,8 @@ from typing import Any
 import stormpy
 
 _GIVE_A_VALUE = "give it a value in the file"
+#: The characters that conditionals may add to a file, in place of min and max.
+_MOST_ADDED = 1_000_000
 
 
 class Refusal(Exception):
@@ -104,11 +106,23 @@ def _check_starts(program: Any) -> None:
                 raise Refusal(f"{variable.name} starts at {start}, outside its range [{low}..{high}]")
 
 
+def _check_extremes(program: Any, prefix: str) -> None:
+    """Which operand of min or max counts must not depend on a symbol. Parameters are named before sizes."""
+    rates = [update.probability_expression for update in _updates(program)]
+    extremes = [part for part in _parts([*rates, *_rewards(program, prefix)]) if _operator(part) in ("MIN", "MAX")]
+    used = {variable.name for part in extremes for variable in part.get_variables()}
+    undefined = [(c.type.is_integer, c.name) for c in program.constants if not c.defined and c.name in used]
+    if undefined:
+        name = min(undefined)[1]
+        raise Refusal(f"the undefined constant {name} is inside min or max, in a rate or a reward; {_GIVE_A_VALUE}")
+
+
 def _check(path: Path, source: str) -> list[str]:
     """Refuse what Storm would change in silence, and return warnings about the rest."""
     program = _parsed(path, source)
     if program.model_type.name != "CTMC":
         raise Refusal(f"the model is of type {program.model_type.name.lower()}; only a ctmc can be read")
+    _check_extremes(program.substitute_formulas().substitute_constants(), _unused_word(source))
     if not program.undefined_constants_are_graph_preserving:
         raise Refusal(f"an undefined constant is in a guard, a bound or an update; {_GIVE_A_VALUE}")
     if re.search(r"\bendsystem\s*$", source):
@@ -118,6 +132,7 @@ def _check(path: Path, source: str) -> list[str]:
     program = written.substitute_formulas().substitute_constants()
     _check_integers(written, program)
     _check_starts(program)
+    _check_extremes(program, prefix)
     undefined = {constant.name for constant in program.constants if not constant.defined}
     for part in _parts(_rewards(program, prefix)):
         if _operator(part) == "ITE":
@@ -138,6 +153,42 @@ def _without_deadlocks(source: str) -> str:
     return f"{source}\nmodule {word}module\n  [{word}] true -> 1 : true;\nendmodule\n"
 
 
+def _chosen(operands: list[str], relation: str) -> str:
+    """The least or the greatest of `operands`, as a conditional."""
+    first, *others = operands
+    if not others:
+        return f"({first})"
+    test = " & ".join(f"({first}){relation}({other})" for other in others)
+    return f"({test} ? ({first}) : {_chosen(others, relation)})"
+
+
+def _without_extremes(source: str) -> str:
+    """With conditionals for min and max, which Storm cannot work out in a rate or a reward."""
+    calls: list[tuple[str, list[str]]] = [("", [""])]
+    for token in re.split(r'("[^"\n]*"|\b(?:min|max)\s*\(|[(),])', source):
+        opening, operands = calls[-1]
+        if token.endswith("("):
+            calls.append((token, [""]))
+        elif token == ",":
+            operands.append("")
+        elif token == ")":
+            calls.pop()
+            relation = {"min": "<=", "max": ">="}.get(opening[:3])
+            calls[-1][1][-1] += _chosen(operands, relation) if relation else f"({','.join(operands)})"
+            if len(calls[-1][1][-1]) > len(source) + _MOST_ADDED:
+                raise Refusal("min and max are nested too deeply; write them as conditionals, such as (a<b ? a : b)")
+        else:
+            operands[-1] += token
+    return ",".join(calls[0][1])
+
+
+def _built(path: Path, source: str) -> tuple[Any, Any]:
+    program = _parsed(path, _without_deadlocks(source))
+    options = stormpy.BuilderOptions(build_full=True)
+    options.set_exploration_checks()
+    return program, stormpy.build_model[stormpy.RationalFunction](program, options=options)
+
+
 def _reward_rates(rewards: Any, exits: list[Any]) -> list[str]:
     """Storm holds a transition reward as its mean per jump, so times the exit rate it is a reward rate."""
     parts = [list(rewards.state_rewards)] if rewards.has_state_rewards else []
@@ -149,10 +200,12 @@ def _reward_rates(rewards: Any, exits: list[Any]) -> list[str]:
 def explore(path: Path, most_states: int) -> dict[str, Any]:
     source = path.read_text()
     warnings = _check(path, source)
-    program = _parsed(path, _without_deadlocks(source))
-    options = stormpy.BuilderOptions(build_full=True)
-    options.set_exploration_checks()
-    chain = stormpy.build_model[stormpy.RationalFunction](program, options=options)
+    try:
+        program, chain = _built(path, source)
+    except RuntimeError as error:
+        if "bad_any_cast" not in str(error):
+            raise
+        program, chain = _built(path, _without_extremes(source))
     if chain.nr_states > most_states:
         raise Refusal(f"the model has {chain.nr_states:,} states, which passes the limit of {most_states:,}")
     states = range(chain.nr_states)

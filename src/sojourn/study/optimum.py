@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from sojourn.algebra.indices import Wholes
 from sojourn.algebra.term import symbol
 from sojourn.algebra.text import text
 from sojourn.errors import SojournError, warn
@@ -33,11 +34,12 @@ _POSITIONS = {
 
 @dataclass(frozen=True, repr=False)
 class Optimum(Finding):
-    #: The best value of each parameter, and the measure there.
-    optimum: dict[str, float]
+    #: The best value of each parameter, and the measure there. While the best sizes are undecided, each is None, and
+    #: `value` is the best that is sure to be reached.
+    optimum: dict[str, Any]
     value: float
     #: By parameter: "interior", "lower bound", "upper bound", "edge" (of the admissible values), "jump", or "any" if
-    #: the measure does not change with it.
+    #: the measure does not change with it, or "undecided".
     position: dict[str, str]
     #: The constraints that hold the optimum back.
     active: list[str]
@@ -45,7 +47,7 @@ class Optimum(Finding):
     proved: bool
     #: The first-order condition as text, for each parameter in the interior that has a short one.
     conditions: dict[str, str]
-    #: Other sizes of a family that are exactly as good, and those that may be as good or better.
+    #: Other sizes of a family that are exactly as good. If the best are undecided, all that may be the best.
     tied: list[dict[str, int]] = field(default_factory=list)
     undecided: list[dict[str, int]] = field(default_factory=list)
 
@@ -131,6 +133,14 @@ def _written(conditions: Mapping[str, Condition]) -> dict[str, str]:
     return {name: f"{text(c.equation.name)} = {text(c.equation.value)}" for name, c in conditions.items()}
 
 
+def _opening(given: Mapping[str, Any]) -> list[Piece]:
+    return ["With ", *assignments(dict(sorted(given.items()))), ", the "] if given else ["The "]
+
+
+def _extreme(best: str, measure: str) -> str:
+    return f"{'highest' if direction(best) > 0 else 'lowest'} {measure}"
+
+
 def _headline(
     given: Mapping[str, Any],
     best: str,
@@ -139,10 +149,18 @@ def _headline(
     outcome: Outcome | SizedOutcome,
     delicate: Sequence[str],
 ) -> Line:
-    opening = ["With ", *assignments(dict(sorted(given.items()))), ", the "] if given else ["The "]
-    words = f"{'highest' if direction(best) > 0 else 'lowest'} {measure} of "
     point = {name: InFull(x) if name in delicate else x for name, x in outcome.optimum.items()}
-    return (*opening, words, design, " is ", outcome.value, ", at ", *assignments(point), ".")
+    value = outcome.shown if isinstance(outcome, SizedOutcome) else outcome.value
+    return (
+        *_opening(given),
+        f"{_extreme(best, measure)} of ",
+        design,
+        " is ",
+        value,
+        ", at ",
+        *assignments(point),
+        ".",
+    )
 
 
 def _size_lines(found: SizedOutcome) -> Iterator[Line]:
@@ -156,20 +174,51 @@ def _size_lines(found: SizedOutcome) -> Iterator[Line]:
         yield (symbol(name), _POSITIONS[found.positions[name]], f" {kind} from ", *ends, f".{beyond}")
 
 
-def _grounds_for_sizes(found: SizedOutcome, proved: bool) -> Iterator[Line]:
+def _left_out(found: SizedOutcome) -> Iterator[Line]:
     if found.undefined:
         yield (f"The {found.measure} or a constraint is undefined at ", *in_words(found.undefined), ".")
     if found.unmet:
         yield ("A search found no point that meets the constraints at ", *in_words(found.unmet), ".")
+
+
+def _grounds_for_sizes(found: SizedOutcome, proved: bool) -> Iterator[Line]:
+    yield from _left_out(found)
     if found.tied:
         yield ("It is a tie: the value is exactly the same at ", *in_words(found.tied), ".")
-    if found.undecided:
-        yield ("The optimum is undecided: it is too close to tell from ", *in_words(found.undecided), ".")
-    elif not proved:
+    if not proved:
         yield ("Every size was tried, but a search found the other parameters, so the optimum is not proved global.",)
     else:
         others = ", and the optimum of each is proved" if found.inners else ""
         yield (f"The optimum is proved within the range: every size was tried{others}.",)
+
+
+def _rivals_in_words(rivals: Sequence[Wholes], runs: Mapping[str, Sequence[int]]) -> list[Piece]:
+    if len(runs) == 1 and len(rivals) > 2:
+        [(name, run)] = runs.items()
+        first, last = rivals[0][name], rivals[-1][name]
+        count = "" if run.index(last) - run.index(first) == len(rivals) - 1 else f"{len(rivals):,} of "
+        return [f"{count}the sizes from ", *assignments(rivals[0]), " to ", float(last)]
+    return in_words(rivals)
+
+
+def _undecided_sizes(found: SizedOutcome, best: str) -> Optimum:
+    """No size is given as the optimum."""
+    sure = {name: int(found.optimum[name]) for name in found.runs}
+    rivals = sorted([sure, *found.tied, *found.undecided], key=lambda sizes: tuple(sizes.values()))
+    opening, extreme = _opening(stated([found.family], found.values, found.optimum)), _extreme(best, found.measure)
+    doubt = " cannot be told apart" + (", or are too close to a constraint." if found.constraints else ".")
+    bound = "least" if direction(best) > 0 else "most"
+    lines: list[Line] = [
+        ("The best size is undecided: ", *_rivals_in_words(rivals, found.runs), doubt),
+        (
+            *(*opening, f"{extreme} of ", stand_in(found.family), f" is at {bound} ", found.shown),
+            *(", which is the value at ", *assignments(found.optimum), "."),
+        ),
+    ]
+    lines += [("A size beyond the range of ", symbol(name), " may be better.") for name in found.open_ended]
+    lines += [*_constraint_lines(found.constraints, found.active, is_continuous=False), *_left_out(found)]
+    unknown, positions = dict.fromkeys(found.optimum), dict.fromkeys(found.optimum, "undecided")
+    return Optimum(lines, unknown, found.value, positions, [*found.active], False, {}, [], list(map(dict, rivals)))
 
 
 def _optimum_of_sizes(found: SizedOutcome, best: str) -> Optimum:
@@ -185,12 +234,12 @@ def _optimum_of_sizes(found: SizedOutcome, best: str) -> Optimum:
         if name not in found.runs and not (inner and name in inner.problem.names):
             lines.append(("At that size, ", symbol(name), " does not occur in the model."))
     lines += _constraint_lines(found.constraints, found.active, is_continuous=False)
-    proved = not found.undecided and not found.unmet and all(_is_proved(*own) for own in found.inners)
+    proved = not found.unmet and all(_is_proved(*own) for own in found.inners)
     conditions = _conditions(*inner) if inner else {}
     lines += [*_grounds_for_sizes(found, proved), *_condition_lines(conditions)]
-    rivals = list(map(dict, found.tied)), list(map(dict, found.undecided))
+    tied = list(map(dict, found.tied))
     return Optimum(
-        lines, {**found.optimum}, found.value, positions, [*found.active], proved, _written(conditions), *rivals
+        lines, {**found.optimum}, found.value, positions, [*found.active], proved, _written(conditions), tied
     )
 
 
@@ -210,7 +259,8 @@ def optimize(
     """
     design, ranges = design_of(model, "optimize"), by_parameter("over", over)
     if isinstance(design, FamilySpec) and not ranges.keys().isdisjoint(design.sizes.names):
-        return _optimum_of_sizes(best_sizes(design, measure, ranges, best, subject_to, values), best)
+        found = best_sizes(design, measure, ranges, best, subject_to, values)
+        return _undecided_sizes(found, best) if found.undecided else _optimum_of_sizes(found, best)
     design, name = with_objective(design, measure)
     design, own = member_and_values(design, values)
     for size in sorted(ranges.keys() & design.sizes.keys()):

@@ -289,7 +289,7 @@ def _of_members(
         with located(design.name):
             found = Scores(design, own, points, solver)
             scores += [found(name, row) for row in range(len(points))]
-            numbers += [found.value(name, row) for row in range(len(points))]
+            numbers += [found.shown(name, row) for row in range(len(points))]
         titles += [member_name(design, own | dict(point)) for point in points]
     for title, score in zip(titles, scores, strict=True):
         if score.is_undefined:

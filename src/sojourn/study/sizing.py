@@ -33,6 +33,9 @@ class ModelNumbers:
     def evaluate(self, name: str, values: Mapping[str, object]) -> Any:
         return self.solved[name].evaluate(values)
 
+    def unrounded(self, names: Sequence[str], values: Mapping[str, object]) -> None:
+        """A model gives only floats."""
+
     def at_time(self, name: str, time: object, values: Mapping[str, object]) -> Any:
         return self.solved.at_time(name, time, values)
 

@@ -4,6 +4,7 @@ import itertools
 import math
 import os
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from functools import reduce
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,10 +16,11 @@ from sojourn.formula.families.evaluation import FamilyNumbers
 from sojourn.laws.reading import as_law
 from sojourn.model.family import Family
 from sojourn.model.model import Model
+from sojourn.runtime.ladder_numbers import Wide, floats, signed, wide
 from sojourn.spec.families.record import FamilySpec
 from sojourn.spec.reading import by_parameter
 from sojourn.study.deciding.best_design import OfFamily, Source, best_designs
-from sojourn.study.deciding.scores import COMPLEMENTS
+from sojourn.study.deciding.scores import COMPLEMENTS, TINY
 from sojourn.study.designs import Design, all_sizes, designs_of, share_out, stand_in, with_laws, with_measures
 from sojourn.study.ranges import MAX_POINTS, exact, read_range, read_sizes
 from sojourn.study.sizing import Bounds, ModelNumbers, admitted, numbers_of
@@ -131,10 +133,34 @@ def _members(
     return members
 
 
-def _telling(columns: Sequence[np.ndarray], complement: str, members: Sequence[_Member]) -> list[np.ndarray]:
-    """Probabilities in the order that they have. Near 1 they round alike, so there their complements stand in."""
-    rests = [_column(member.numbers.evaluate(complement, member.values), len(columns[0])) for member in members]
-    return list(np.where(np.min(columns, axis=0) > 0.5, -np.array(rests), columns))
+def _in_range(columns: Sequence[np.ndarray], names: Sequence[str], members: Sequence[_Member], sign: int) -> np.ndarray:
+    """Each row whose values are all known is scaled, so that its best lies within the range of floats."""
+    table = np.array(columns)
+    is_known = (abs(table) > TINY) & np.isfinite(table)
+    if len(members) == 1 or is_known.all():
+        return table
+    values: list[Wide] = list(map(wide, table))
+    for i, member in enumerate(members):
+        if not is_known[i].all() and (found := member.numbers.unrounded([names[i]], member.values)):
+            values[i] = found[0]
+            is_known[i] = (signed(found[0]) != 0) & np.isfinite(signed(found[0]))
+    better: Any = np.maximum if sign > 0 else np.minimum
+    with np.errstate(all="ignore"):
+        scale = reduce(better, values).number.exponent
+    scaled = [_column(floats(wide(signed(own), own.number.exponent - scale)), table.shape[1]) for own in values]
+    return np.where(is_known.all(axis=0), scaled, table)
+
+
+def _telling(
+    columns: Sequence[np.ndarray], names: Sequence[str], members: Sequence[_Member], sign: int
+) -> list[np.ndarray]:
+    """Numbers with the same best in each row. Probabilities near 1 round alike, so their complements stand in."""
+    table = _in_range(columns, names, members, sign)
+    if names[-1] not in COMPLEMENTS:
+        return list(table)
+    other = COMPLEMENTS[names[-1]]
+    rests = [_column(member.numbers.evaluate(other, member.values), len(columns[0])) for member in members]
+    return list(np.where(np.min(columns, axis=0) > 0.5, -_in_range(rests, [other] * len(rests), members, -sign), table))
 
 
 def _column(value: object, count: int) -> np.ndarray:
@@ -198,8 +224,8 @@ def sweep(
         if sign:
             names = members[-1].measures
             name = names[position]
-            if name in COMPLEMENTS and not timed:
-                found = _telling(found, COMPLEMENTS[name], members)
+            if not timed:
+                found = _telling(found, [member.measures[position] for member in members], members, sign)
             sources = None if timed else [member.source(position) for member in members]
             title = fresh_name(f"best:{name}{suffix}" if len(names) > 1 else f"best{suffix}", columns)
             columns[title] = np.array(best_designs(designs, found, sign, sources))

@@ -3,9 +3,10 @@
 Floats come from the ladder of a measure if it has one. All else is asked of the members, one by one.
 """
 
+import contextlib
 import math
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, lru_cache, partial
 from typing import Any
 
@@ -13,6 +14,7 @@ import numpy as np
 
 from sojourn.algebra.indices import indexed_expression
 from sojourn.algebra.term import from_sympy, symbols_in, walk
+from sojourn.algebra.text import scientific
 from sojourn.errors import SojournError, TooLargeError
 from sojourn.formula.cancellation import has_cancelling_sum
 from sojourn.formula.families.binding import FamilyBinding
@@ -20,10 +22,12 @@ from sojourn.formula.families.points import FamilyPoint
 from sojourn.formula.points import Point, read_point
 from sojourn.formula.runtime_binding import parameter_errors, run
 from sojourn.formula.solved_model import SolvedModel
+from sojourn.laws.law import Exponential
 from sojourn.levels.ladders import ladders_of
 from sojourn.levels.record import Ladders
 from sojourn.runtime.inputs import MissingParameterError
 from sojourn.runtime.ladder import TooManyLevelsError
+from sojourn.runtime.ladder_numbers import Wide, floats, signed
 from sojourn.runtime.laws import AccuracyWarning
 from sojourn.spec.families.members import member, open_sizes
 from sojourn.spec.families.record import FamilySpec
@@ -33,10 +37,28 @@ from sojourn.spec.measures import TIME_ONLY, find_measure
 _KEPT_MEMBERS = 64
 #: Up to this many states, a member is asked for what floats on a ladder cannot tell.
 _MOST_STATES_TO_REDO = 200
+#: The same for the digits of a member whose laws are not all exponential.
+_MOST_GENERAL_TO_REDO = 30
 
 
 def _solved_member(family: FamilySpec, *sizes: int) -> SolvedModel:
     return SolvedModel(member(family, dict(zip(family.sizes.names, sizes, strict=True))))
+
+
+def _warn_of_overflow(name: str, size: str, count: int = 1) -> None:
+    where = f" at {count:,} points, up to" if count > 1 else ","
+    message = f"{name} is finite but beyond the range of floats{where} about {size}, and is given as inf"
+    warnings.warn(message, AccuracyWarning, stacklevel=2)
+
+
+def _rounded(name: str, value: Wide) -> Any:
+    result = floats(value)
+    overflows = np.flatnonzero(np.isinf(result) & np.isfinite(signed(value)))
+    if len(overflows):
+        mantissas, exponents = np.ravel(signed(value)), np.ravel(value.number.exponent)
+        largest = overflows[np.argmax(exponents[overflows])]
+        _warn_of_overflow(name, scientific(float(mantissas[largest]), int(exponents[largest])), len(overflows))
+    return result if result.ndim else float(result)
 
 
 class FamilyNumbers:
@@ -59,7 +81,35 @@ class FamilyNumbers:
             result = self._by_ladder(name, point)
             if result is not None:
                 return result
-        return self._by_members(point, lambda solved, own, _: solved[name].evaluate(own, digits=digits))
+        result = self._by_members(point, lambda solved, own, _: solved[name].evaluate(own, digits=digits))
+        if isinstance(result, float | np.ndarray) and np.isinf(result).any():
+            self._explain_infinity(name, point.at(int(np.flatnonzero(np.isinf(result))[0])))
+        return result
+
+    def _explain_infinity(self, name: str, values: Mapping[str, Any]) -> None:
+        """The floats of a member do not tell an overflow from infinity, but its digits do."""
+        [(_, sizes, own, _)] = FamilyPoint(self.family, values).by_sizes()
+        formula, value = self._member(*sizes)[name], None
+        is_markov = all(isinstance(law, Exponential) for law in formula.model.clocks.values())
+        if len(formula.model.states) <= (_MOST_STATES_TO_REDO if is_markov else _MOST_GENERAL_TO_REDO):
+            with contextlib.suppress(SojournError):
+                value = formula.evaluate(own, digits=15)
+        if value is None:
+            message = (
+                f"{name} is given as inf, but may be finite and beyond the range of floats; ask for digits to tell"
+            )
+            warnings.warn(message, AccuracyWarning, stacklevel=3)
+        elif value.is_finite:
+            _warn_of_overflow(name, scientific(value, 0))
+
+    def unrounded(self, names: Sequence[str], values: Mapping[Any, Any]) -> list[Wide] | None:
+        """Several measures at once, with exponents of any size. None if the ladders do not give them all accurately."""
+        if any(name in self._binding.refusals for name in names):
+            return None
+        with warnings.catch_warnings(), contextlib.suppress(AccuracyWarning):
+            warnings.simplefilter("error", AccuracyWarning)
+            return self._solve(names, self._read(FamilyPoint(self.family, values)))
+        return None
 
     def at_time(self, name: str, time: Any, values: Mapping[Any, Any] | None = None) -> Any:
         name = find_measure(name, [*self.family.sample.measures, *TIME_ONLY])
@@ -75,26 +125,36 @@ class FamilyNumbers:
             result.flat[points] = solve(self._member(*sizes), own, time)
         return result if result.ndim else float(result)
 
-    def _by_ladder(self, name: str, given: FamilyPoint) -> Any:
-        """None if members can tell more: a fraction, that a missing value cancels, or the digits of a difference."""
+    def _read(self, given: FamilyPoint) -> Point:
         values = given.given if given.has_varying_sizes else next(given.by_sizes()).values
         point = read_point(self._binding.model, values, read=indexed_expression)
         if missing := tuple(size for size in self.family.sizes.names if size not in point.numbers):
             raise open_sizes(self.family, missing)
-        is_single = point.is_single and not point.laws
-        if is_single and point.rational:
-            return None
+        return point
+
+    def _solve(self, names: Sequence[str], point: Point) -> list[Wide] | None:
+        """None if a value is missing, which may cancel in a member."""
         with parameter_errors():
             try:
-                [result] = self._binding.evaluator([name], point.numbers | point.laws)
+                return self._binding.evaluator.unrounded(names, point.numbers | point.laws)
             except MissingParameterError:
                 if self._is_small(point):
                     return None
                 raise
             except TooManyLevelsError as error:
                 raise TooLargeError(str(error)) from None
-            if not is_single:
-                return result
+
+    def _by_ladder(self, name: str, given: FamilyPoint) -> Any:
+        """None if members can tell more: a fraction, that a missing value cancels, or the digits of a difference."""
+        point = self._read(given)
+        is_single = point.is_single and not point.laws
+        found = None if is_single and point.rational else self._solve([name], point)
+        if found is None:
+            return None
+        result = _rounded(name, found[0])
+        if not is_single:
+            return result
+        with parameter_errors():
             cancels = self._combination_cancels(name, point)
         is_doubtful = cancels or math.isnan(result) or not point.fits_floats or self._rate_cancels(point)
         if is_doubtful and self._is_small(point):

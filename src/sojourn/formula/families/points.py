@@ -1,7 +1,7 @@
 """Read the values at which a family is evaluated, and share them out among its members."""
 
 import numbers
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from decimal import Decimal
 from typing import Any, NamedTuple
 
@@ -82,6 +82,17 @@ class FamilyPoint:
         with parameter_errors():
             return common_shape(arrays if self.time is None else {**arrays, "(time)": as_numbers("time", self.time)})
 
+    def at(self, index: int) -> dict[str, Any]:
+        """The values at one point of the flattened result."""
+        return self._picked(lambda value: np.broadcast_to(value, self.shape).flat[index])
+
+    def _picked(self, pick: Callable[[Any], Any]) -> dict[str, Any]:
+        own = self.given | {name: pick(array) for name, array in self.arrays.items()}
+        for name, law in self.given.items():
+            if _is_law(law) and any(map(np.ndim, arguments_of(law).values())):
+                own[name] = law.dist(**{key: pick(value) for key, value in arguments_of(law).items()})
+        return own
+
     def by_sizes(self) -> Iterator[Share]:
         """All sizes are checked before the first is given."""
         if not self._varying:
@@ -96,10 +107,7 @@ class FamilyPoint:
             def pick(value: Any, points: np.ndarray = points) -> Any:
                 return np.broadcast_to(value, shape).flat[points] if np.ndim(value) else value
 
-            own = self.given | {name: pick(array) for name, array in self.arrays.items()}
-            for name, law in self.given.items():
-                if _is_law(law) and any(map(np.ndim, arguments_of(law).values())):
-                    own[name] = law.dist(**{key: pick(value) for key, value in arguments_of(law).items()})
+            own = self._picked(pick)
             yield Share(points, tuple(sizes.values()), self._with_sizes(own, sizes), pick(self.time))
 
     def _sizes(self, chosen: Mapping[str, float]) -> dict[str, int]:

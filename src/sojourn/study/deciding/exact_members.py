@@ -5,13 +5,21 @@ from collections.abc import Mapping
 from sojourn.errors import TooLargeError
 from sojourn.formula.points import read_point
 from sojourn.formula.solved_model import SolvedModel
-from sojourn.laws.law import Exponential
+from sojourn.laws.law import Erlang, Exponential
 from sojourn.spec import variants
 from sojourn.spec.record import ModelSpec
 from sojourn.study.designs import Design, member_and_values
 
-#: The states of all the members that one question may solve exactly.
-MOST_EXACT_STATES = 20_000
+#: The weighted states of all the members that one question may solve exactly. That takes some seconds.
+MOST_EXACT_STATES = 5_000
+
+
+def _weighted_states(model: ModelSpec) -> int:
+    """Fractions grow longer with the states. Under a general law, the formula grows with their cube."""
+    count, laws = len(model.states), model.clocks.values()
+    if all(isinstance(law, Exponential) for law in laws):
+        return count + count**2 // 400
+    return count + (count**2 // 4 if all(isinstance(law, Exponential | Erlang) for law in laws) else count**3 // 40)
 
 
 class ExactSolver:
@@ -25,9 +33,7 @@ class ExactSolver:
             return _at(design, values)
         if self._states_left > 0:
             model, own = member_and_values(design, values)
-            count = len(model.states)
-            is_markov = all(isinstance(law, Exponential) for law in model.clocks.values())
-            self._states_left -= count if is_markov else count + count**2 // 4
+            self._states_left -= _weighted_states(model)
             if self._states_left >= 0:
                 return _at(model, own)
         raise TooLargeError(f"exact solutions pass the limit of {MOST_EXACT_STATES:,} states")

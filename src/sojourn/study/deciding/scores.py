@@ -1,9 +1,10 @@
 """Order the values of a measure at several sizes: by floats with their error bounds, and in a close call exactly."""
 
 import math
-from collections.abc import Callable, Collection, Mapping, Sequence
+import warnings
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from functools import lru_cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
@@ -12,9 +13,11 @@ from flint import acb, arb
 from sojourn.algebra.indices import Extreme, Wholes, as_replacements
 from sojourn.algebra.precision import working_precision
 from sojourn.algebra.term import UNDEFINED, ZERO, Term, from_sympy, names_in
+from sojourn.algebra.text import scientific
 from sojourn.errors import MissingValueError, SojournError
 from sojourn.formula.runtime_binding import needs_of
 from sojourn.runtime.elimination import DOWN, UP
+from sojourn.runtime.ladder_numbers import Wide, floats, signed, wide
 from sojourn.solve.infinities import is_singular
 from sojourn.spec.families.record import FamilySpec
 from sojourn.spec.measures import BUILT_IN, Combination, Reward
@@ -27,7 +30,7 @@ COMPLEMENTS = {UP: DOWN, DOWN: UP}
 #: Ten times the relative error of a measure in floats.
 _ERROR = 1e-9
 #: Below this, and above its inverse, a float may have lost any number of digits.
-_TINY = 1e-290
+TINY = 1e-290
 #: Enough to take the least float from 1.
 _BITS = 1200
 
@@ -39,11 +42,26 @@ def _ends(ball: acb) -> tuple[arb, arb]:
         return ball.real.lower(), ball.real.upper()
 
 
+class _Split(NamedTuple):
+    """A number as an exact part, which is the same for equal keys, and a rest from `low` to `high`."""
+
+    key: Hashable
+    low: arb
+    high: arb
+
+
+class _Estimate(NamedTuple):
+    """A base measure at one point."""
+
+    rounded: float
+    ball: arb
+
+
 class Score:
     """A number from `low` to `high`. If that does not tell, `solve` gives it exactly, or None if it cannot."""
 
-    def __init__(self, low: arb, high: arb, solve: Callable[[], Term | None]) -> None:
-        self.low, self.high = low, high
+    def __init__(self, low: arb, high: arb, solve: Callable[[], Term | None], split: _Split | None = None) -> None:
+        self.low, self.high, self.split = low, high, split
         self._solve, self._is_solved = solve, False
         self._term: Term | None = None
 
@@ -65,6 +83,9 @@ class Score:
         """As far as the bounds tell."""
         if self.low > other.high or self.high < other.low:
             return 1 if self.low > other.high else -1
+        first, second = self.split, other.split
+        if first and second and first.key == second.key and (first.low > second.high or first.high < second.low):
+            return 1 if first.low > second.high else -1
         return 0 if self.low == self.high == other.low == other.high else None
 
     def order(self, other: "Score") -> int | None:
@@ -75,6 +96,25 @@ class Score:
         if (sign := self.rough_order(other)) is not None or first is None or second is None:
             return sign
         return order_of(first, second)
+
+    def hope(self, better: int) -> tuple[arb, ...]:
+        """A key that sorts by the best that it may be. `better` is 1 if more is better."""
+        parts: list[Score | _Split] = [self, self.split] if self.split else [self]
+        return tuple(part.high if better > 0 else part.low.neg(exact=True) for part in parts)
+
+    def middle(self) -> arb | None:
+        """None unless the bounds agree to several digits."""
+        with working_precision(_BITS):
+            middle = (self.low + self.high) / 2
+            return middle if middle.is_finite() and self.high - self.low < abs(middle) / 1e6 else None
+
+    def beyond_floats(self) -> str | None:
+        """Its digits, if they are known and no float holds them."""
+        middle = self.middle()
+        if middle is None or TINY < abs(middle) < 1 / TINY:
+            return None
+        mantissa, exponent = middle.mid().man_exp()
+        return scientific(int(mantissa), int(exponent))
 
     def sign(self) -> int | None:
         return self.order(Score(arb(0), arb(0), lambda: ZERO))
@@ -97,6 +137,15 @@ def _expression(design: Design, name: str) -> sympy.Expr | None:
 @lru_cache(maxsize=64)
 def _term_and_names(expr: sympy.Expr) -> tuple[Term, set[str]]:
     return UNDEFINED if expr.has(sympy.zoo, sympy.nan) else from_sympy(expr), names_in([expr])
+
+
+@lru_cache(maxsize=64)
+def _by_complement(expr: sympy.Expr, base: str, sizes: tuple[str, ...]) -> tuple[sympy.Expr, sympy.Expr]:
+    """`expr` with 1 less its complement for `base`, as the terms that hold no measure, and the others."""
+    expr = sympy.expand_mul(expr.xreplace({sympy.Symbol(base): 1 - sympy.Symbol(COMPLEMENTS[base])}))
+    measures = map(sympy.Symbol, names_in([expr]).difference(sizes))
+    exact, rest = expr.as_independent(*measures, sympy.Symbol(COMPLEMENTS[base]), as_Add=True)
+    return exact, rest
 
 
 def _at_sizes(expr: sympy.Expr, sizes: Wholes) -> Term:
@@ -125,13 +174,18 @@ class Scores:
         self._ties = followed(design, values, {*points[0], *free})
         self._bases = {name: m for name, m in sample_of(design).measures.items() if not isinstance(m, Combination)}
         self._general: dict[str, sympy.Expr | None] = {}
-        self._blocks: dict[tuple[str, int], np.ndarray] = {}
+        self._blocks: dict[tuple[str, int], list[_Estimate]] = {}
         self._scores: dict[tuple[str, int], Score] = {}
         self._floors: dict[str, float] = {}
 
     def value(self, name: str, row: int) -> float:
-        """As `eval` gives it."""
-        return float(self._numbers.evaluate(name, {**self._values, **self._points[row]}))
+        """As `eval` gives it, unless that has lost its digits, as log(1 - availability) may."""
+        value = float(self._numbers.evaluate(name, {**self._values, **self._points[row]}))
+        middle = self(name, row).middle()
+        return value if middle is None or math.isclose(value, float(middle), rel_tol=1e-6) else float(middle)
+
+    def shown(self, name: str, row: int) -> float | str:
+        return self(name, row).beyond_floats() or self.value(name, row)
 
     def __call__(self, name: str, row: int) -> Score:
         if (name, row) not in self._scores:
@@ -147,15 +201,23 @@ class Scores:
         expr = self._expression(name, row)
         term, used = _term_and_names(expr)
         used = used.intersection(self._bases)
-        point = {size: acb(value) for size, value in self._points[row].items()}
-        with working_precision(_BITS):
-            point |= {base: acb(self._ball(base, row)) for base in used}
-        solve = partial(self._exact, name, row)
-        if used and term.op == "symbol" and self._float(term.value, row) > 1 / _TINY:
-            return Score(arb(1 / _TINY / 2), arb("inf"), solve)
-        return Score(
-            *_ends(enclosure(term, point, _BITS)), solve if used else partial(_at_sizes, expr, self._points[row])
-        )
+        sizes = self._points[row]
+        found = self._estimates(used, row)
+        solve = partial(self._exact, name, row) if used else partial(_at_sizes, expr, sizes)
+        if used and term.op == "symbol" and found[term.value].rounded > 1 and not found[term.value].ball.is_finite():
+            return Score(arb(1 / TINY / 2), arb("inf"), solve)
+        point = {size: acb(value) for size, value in sizes.items()} | {base: acb(found[base].ball) for base in found}
+        for base in used.intersection(COMPLEMENTS):
+            if found[base].rounded > 0.99:
+                complement = self._estimates([COMPLEMENTS[base]], row)[COMPLEMENTS[base]]
+                with working_precision(_BITS):
+                    point |= {base: acb(1 - complement.ball), COMPLEMENTS[base]: acb(complement.ball)}
+                if complement.rounded < TINY:  # No fixed precision could take it from 1.
+                    exact, rest = map(_term_and_names, _by_complement(expr, base, tuple(sizes)))
+                    key = exact[0], *(sizes[size] for size in sorted(exact[1]))
+                    split = _Split(key, *_ends(enclosure(rest[0], point, _BITS)))
+                    return Score(*_ends(enclosure(exact[0] + rest[0], point, _BITS)), solve, split)
+        return Score(*_ends(enclosure(term, point, _BITS)), solve)
 
     def _expression_at(self, name: str, row: int) -> sympy.Expr:
         """In base measures alone."""
@@ -178,16 +240,40 @@ class Scores:
         expr = self._general[name]
         return self._expression_at(name, row) if expr is None else expr
 
-    def _float(self, base: str, row: int) -> float:
+    def _estimates(self, bases: Collection[str], row: int) -> dict[str, _Estimate]:
         """Blocks double in length, so that an answer among the first rows costs little."""
         number = max(row.bit_length(), 3)
         start = 2 ** (number - 1) if number > 3 else 0
-        if (base, number) not in self._blocks:
-            points = self._points[start : 2**number]
-            sizes = {name: np.array([point[name] for point in points]) for name in points[0]}
-            found = self._numbers.evaluate(base, {**self._values, **sizes})
-            self._blocks[base, number] = np.broadcast_to(np.asarray(found, float), len(points))
-        return float(self._blocks[base, number][row - start])
+        if missing := sorted(base for base in bases if (base, number) not in self._blocks):
+            for base, block in self._block(missing, self._points[start : 2**number]).items():
+                self._blocks[base, number] = block
+        return {base: self._blocks[base, number][row - start] for base in bases}
+
+    def _block(self, bases: Sequence[str], points: Sequence[Wholes]) -> dict[str, list[_Estimate]]:
+        """A ladder gives several measures, and so the complements, for little more than the cost of one."""
+        values = {**self._values, **{name: np.array([point[name] for point in points]) for name in points[0]}}
+        names = sorted({*bases, *(COMPLEMENTS[base] for base in bases if base in COMPLEMENTS)})
+        if found := self._numbers.unrounded(names, values):
+            return {name: self._balls(name, own, len(points), 0) for name, own in zip(names, found, strict=True)}
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*beyond the range of floats")
+            plain = {base: wide(np.asarray(self._numbers.evaluate(base, values), float)) for base in bases}
+        return {base: self._balls(base, own, len(points), TINY) for base, own in plain.items()}
+
+    def _balls(self, base: str, values: Wide, count: int, least: float) -> list[_Estimate]:
+        """`least` is what may have been lost to underflow. That may always be so for a 0."""
+        parts = floats(values), signed(values), values.number.exponent
+        found = []
+        for rounded, mantissa, exponent in zip(*(np.broadcast_to(x, count).tolist() for x in parts), strict=True):
+            if not math.isfinite(mantissa):
+                ball = arb("nan")
+            elif mantissa:
+                error = _ERROR + 1e-14 * abs(exponent)  # A high power magnifies the rounding of its base.
+                ball = arb(mantissa, error * abs(mantissa)) * arb((1, exponent)) + arb(0, least + self._floor(base))
+            else:
+                ball = arb(0, TINY + self._floor(base))
+            found.append(_Estimate(rounded, ball))
+        return found
 
     def _floor(self, base: str) -> float:
         """The absolute error. Rewards may have both signs, and cancel."""
@@ -197,14 +283,8 @@ class Scores:
             numbers = as_replacements(self._points[-1])
             known = [rate.xreplace(self._ties).xreplace(numbers) for rate in rates if rates != {1}]
             largest = max((abs(float(rate)) for rate in known if rate.is_number), default=0)
-            self._floors[base] = _TINY + 1e-12 * largest
+            self._floors[base] = 1e-12 * largest
         return self._floors[base]
-
-    def _ball(self, base: str, row: int) -> arb:
-        value = self._float(base, row)
-        if base in COMPLEMENTS and value > 0.99:
-            return 1 - self._ball(COMPLEMENTS[base], row)
-        return arb(value, _ERROR * abs(value) + self._floor(base)) if math.isfinite(value) else arb("nan")
 
     def _exact(self, name: str, row: int) -> Term | None:
         if _at_sizes(self._expression(name, row), self._points[row]) is UNDEFINED:  # As cost/n is at n = 0.

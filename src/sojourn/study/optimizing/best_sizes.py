@@ -38,9 +38,11 @@ class SizedOutcome:
     #: The best sizes, and the best values of the other parameters.
     optimum: Mapping[str, float]
     value: float
+    #: The value, as text if no float holds it.
+    shown: float | str
     #: By size: "interior", "lower bound", "upper bound", "edge" or "any".
     positions: Mapping[str, str]
-    #: The sizes that are at an end of their runs, beyond which the family goes on.
+    #: The sizes that are, or may be, at an end of their runs, beyond which the family goes on.
     open_ended: Sequence[str]
     constraints: Sequence[Constraint]
     active: Sequence[str]
@@ -170,7 +172,7 @@ class _Contest:
             if score.is_undefined:
                 self.undefined.append(row)
             else:
-                hopes[row] = score.high if self.better > 0 else score.low.neg(exact=True)
+                hopes[row] = score.hope(self.better)
         champion, verdicts = None, {}
         for row in sorted(hopes, key=hopes.__getitem__, reverse=True):
             if champion is not None and self.score(row).rough_order(self.score(champion)) == -self.better:
@@ -204,11 +206,15 @@ class _Contest:
             return SojournError(f"{self.measure} or a constraint is undefined throughout the range")
         gaps = {row: [self.score(row, own.measure).high for own in broken] for row, broken in self.broken.items()}
         row = max(gaps, key=lambda row: (-len(gaps[row]), min(gaps[row])))
-        missed = [f"{c.text} is missed by {decimal(0 - self.value(row, c.measure), 3)}" for c in self.broken[row]]
+        missed = [f"{own.text} is missed by {self._gap(row, own)}" for own in self.broken[row]]
         return SojournError(
             f"no sizes in the range meet the constraints: at the nearest, {listed(self.points[row])}, "
             f"{' and '.join(missed)}; widen a range or loosen a constraint"
         )
+
+    def _gap(self, row: int, broken: Constraint) -> str:
+        digits = self.score(row, broken.measure).beyond_floats()
+        return digits.lstrip("-") if digits else decimal(0 - self.value(row, broken.measure), 3)
 
     def active(self, best: int) -> list[str]:
         """The constraints that a better neighbour breaks, or that alone rule out better sizes."""
@@ -225,18 +231,22 @@ class _Contest:
         return sum(abs(self.points[row][name] - self.points[other][name]) for name in self.runs) == 1
 
 
-def _position(name: str, contest: _Contest, best: int, tied: Sequence[int], bounds: Bounds) -> tuple[str, bool]:
-    """Where one size lies, and whether the family goes on beyond that end of its run."""
+def _is_open(name: str, run: Sequence[int], point: Wholes, bounds: Bounds) -> bool:
+    """Whether one size is at an end of its run, beyond which the family goes on."""
+    ends = (run[0], -1), (run[-1], 1)
+    return any(point[name] == end and not bounds.objection({**point, name: end + step}) for end, step in ends)
+
+
+def _position(name: str, contest: _Contest, best: int, tied: Sequence[int], bounds: Bounds) -> str:
     point, run = contest.points[best], contest.runs[name]
     value = point[name]
     in_line = {row for row, other in enumerate(contest.points) if {**other, name: value} == point}
     if len(in_line) > 1 and in_line <= {best, *tied}:
-        return "any", False
+        return "any"
     below, above = (not bounds.objection({**point, name: value + step}) for step in (-1, 1))
     if value in (run[0], run[-1]):
-        is_open = (value == run[0] and below) or (value == run[-1] and above)
-        return "lower bound" if value == run[0] else "upper bound", is_open
-    return "interior" if below and above else "edge", False
+        return "lower bound" if value == run[0] else "upper bound"
+    return "interior" if below and above else "edge"
 
 
 def best_sizes(
@@ -244,8 +254,16 @@ def best_sizes(
 ) -> SizedOutcome:
     contest = _Contest(family, measure, over, best, subject_to, values)
     row, tied, undecided = contest.leaders(contest.optimize_members() if contest.others else range(len(contest.points)))
+    digits = contest.score(row).beyond_floats()
+    if digits and row in contest.inners and contest.inners[row].outcome.proof is None:
+        raise SojournError(
+            f"at {listed(contest.points[row])}: {contest.measure} reaches {digits}, beyond the range of floats, in "
+            f"which {' and '.join(contest.others)} cannot be searched; narrow the sizes, or vary them alone"
+        )
     bounds = Bounds(contest.family, contest.values, contest.runs)
     positions = {name: _position(name, contest, row, tied, bounds) for name in contest.runs}
+    rivals = [contest.points[other] for other in (row, *undecided)]
+    value = contest.value(row, contest.measure)
     found = {**contest.points[row], **contest.settings.get(row, {})}
 
     def points(rows: Iterable[int]) -> list[Wholes]:
@@ -257,9 +275,12 @@ def best_sizes(
         measure=contest.measure,
         runs=contest.runs,
         optimum={name: found[name] for name in over},
-        value=contest.value(row, contest.measure),
-        positions={name: position for name, (position, _) in positions.items()},
-        open_ended=[name for name, (_, is_open) in positions.items() if is_open],
+        value=value,
+        shown=digits or value,
+        positions=positions,
+        open_ended=[
+            name for name, run in contest.runs.items() if any(_is_open(name, run, point, bounds) for point in rivals)
+        ],
         constraints=contest.constraints,
         active=contest.active(row),
         tied=points(tied),
