@@ -167,7 +167,7 @@ def test_rankings_and_sweeps_beyond_the_range_of_floats(monkeypatch):
 
 def test_no_parameter_is_searched_beyond_the_range_of_floats():
     with pytest.raises(SojournError, match="beyond the range of floats, in which mu cannot be searched"):
-        sojourn.optimize(SPARES, "mttf", {"n": [40], "mu": (1, 2)}, best="max", values={"lambda": 1e-10})
+        sojourn.optimize(SPARES, "mttf", {"n": [120], "mu": (1, 2)}, best="max", values={"lambda": 0.001})
 
 
 def test_an_overflow_is_told_from_infinity(recwarn):
