@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from sojourn.algebra.indices import Wholes, listed
@@ -255,11 +255,14 @@ def best_sizes(
     contest = _Contest(family, measure, over, best, subject_to, values)
     row, tied, undecided = contest.leaders(contest.optimize_members() if contest.others else range(len(contest.points)))
     digits = contest.score(row).beyond_floats()
-    if digits and row in contest.inners and contest.inners[row].outcome.proof is None:
+    inner = contest.inners.get(row)
+    if digits and inner and inner.outcome.proof is None:
         raise SojournError(
             f"at {listed(contest.points[row])}: {contest.measure} reaches {digits}, beyond the range of floats, in "
             f"which {' and '.join(contest.others)} cannot be searched; narrow the sizes, or vary them alone"
         )
+    if digits and inner:  # To floats it only seems flat.
+        inner = Inner(inner.problem, replace(inner.outcome, flat=[]))
     bounds = Bounds(contest.family, contest.values, contest.runs)
     positions = {name: _position(name, contest, row, tied, bounds) for name in contest.runs}
     rivals = [contest.points[other] for other in (row, *undecided)]
@@ -287,6 +290,6 @@ def best_sizes(
         undecided=points(undecided),
         undefined=points(contest.undefined),
         unmet=points(contest.unmet),
-        inner=contest.inners.get(row),
+        inner=inner,
         inners=list(contest.inners.values()),
     )
