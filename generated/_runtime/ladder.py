@@ -120,6 +120,8 @@ class Levels:
         within = call(piece.where, {**self.values, level: levels}) & (levels <= call(self.ladder.top, self.values))
         if not within.any():
             return None
+        if level not in names_of(piece.rate) and not any(map(np.ndim, own.values())):
+            return rearranged(_accurately(piece.rate, own, self.sizes), lambda part: np.where(within, part, 0))
         if within.shape[1] == 1:
             first, last = np.flatnonzero(within)[[0, -1]]
             places: Any = slice(first, last + 1)

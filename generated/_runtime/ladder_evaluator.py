@@ -12,7 +12,7 @@ import numpy as np
 from .evaluator import Evaluator, Result, Unspecified
 from .inputs import Condition, Inputs, ParameterError, blocks, common_shape, point_count, select
 from .ladder import MAX_ENTRIES, MAX_LEVELS, Function, Ladder, Levels, TooManyLevelsError, call, names_of
-from .ladder_numbers import Wide, floats, put, wide
+from .ladder_numbers import Wide, floats, put, rearranged, wide
 from .ladder_reduction import long_run, passage
 from .ladder_repair import solve_repair
 from .laws import Law
@@ -92,19 +92,23 @@ class FamilyEvaluator:
         return Evaluator(lambda **_: System([]), 0, domains, self.needs, self.conditions, self.laws)
 
     def __call__(self, names: Sequence[str], given: Mapping[str, object]) -> list[Result]:
+        results = map(floats, self.unrounded(names, given))
+        return [result if result.shape else float(result) for result in results]
+
+    def unrounded(self, names: Sequence[str], given: Mapping[str, object]) -> list[Wide]:
+        """The measures `names`, also where they are beyond the range of floats."""
         for name in names:
             if name in self.refusals:
                 raise ParameterError(f"{name} can be found only size by size: {self.refusals[name]}")
         values = self._reader.read(names, given)
         shape = common_shape(values)
-        results = [np.empty(math.prod(shape)) for _ in names]
+        results = [wide(np.zeros(math.prod(shape))) for _ in names]
         with np.errstate(all="ignore"):
             for points, block in blocks(values, shape, _BLOCK):
                 self._check(block)
                 found = self._solve(self.involved(names), block)
-                for result, name in zip(results, names, strict=True):
-                    result[points] = floats(found[name])
-        return [result.reshape(shape) if shape else float(result[0]) for result in results]
+                put(results, points, [found[name] for name in names])
+        return [rearranged(result, lambda part: part.reshape(shape)) for result in results]
 
     def _check(self, values: Inputs) -> None:
         for name, value in values.items():

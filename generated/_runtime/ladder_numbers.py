@@ -59,7 +59,7 @@ def rearranged(value: Any, function: Callable[[np.ndarray], np.ndarray]) -> Any:
     return wide(function(signed(value)), function(value.number.exponent))
 
 
-def put(wholes: Iterable[Wide], points: np.ndarray, parts: Iterable[Wide]) -> None:
+def put(wholes: Iterable[Wide], points: np.ndarray | slice, parts: Iterable[Wide]) -> None:
     """Set each of `wholes` at some points."""
     for whole, part in zip(wholes, parts, strict=True):
         signed(whole)[points], whole.number.exponent[points] = signed(part), part.number.exponent

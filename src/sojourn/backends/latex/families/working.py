@@ -12,7 +12,7 @@ from sojourn.formula.families.printing import span_latex
 from sojourn.formula.families.spelling import own
 from sojourn.levels import regions
 from sojourn.levels.ladders import domain_of
-from sojourn.levels.pieces import resolved
+from sojourn.levels.pieces import at
 from sojourn.levels.record import Balance, Flow, Ladder, Working
 
 _METHODS = {
@@ -58,8 +58,7 @@ class _Unknowns:
     def solution(self, phase: int, value: sympy.Expr, label: str) -> Display:
         level, only = self.ladder.level, self.only_level(phase)
         if only is not None:
-            # A sum over all levels may have the same index, which `subs` leaves alone.
-            value, where = resolved(value.subs(level, only), self.domain), ""
+            value, where = at(value, level, only, self.domain), ""
         else:
             present = self.ladder.phases[phase].present
             where = self.page.of(sympy.Or(*(regions.as_condition(region, level) for region in present)))
