@@ -2,7 +2,7 @@
 
 import pytest
 import sympy
-from families import at, family, line
+from small_families import at, family, line
 
 import sojourn
 

@@ -5,7 +5,7 @@ import random
 
 import pytest
 import sympy
-from families import family, line
+from small_families import family, line
 
 import sojourn
 from sojourn.algebra.indices import maximum, minimum

@@ -2,8 +2,8 @@
 
 import pytest
 import sympy
-from families import family
 from random_families import PHASE_RATE, VALUES, random_family
+from small_families import family
 
 import sojourn
 

@@ -6,8 +6,8 @@ from math import comb, factorial, prod
 import numpy as np
 import pytest
 import sympy
-from families import at, family, line
 from scipy.stats import poisson
+from small_families import at, family, line
 
 import sojourn
 

@@ -3,7 +3,7 @@
 import networkx as nx
 import pytest
 import sympy
-from families import at, family, line
+from small_families import at, family, line
 
 import sojourn
 
