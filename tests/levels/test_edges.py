@@ -5,6 +5,8 @@ import sympy
 from small_families import at, family, line
 
 import sojourn
+from sojourn.formula.families.solved_family import SolvedFamily
+from sojourn.model.family import family_spec_of
 
 HALF = sympy.Rational(1, 2)
 
@@ -53,6 +55,37 @@ def test_no_limit_is_given_that_another_size_could_undo():
     )
 
 
+def test_a_queue_at_the_load_1_has_a_limit_of_its_own():
+    """Both ends are then equally likely, whatever the room."""
+    rest = 'measures = { idle = { probability = ["S0"] }, share = "unavailability/(unavailability + idle)" }'
+    limit = sojourn.derive(line("lambda", "clock", rest=rest))["share"].limit({"n": "inf"})
+    assert limit.evaluate({"lambda": [0.25, 0.5, 1], "b": 2}).tolist() == [0, 0.5, 1]
+
+
+def test_a_passage_that_starts_at_its_goal_for_the_first_sizes():
+    system = line("1", "2", rest='measures.climb = { time_to = ["S{max(n - 9, 0)}"] }')
+    assert [at(sojourn.derive(system)["climb"], n=size) for size in (1, 9, 10, 12)] == [0, 0, 1, 1 + 3 + 7]
+    balances = SolvedFamily(family_spec_of(system)).workings()["climb"].balances
+    assert not any(balance.holds.subs({"n": 9, "i": 0}) for balance in balances)
+
+
+def test_a_passage_that_never_ends_for_large_sizes_is_refused():
+    more = '{ for = "i in 1..n - 1", from = "S{i}", to = "S0", rate = "a" }'
+    with pytest.raises(sojourn.SojournError, match="may never get past a level"):
+        sojourn.derive(line("max(8 - i, 0)*lambda", "mu", more=more))["mttf"]
+
+
+def test_a_level_with_a_rate_of_its_own_that_some_members_lack():
+    more = '{ for = "i in 0..n - 1", if = "i < m", from = "S{i}", to = "S{i + 1}", rate = "2" }'
+    down = sojourn.derive(line("1", "1", more=more, sizes='n = "1..", m = "0..1"'))["unavailability"]
+    assert [at(down, n=9, m=first) for first in (0, 1)] == [sympy.Rational(1, 10), sympy.Rational(3, 28)]
+    assert float(at(down, n=9.0, m=1.0)) == pytest.approx(3 / 28)
+
+
+def test_a_last_rate_that_is_0():
+    assert at(sojourn.derive(line("(n - 1 - i)*lambda", "mu"))["unavailability"], n=5) == 0
+
+
 def test_the_limit_of_a_state_is_geometric():
     limit = sojourn.derive(line("lambda", "mu")).probability("S{i}").limit({"n": "inf"})
     assert limit.evaluate({"i": 2, "lambda": [1, 3], "mu": 2}).tolist() == [1 / 8, 0]
@@ -65,6 +98,8 @@ def test_the_sympy_form_survives_what_users_do_to_it():
     assert expr.doit().subs({n: 3, **values}).doit() == expected
     assert expr.subs(n, i).subs({i: 3, **values}).doit() == expected
     assert sympy.lambdify([n, mu, xi], expr.subs(lam, 1))(3, 1.0, 1.0) == pytest.approx(1 / 16)
+    assert expr.diff(lam).subs({n: 1, **values}).doit() == sympy.Rational(1, 4)
+    assert expr.evalf().subs({n: 3.0, **values}).evalf() == pytest.approx(1 / 16)
     queue = sojourn.derive(line("1", "clock").with_laws(repair="erlang(shape=2, rate=2)"))["availability"].expr
     assert queue.subs(n, i).subs(i, 2).doit() == sympy.Rational(9, 13)
 

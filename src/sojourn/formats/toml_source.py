@@ -21,8 +21,9 @@ _BACKSLASH = re.compile(
     re.VERBOSE,
 )
 _SPACES = str.maketrans("\xa0\u202f\u2009", "   ")
-_KEPT = r"""\#[^\n]* | '''(?:[^']|'(?!''))*+'{3,5} | '[^'\n]*'"""
-_LONG = r'"""(?P<long>(?:[^"\\]|\\[\s\S]|"(?!""))*+"{0,2})"""'
+# A possessive repeat around a lookahead is misread by Python before 3.11.5, so these two have none.
+_KEPT = r"""\#[^\n]* | '''(?:[^']|'(?!''))*'{3,5} | '[^'\n]*'"""
+_LONG = r'"""(?P<long>(?:[^"\\]|\\[\s\S]|"(?!""))*"{0,2})"""'
 _STRAIGHT = r'"(?P<straight>(?:[^"\\\n]|\\.)*+)"'
 _CURLY = r'["“”„](?P<curly>(?:[^"“”„\\\n]|\\.)*+)["“”„]'
 

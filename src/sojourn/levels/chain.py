@@ -8,7 +8,7 @@ from sojourn.levels.censoring import Censored
 from sojourn.levels.identities import vanishes
 from sojourn.levels.method import Method, Reward
 from sojourn.levels.parts import Parts
-from sojourn.levels.pieces import at, only_within, resolved
+from sojourn.levels.pieces import as_expression, at, only_within, resolved, where_it_may_vanish
 from sojourn.levels.products import closed_product
 from sojourn.levels.rational import shortest
 from sojourn.levels.record import Definition, Ladder, Piece, Region
@@ -27,6 +27,8 @@ class Chain(Method):
         self.factors: list[Definition] = []
         #: The flow out of the chain, to the start or to the end, when the main states have the weights `main`.
         self.flow = sympy.S.One
+        if is_passage:
+            self._require_an_end()
         if fraction:
             self.main = self._fraction()
         elif not is_passage and self.censored.rate(("home",), self.above_0) == 0:
@@ -43,6 +45,19 @@ class Chain(Method):
         plain = Summer(parts, closing=False)
         divisor = self.divisor(plain) if is_passage else 1
         self.solution = tuple(self.weight(phase, plain) / divisor for phase in range(len(ladder.phases)))
+
+    def _require_an_end(self) -> None:
+        """That the chain can climb to a level at which the passage may end."""
+        level, up = self.level, self.censored.rate(("up",), self.below_top)
+        ends = self.censored.pieces(("end",), self.context)
+        for first in (low for where, _ in ends for low in regions.bounds(self.context + where, level)[0]):
+            there = (*self.context, *regions.equal(level, first))
+            exists = regions.surely(self.domain, first) and regions.surely(self.domain, self.top - first)
+            rates = ((as_expression(ends, level), there), (up, (*self.below_top, first - 1 - level)))
+            if exists and all(where_it_may_vanish(*rate) is None for rate in rates):
+                return
+        what = "the system may never get past a level, as the rate onwards"
+        self.require_nonzero(self.censored.rate(("up", "end"), self.context), self.context, what)
 
     def _time(self, phase: int) -> sympy.Expr:
         present = self.ladder.phases[phase].present
@@ -85,14 +100,10 @@ class Chain(Method):
         self.name = "product"
         return self._product_weights()
 
-    def _onward(self) -> sympy.Expr:
-        onward = self.censored.rate(("up", "home", "end"), self.context)
-        self.require_nonzero(onward, self.context, "the system may never get past a level, as the rate onwards")
-        return onward
-
     def _flux(self) -> sympy.Expr:
         self.name, level, index = "flux", self.level, self.parts.third
-        onward = self._onward()
+        onward = self.censored.rate(("up", "home", "end"), self.context)
+        self.require_nonzero(onward, self.context, "the rate that leads on from a level")
         self.w = self._product_weights()
         self.term = (1 / (onward * self.w)).xreplace({level: index})
         return self.w * sympy.Sum(self.term, (index, level, self.top))
@@ -109,8 +120,9 @@ class Chain(Method):
         up = self._named("f", self.censored.rate(("up",), self.below_top), "the rate one level up")
         down = self._named("d", self.censored.rate(("down",), self.above_0), "the rate one level down")
         away = ("home", "end")
-        if self.censored.rate(away, self.below_top) == 0:
-            self._onward()
+        if where_it_may_vanish(self.censored.rate(("up", *away), self.context), self.context) is not None:
+            what = "the system may never come back from a level, as the rate down"
+            self.require_nonzero(self.censored.rate(("down", *away), self.above_0), self.above_0, what)
         last = at(self.censored.rate(away, self.context), level, self.top, self.domain)
 
         def escape(g: sympy.FunctionClass) -> sympy.Expr:
@@ -150,7 +162,7 @@ class Chain(Method):
             for present in self.ladder.phases[phase].present:
                 region = self.domain + present + ((level - 1,) if is_implied else ())
                 self.require_proved(
-                    regions.is_empty(region) or vanishes(sympy.Add(*flows), region, self.factors), phase
+                    regions.is_empty(region) or vanishes(sympy.Add(*flows), region, self.factors, peel=True), phase
                 )
         for hub in hubs:  # Each level's share of its flows balances.
             flows = []

@@ -108,17 +108,17 @@ def _with_last_factors_apart(expr: sympy.Expr, region: Region) -> sympy.Expr:
     return expr.xreplace(apart)
 
 
-def vanishes(expr: sympy.Expr, region: Region, definitions: Sequence[Definition] = ()) -> bool:
+def vanishes(expr: sympy.Expr, region: Region, definitions: Sequence[Definition] = (), peel: bool = False) -> bool:
     """Whether `expr` is shown to be 0 throughout `region`, which is cut up wherever the formula changes.
 
-    The `definitions` are put in once the ranges are the same.
+    With `peel`, once the ranges are the same, each product gives up its last factor and the `definitions` are put in.
     """
     expr = resolved(expr, region)
     slack = open_question(expr, region, (sympy.Piecewise,))
     if slack is None:
         expr = resolved(_with_common_ranges(with_equations(expr, region)), region)
         slack = open_question(expr, region, (sympy.Piecewise,))
-    if slack is None and definitions:
+    if slack is None and peel:
         return vanishes(reduce(_with_definition, definitions, _with_last_factors_apart(expr, region)), region)
     if slack is None:
         if _cancels(expr):
@@ -126,4 +126,4 @@ def vanishes(expr: sympy.Expr, region: Region, definitions: Sequence[Definition]
         slack = open_question(expr, region, (Extreme,))
     if slack is None and (thin := regions.thin_side(region)) is not None:
         slack = -thin
-    return slack is not None and all(vanishes(expr, (*region, side), definitions) for side in (slack, -slack - 1))
+    return slack is not None and all(vanishes(expr, (*region, side), definitions, peel) for side in (slack, -slack - 1))

@@ -51,6 +51,30 @@ def _top(present: Iterable[Region], level: sympy.Symbol, domain: Region) -> symp
     return resolved(minimum(*common) if common else maximum(*(minimum(*highs) for _, highs in each)), domain)
 
 
+def _below_any_gap(moves: Sequence[Move], level: sympy.Symbol, domain: Region) -> tuple[list[Move], Region]:
+    """Without the levels beyond one at which a passage ends, if no move leads on from there; and those that stay."""
+    kept: Region = ()
+    for end in [regions.pinned(move.where, level, domain) for move in moves if move.target is None]:
+        if end is None or not regions.surely(domain, end):
+            continue
+        there = domain + regions.equal(level, end)
+        if all(move.step != 1 or regions.is_empty(there + move.where) for move in moves):
+            kept += (end - level,)
+    within = (move for move in moves if not regions.is_empty(domain + kept + move.where))
+    return [replace(move, where=regions.tidy(move.where + kept, domain)) for move in within], kept
+
+
+def restricted(ladder: Ladder, domain: Region, more: Region) -> Ladder:
+    """`ladder` for those sizes of `domain` that also lie in `more`. Its states are present for them alone."""
+    moves, kept = _below_any_gap(ladder.moves, ladder.level, domain + more)
+    phases = tuple(
+        replace(phase, present=tuple(regions.union((part + kept + more for part in phase.present), domain)))
+        for phase in ladder.phases
+    )
+    top = _top((region for phase in phases for region in phase.present), ladder.level, domain + more)
+    return replace(ladder, moves=tuple(moves), phases=phases, top=top)
+
+
 class _Builder:
     """Puts the edges of the long run, or those of one passage, on levels."""
 
@@ -81,17 +105,6 @@ class _Builder:
             target, step = self.phase(edge.refs[1].kind), self.placer.step(self.placing, edge)
         return Move(self.phase(edge.refs[0].kind), target, step, where, None if self.timing.ends_repair(edge) else rate)
 
-    def _below_any_gap(self, moves: Sequence[Move]) -> list[Move]:
-        """Without the levels beyond one at which the passage ends, if no move leads on from there."""
-        for end in (regions.pinned(move.where, self.level, self.domain) for move in moves if move.target is None):
-            if end is None or not regions.surely(self.domain, end):
-                continue
-            there = self.domain + regions.equal(self.level, end)
-            if all(move.step != 1 or regions.is_empty(there + move.where) for move in moves):
-                below = [replace(move, where=(*move.where, end - self.level)) for move in moves]
-                moves = [move for move in below if not regions.is_empty(self.domain + move.where)]
-        return [replace(move, where=regions.tidy(move.where, self.domain)) for move in moves]
-
     def _phase_record(self, phase: int, moves: Sequence[Move]) -> Phase:
         level, kind = self.level, self.phases[phase]
         found = [move.where for move in moves if move.source == phase]
@@ -107,7 +120,7 @@ class _Builder:
         return Phase(name, tuple(regions.union(found, self.domain)), aliases)
 
     def ladder(self, rewards: Mapping[str, Iterable[tuple[Kind, Region, sympy.Expr]]]) -> Ladder:
-        moves = self._below_any_gap(list(map(self.move, self.placer.edges)))
+        moves = _below_any_gap(list(map(self.move, self.placer.edges)), self.level, self.domain)[0]
         phases = tuple(self._phase_record(phase, moves) for phase in range(len(self.phases)))
         top = _top((region for phase in phases for region in phase.present), self.level, self.domain)
         tables = {name: self._reward_table(items, phases) for name, items in rewards.items()}
@@ -191,8 +204,10 @@ def _passage(family: FamilySpec, rules: Rules, strands: Strands, level: sympy.Sy
     timing = timing_of(family, rules, edges, strands.domain)
     # For sizes at which it starts at its goal, it ends after a stay that earns no time.
     start = Strand((Ref(initial.kind, INDEX),), regions.equal(INDEX, initial.index), sympy.S.One)
-    timing = replace(timing, edges=[*timing.edges, *strands.parts(start, 0, goal)])
-    return _Builder(strands, timing, level, is_passage=True).ladder({TIME: _as_rewards(others)})
+    at_goal = strands.parts(start, 0, goal)
+    builder = _Builder(strands, replace(timing, edges=[*timing.edges, *at_goal]), level, is_passage=True)
+    ended = regions.union((regions.shifted(part.where, INDEX, initial.index) for part in at_goal), strands.domain)
+    return replace(builder.ladder({TIME: _as_rewards(others)}), ended=tuple(ended))
 
 
 def _goal(family: FamilySpec, strands: Strands, name: str) -> StateSet:

@@ -74,11 +74,13 @@ def _break_between(lower: Piece, upper: Piece, index: sympy.Symbol) -> sympy.Exp
     return min([end, *choices], key=sympy.count_ops)
 
 
-def _with_one_exception(usual: sympy.Expr, odd: sympy.Expr, level: sympy.Expr, run: _Run, domain: Region) -> _Closed:
-    """The factor at `level` is `odd`."""
+def _with_one_exception(usual: sympy.Expr, odd: Piece, level: sympy.Expr, run: _Run, domain: Region) -> _Closed:
+    """`odd` holds at `level` at most."""
     base, rest = _with_factorials(_powers(usual), run, domain)
-    where = regions.tidy((run.high - level, level - 1), (*domain, run.high))
-    correction = shortest((odd / usual).xreplace({run.index: level}))
+    where = regions.tidy(
+        (run.high - level, level - 1, *regions.shifted(odd.where, run.index, level)), (*domain, run.high)
+    )
+    correction = shortest((odd.value / usual).xreplace({run.index: level}))
     return _Closed(base, rest * sympy.Piecewise((correction, regions.as_condition(where, run.high)), (1, True)))
 
 
@@ -96,7 +98,7 @@ def _closed_factor(factor: sympy.Expr, run: _Run, domain: Region) -> _Closed:
     for odd, usual in ((upper, lower), (lower, upper)):
         only = regions.pinned(odd.where, index, context)
         if only is not None:
-            return _with_one_exception(usual.value, odd.value, only, run, domain)
+            return _with_one_exception(usual.value, odd, only, run, domain)
     end = resolved(maximum(0, _break_between(lower, upper, index)), domain)
     if end.has(Extreme):
         raise NoClosedFormError("a case may lie below the first level")

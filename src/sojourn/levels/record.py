@@ -75,6 +75,8 @@ class Ladder:
     #: The clock of a general repair. There is then one phase, the start is at level 0, and all rates lead one level up
     #: or end the passage from the top. The clock runs at all levels but 0, keeps its age, and leads one level down.
     repair: str | None = None
+    #: The sizes for which a passage starts at its goal. It then has one move, which ends it, and no reward.
+    ended: tuple[Region, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -7,14 +7,14 @@ from functools import partial
 import sympy
 from sympy.logic.boolalg import Boolean
 
+from sojourn.errors import NoClosedFormError
 from sojourn.levels import regions
 from sojourn.levels.balances import balances
 from sojourn.levels.chain import Chain
-from sojourn.levels.ladders import domain_of
+from sojourn.levels.ladders import domain_of, restricted
 from sojourn.levels.matrices import Matrices
 from sojourn.levels.method import Method, OtherShapeError, SomeSizesError
 from sojourn.levels.parts import Parts
-from sojourn.levels.pieces import resolved
 from sojourn.levels.record import Ladder, LevelFormula, Piece, Region, Working
 from sojourn.levels.repair import Repair
 from sojourn.levels.sums import Summer, tidied, where_one
@@ -44,17 +44,21 @@ def _restrictions(family: FamilySpec) -> Iterator[Region]:
             yield tuple(slack - count for slack in slacks)
 
 
-def _within(ladder: Ladder, domain: Region) -> Ladder:
-    moves = tuple(move for move in ladder.moves if not regions.is_empty(domain + move.where))
-    return replace(ladder, moves=moves, top=resolved(ladder.top, domain))
+def live_sizes(ladder: Ladder, family: FamilySpec) -> list[Region]:
+    """Those for which a passage does not start at its goal."""
+    domain = domain_of(family)
+    return regions.union(regions.without([()], ladder.ended, domain), domain)
 
 
 def _first_that_fits(attempt: Attempt, ladder: Ladder, family: FamilySpec, parts: Parts, is_passage: bool) -> Method:
     domain, errors = domain_of(family), []
-    for more in _restrictions(family):
+    live, *others = live_sizes(ladder, family)
+    if others:
+        raise NoClosedFormError("it starts at its goal for some sizes, which lie between others")
+    for more in (live + restriction for restriction in _restrictions(family)):
         try:
             if not regions.is_empty(domain + more):
-                return attempt(_within(ladder, domain + more), domain + more, parts.copy(), is_passage)
+                return attempt(restricted(ladder, domain, more), domain + more, parts.copy(), is_passage)
         except SomeSizesError as error:
             errors.append(error)
     raise errors[-1]
@@ -97,13 +101,14 @@ def formula_of(method: Method, name: str, total: Callable[[Summer], sympy.Expr],
         value = _quotient(method, total, Summer(parts, summer.ratio))
         simpler = value.xreplace({is_one.lhs: is_one.rhs}) if is_one.lhs.is_Symbol and is_one.rhs == 0 else value
         special = ((is_one, value if simpler.has(sympy.zoo, sympy.nan) else simpler),)
-    holds = regions.as_condition(regions.tidy(method.domain, domain_of(family)))
+    special = (*((regions.as_condition(region), sympy.S.Zero) for region in method.ladder.ended), *special)
+    holds = regions.as_condition(regions.tidy(method.domain, domain_of(family) + live_sizes(method.ladder, family)[0]))
     definitions = parts.used_by([result, *(value for _, value in special)])
     return LevelFormula(name, result, definitions, special, holds)
 
 
-def working_of(method: Method) -> Working:
+def working_of(method: Method, family: FamilySpec) -> Working:
     ladder, parts = method.ladder, method.parts
-    found = () if ladder.repair else balances(ladder, method.domain, parts.second, method.is_passage)
+    found = () if ladder.repair else balances(ladder, domain_of(family), parts.second, method.is_passage)
     used = [*method.solution, *(side for equation in method.equations for side in (equation.left, equation.right))]
     return Working(method.name, ladder, found, method.equations, parts.used_by(used), method.solution)

@@ -50,6 +50,8 @@ class Unrolling:
     def _value(self, expr: sympy.Basic, indices: Values) -> sympy.Expr:
         if expr in indices or expr in self.values:
             return indices.get(expr, self.values.get(expr))
+        if expr.is_Float and float(expr).is_integer() and abs(expr) < 2**53:  # A size may be given as 3.0.
+            return sympy.Integer(expr)
         if isinstance(expr, sympy.Symbol | AppliedUndef) and expr.name in self.definitions:
             return self._part(self.definitions[expr.name], tuple(self(arg, indices) for arg in expr.args))
         if isinstance(expr, sympy.MatrixBase):

@@ -10,7 +10,16 @@ import numpy as np
 
 from .evaluator import Evaluator, Result, Unspecified
 from .inputs import Condition, Inputs, ParameterError, blocks, common_shape, point_count, select
-from .ladder import MAX_ENTRIES, MAX_LEVELS, Function, Ladder, Levels, TooManyLevelsError, call, names_of
+from .ladder import (
+    MAX_ENTRIES,
+    MAX_LEVELS,
+    Function,
+    Ladder,
+    Levels,
+    TooManyLevelsError,
+    call,
+    names_of,
+)
 from .ladder_numbers import Wide, floats, put, rearranged, wide
 from .ladder_reduction import long_run, passage
 from .ladder_repair import solve_repair

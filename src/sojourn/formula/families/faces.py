@@ -41,7 +41,7 @@ class FamilyFormula:
     @cached_property
     def expr(self) -> sympy.Expr:
         """The formula in SymPy, with Sum, Product and Piecewise. `subs` and `doit` write it out for given sizes."""
-        return as_sympy(self._formula, self._family.own_symbols)
+        return as_sympy(self._formula, self._family)
 
     def text(self, form: str | None = None, *, names: tuple[str, str] | None = None) -> str:
         """The formula as text. It has one form, the compact one."""

@@ -67,8 +67,10 @@ class _Growth:
 
     def sign(self, expr: sympy.Expr) -> sympy.Expr:
         self._require_nonzero(expr)
-        sign = _sign(expr.xreplace(self.case.near), self.family)
-        return sign if sign.is_Integer else sympy.sign(expr)
+        factors = sympy.Mul.make_args(factored(expr))
+        signs = [_sign(factor.xreplace(self.case.near), self.family) for factor in factors]
+        open_factors = (factor for factor, sign in zip(factors, signs, strict=True) if not sign.is_Integer)
+        return sympy.Mul(*(sign for sign in signs if sign.is_Integer)) * sympy.sign(sympy.Mul(*open_factors))
 
     def _converging(self, part: sympy.Expr) -> sympy.Expr:
         """The limit of a series in which the ratio of two terms goes to 0."""
@@ -185,12 +187,14 @@ def _geometric_cases(expr: sympy.Expr, ratios: Replacements, family: FamilySpec)
 
 def _queue_cases(expr: sympy.Expr, queue: Queue) -> list[_Case]:
     """A busy spell has 1/(1 - load) repairs on average if the load is below 1, and infinitely many otherwise."""
-    rest = sympy.Dummy()
-    with_rest = expr.xreplace({queue.repairs: 1 / rest})
-    return [
-        _Case(queue.load < 1, with_rest, ends={rest: 1 - queue.load}),
-        _Case(sympy.true, with_rest, ends={rest: sympy.S.Zero}),
-    ]
+    rest, at_one = sympy.Dummy(), sympy.Eq(queue.load, 1)
+    expr = expr.xreplace({queue.repairs: 1 / rest})
+    below = _Case(queue.load < 1, expr, ends={rest: 1 - queue.load})
+    above = _Case(sympy.true, expr, ends={rest: sympy.S.Zero})
+    if queue.load.is_number and not queue.load.has(AppliedUndef):
+        return [below if below.condition else above]
+    tie = _tie(at_one)
+    return [below, _Case(at_one, expr.xreplace(tie), ends=above.ends, tie=tie), above]
 
 
 def _far_out(formula: LevelFormula, size: sympy.Symbol, far: Region, kept: Collection[sympy.Expr]) -> sympy.Expr:

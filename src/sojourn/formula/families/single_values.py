@@ -1,6 +1,7 @@
 """The numbers of those formulas of a family that are no measures: the probability of a state, and a limit."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -48,7 +49,7 @@ def of_state(name: Name, index: sympy.Symbol, family: FamilySpec, values: Mappin
 
 
 def of_limit(formula: LevelFormula, family: FamilySpec, values: Mapping[str, Any], digits: int | None) -> Any:
-    model, expr = with_open_sizes(family), as_sympy(formula, {})
+    model, expr = with_open_sizes(family), as_sympy(formula, replace(family, own_symbols={}))
     point = read_point(model, values, tuple(names_in([formula.holds]) - set(model.parameters)), indexed_expression)
     missing = sorted(symbol.name for symbol in expr.free_symbols if symbol.name not in point.numbers)
     if missing or expr.has(sympy.Subs):

@@ -17,7 +17,7 @@ from sojourn.levels.method import Method
 from sojourn.levels.parts import Parts
 from sojourn.levels.record import TIME, Definition, Ladder, LevelFormula, Working
 from sojourn.levels.repair import Repair
-from sojourn.levels.solution import formula_of, solve, working_of
+from sojourn.levels.solution import formula_of, live_sizes, solve, working_of
 from sojourn.levels.unrolling import with_cases
 from sojourn.spec.families.members import member
 from sojourn.spec.families.record import FamilySpec
@@ -49,6 +49,9 @@ class SolvedFamily(Mapping[str, LevelFormula]):
 
     def _solve(self, key: str, ladder: Ladder) -> None:
         names = {key: TIME} if key else {name: name for name in ladder.rewards}
+        if not live_sizes(ladder, self.family):
+            self._formulas[key] = LevelFormula(key, sympy.S.Zero)
+            return
         if key and all(move.target is not None for move in ladder.moves):
             self._formulas[key] = LevelFormula(key, sympy.oo)
             return
@@ -137,7 +140,7 @@ class SolvedFamily(Mapping[str, LevelFormula]):
 
     def workings(self) -> dict[str, Working]:
         """That of the long run, and of each passage by its measure."""
-        return {key: working_of(method) for key, method in self._methods.items()}
+        return {key: working_of(method, self.family) for key, method in self._methods.items()}
 
     def limit(self, name: str, size: str) -> LevelFormula:
         return self.limit_of(self[name], size)

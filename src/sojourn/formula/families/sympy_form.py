@@ -1,6 +1,5 @@
 """A formula in the sizes as one SymPy expression, which `subs` and `doit` bring to that of a member."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import sympy
@@ -8,12 +7,14 @@ from sympy.core.function import AppliedUndef
 
 from sojourn.algebra.functions import with_derivatives
 from sojourn.algebra.indices import with_sympy_extremes
+from sojourn.algebra.term import names_in
 from sojourn.errors import SojournError
 from sojourn.levels.parts import is_recurrence, without_part
 from sojourn.levels.record import Definition, LevelFormula
 from sojourn.levels.unrolling import Unrolling, with_cases
 from sojourn.levels.vocabulary import derivative_at, divided, opened
 from sojourn.spec.families.patterns import Range
+from sojourn.spec.families.record import FamilySpec
 
 
 def _out_of_the_way(node: sympy.Expr, bound: set[sympy.Symbol], new: sympy.Basic) -> sympy.Expr | None:
@@ -40,7 +41,9 @@ class _TermByTerm(sympy.Expr):
 
     def _eval_evalf(self, precision: int) -> sympy.Expr | None:
         value = self.doit()
-        if value == self:
+        if value == self and self.free_symbols:
+            return None
+        if value == self:  # An infinite series.
             value = (sympy.Sum if isinstance(self, sympy.Sum) else sympy.Product)(*self.args)
         return value.evalf(_digits(precision))
 
@@ -50,6 +53,10 @@ class Sum(_TermByTerm, sympy.Sum):
 
 
 class Product(_TermByTerm, sympy.Product):
+    def _eval_derivative(self, x: sympy.Symbol) -> sympy.Expr | None:
+        term, index, low, high = opened(self)
+        return None if (low + high).has(x) else self * Sum(term.diff(x) / term, (index, low, high))
+
     def _pythoncode(self, printer: Any) -> str:
         """For `lambdify`, which knows Sum but not Product."""
         term, index, low, high = map(printer.doprint, opened(self))
@@ -112,6 +119,12 @@ class Where(sympy.Expr):
         value = self.doit()
         return None if isinstance(value, Where) else value.evalf(_digits(precision))
 
+    def _eval_derivative(self, x: sympy.Symbol) -> sympy.Expr:
+        value = self.doit()
+        if isinstance(value, Where):
+            raise SojournError("a formula with a recurrence has a derivative only once its sizes are numbers")
+        return value.diff(x)
+
     def _sympystr(self, printer: Any) -> str:
         parts = (f"{printer.doprint(part.left)} = {printer.doprint(part.right)}" for part in self.definitions)
         return f"Where({printer.doprint(self.args[0])}, {', '.join(parts)})"
@@ -134,7 +147,7 @@ def _needs_a_name(definition: Definition) -> bool:
     return is_recurrence(definition) or not definition.left.is_commutative
 
 
-def as_sympy(formula: LevelFormula, own_symbols: Mapping[str, sympy.Symbol]) -> sympy.Expr:
+def as_sympy(formula: LevelFormula, family: FamilySpec) -> sympy.Expr:
     """Sums and products stand in it as they are. Only a formula with a recurrence is a `Where`."""
     expr = with_cases(formula)
     if any(map(_needs_a_name, formula.definitions)):
@@ -144,7 +157,12 @@ def as_sympy(formula: LevelFormula, own_symbols: Mapping[str, sympy.Symbol]) -> 
             expr = without_part(expr, definition)
         expr = _term_by_term(expr)
     own = {
-        sympy.Symbol(name): symbol for name, symbol in own_symbols.items() if sympy.Symbol(name) in expr.free_symbols
+        sympy.Symbol(name): symbol
+        for name, symbol in family.own_symbols.items()
+        if sympy.Symbol(name) in expr.free_symbols
     }
+    # To SymPy 3.0 is not equal to 3, but it is both at least and at most that.
+    of_wholes = (x for x in expr.atoms(sympy.Eq) if names_in([x]).isdisjoint(family.parameters))
+    expr = expr.xreplace({x: sympy.And(x.lhs >= x.rhs, x.lhs <= x.rhs) for x in of_wholes})
     primed = {call: with_derivatives(call) for call in expr.atoms(AppliedUndef) if call.name.endswith("'")}
     return with_sympy_extremes(expr).xreplace(primed).xreplace(own)
