@@ -7,6 +7,7 @@ speed. Derivatives, limits and variances are differences with tiny steps, which 
 
 import itertools
 import math
+from collections import Counter
 from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
@@ -138,6 +139,9 @@ class _Process:
         matrices, exits = self._once(self._rates)
         members = self._members(clock)
         block = acb_mat([[-matrices["ages"][i, j] * self._slowness(i, digits) for j in members] for i in members])
+        # Each further node with the same rate takes `digits` of the 8*digits that there are.
+        if max(Counter(str(exits[i].mid()) for i in members).values(), default=0) > 8:
+            raise Unjudged("too many equal rates under one clock for the reference")
         graph = nx.DiGraph()
         nudge = acb(10) ** -digits / laws.typical_time(*self.laws[clock])
         for a, i in enumerate(members):
