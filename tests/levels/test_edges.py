@@ -62,6 +62,17 @@ def test_a_queue_at_the_load_1_has_a_limit_of_its_own():
     assert limit.evaluate({"lambda": [0.25, 0.5, 1], "b": 2}).tolist() == [0, 0.5, 1]
 
 
+@pytest.mark.parametrize("law", ["lognormal(mu=0, sigma=sqrt(2*log(d)))", "weibull(shape=1, scale=d^3)"])
+def test_a_load_that_is_linear_in_no_parameter(law):
+    limit = sojourn.derive(line("1", "clock").with_laws(repair=law))["availability"].limit({"n": "inf"})
+    assert limit.evaluate({"d": 2}) == pytest.approx(1 / 8 if "weibull" in law else 1 / 2)
+
+
+def test_a_constant_beyond_floats_is_named():
+    with pytest.raises(sojourn.SojournError, match="a constant is outside the range"):
+        sojourn.sweep(line("1", "2"), "mttf/1e330", {"n": "1..3"})
+
+
 def test_a_passage_that_starts_at_its_goal_for_the_first_sizes():
     system = line("1", "2", rest='measures.climb = { time_to = ["S{max(n - 9, 0)}"] }')
     assert [at(sojourn.derive(system)["climb"], n=size) for size in (1, 9, 10, 12)] == [0, 0, 1, 1 + 3 + 7]

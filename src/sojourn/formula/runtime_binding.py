@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from fractions import Fraction
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -54,10 +55,17 @@ def parameter_errors() -> Iterator[None]:
         raise SojournError(str(error)) from None
 
 
+def _as_float(constant: int | Fraction) -> np.float64:
+    try:
+        return np.float64(constant)
+    except OverflowError:
+        raise SojournError("a constant is outside the range of floating-point numbers") from None
+
+
 def run(terms: Sequence[Term], values: Mapping[str, Numbers]) -> list[Numbers]:
     def visit(node: Term, args: list[Numbers]) -> Numbers:
         if node.op in ("number", "symbol"):
-            return values[node.value] if node.op == "symbol" else np.float64(node.value)
+            return values[node.value] if node.op == "symbol" else _as_float(node.value)
         return (_FUNCTIONS[node.value] if node.op == "call" else ARITHMETIC[node.op])(*args)
 
     return fold(terms, visit)

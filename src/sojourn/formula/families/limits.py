@@ -12,6 +12,7 @@ import sympy
 from sympy.core.function import AppliedUndef
 from sympy.logic.boolalg import Boolean
 
+from sojourn.algebra.functions import split_primes
 from sojourn.algebra.indices import Extreme
 from sojourn.errors import NoClosedFormError, SojournError, unknown
 from sojourn.levels import regions
@@ -45,12 +46,16 @@ class _Case(NamedTuple):
     ends: Replacements = {}
     #: What `condition` makes of a parameter.
     tie: Replacements = {}
+    #: Whether it must also hold at the load 1, so that no leading coefficient may vanish there.
+    includes_its_edge: bool = False
 
 
 def _sign(expr: sympy.Expr, family: FamilySpec) -> sympy.Expr:
     """Where the parameters are inside their domains, and no size is 0. It stays open if it depends on them."""
     real = {name for name in family.parameters if family.sample.domains.get(name, "real") == "real"}
-    own = factored(expr).xreplace({x: sympy.Dummy(positive=True) for x in expr.free_symbols if x.name not in real})
+    signed = {x: sympy.Dummy(real=True) if x.name in real else sympy.Dummy(positive=True) for x in expr.free_symbols}
+    means = (call for call in expr.atoms(AppliedUndef) if split_primes(call.name)[1] == 1)
+    own = factored(expr).xreplace(signed | {call: -sympy.Dummy(positive=True) for call in means})
     return sympy.S.One if own.is_positive else -sympy.S.One if own.is_negative else sympy.sign(expr)
 
 
@@ -63,6 +68,8 @@ class _Growth:
     def _require_nonzero(self, expr: sympy.Expr) -> None:
         """A term that leads for most values of the other sizes may be absent for some."""
         if where_it_may_vanish(expr, self.far) is not None:
+            raise _NoLimitError
+        if self.case.includes_its_edge and not _sign(expr, self.family).is_Integer:
             raise _NoLimitError
 
     def sign(self, expr: sympy.Expr) -> sympy.Expr:
@@ -161,7 +168,7 @@ def _tie(condition: sympy.Eq) -> Replacements:
     """One parameter in terms of the others."""
     for name in sympy.ordered(condition.free_symbols):
         found, value = sympy.solve_linear(condition.lhs - condition.rhs, symbols=[name])
-        if found == name:
+        if found == name and not value.has(name):
             return {name: value}
     raise _NoLimitError
 
@@ -193,7 +200,10 @@ def _queue_cases(expr: sympy.Expr, queue: Queue) -> list[_Case]:
     above = _Case(sympy.true, expr, ends={rest: sympy.S.Zero})
     if queue.load.is_number and not queue.load.has(AppliedUndef):
         return [below if below.condition else above]
-    tie = _tie(at_one)
+    try:
+        tie = _tie(at_one)
+    except _NoLimitError:
+        return [below, above._replace(includes_its_edge=True)]
     return [below, _Case(at_one, expr.xreplace(tie), ends=above.ends, tie=tie), above]
 
 

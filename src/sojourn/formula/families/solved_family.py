@@ -6,7 +6,7 @@ from functools import cached_property, partial
 
 import sympy
 
-from sojourn.algebra.indices import compiled
+from sojourn.algebra.indices import as_replacements, compiled
 from sojourn.algebra.term import to_sympy
 from sojourn.errors import NoClosedFormError, UndecidedError
 from sojourn.formula.families import limits, states
@@ -77,7 +77,11 @@ class SolvedFamily(Mapping[str, LevelFormula]):
             return formula
         special = []
         for sizes in self.family.sizes.smallest(3):
-            if not compiled(formula.holds)(sizes):
+            stated = (
+                sympy.sympify(condition.xreplace(as_replacements(sizes))) == sympy.true
+                for condition, _ in formula.special
+            )
+            if not compiled(formula.holds)(sizes) and not any(stated):
                 value = to_sympy(SolvedModel(member(self.family, sizes))[formula.name].shortest())
                 special += [(sympy.Eq(sympy.Symbol(name), size), value) for name, size in sizes.items()]
         return replace(formula, special=(*special, *formula.special), holds=sympy.true)
