@@ -9,7 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from .evaluator import Evaluator, Result, Unspecified
-from .inputs import Condition, Inputs, ParameterError, blocks, common_shape, point_count, select
+from .inputs import (
+    Condition,
+    Inputs,
+    ParameterError,
+    blocks,
+    common_shape,
+    point_count,
+    select,
+)
 from .ladder import (
     MAX_ENTRIES,
     MAX_LEVELS,
