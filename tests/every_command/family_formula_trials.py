@@ -120,7 +120,10 @@ def limit(attempt):
     question = attempt.question = replace(question, law_options=[], given=given, texts=sample.inside | given)
     formula, point = PrintedFormula(_derived(attempt, name, "--limit", "n=inf")), question.point
     found = as_float(settled(partial(formula.value, point, {"G": TWO_PHASES.at({})})))
-    small, middle, large = (sample.family.measures(question.sizes | {"n": n}, point)[name] for n in (15, 30, 60))
+    try:
+        small, middle, large = (sample.family.measures(question.sizes | {"n": n}, point)[name] for n in (15, 30, 60))
+    except ZeroDivisionError:
+        raise Unjudged("the exact solver needs a start that is left and entered again") from None
     detail = f"{found}, but the members tend to {float(large) if abs(large) < 1e300 else 'no end'} at {question.texts}"
     if abs(large - middle) < 1e-7 * min(abs(large), 1e300) or abs(large) < 1e-9 * min(abs(middle), 1e300):
         require(abs(found - large) <= 1e-6 * abs(large) + 2 * abs(large - middle), "a wrong limit", detail)

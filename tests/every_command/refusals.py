@@ -279,7 +279,7 @@ CAUSES = {
     r"jumps by (\d+) levels; only steps of one level": _of_a_family(_jumps),
     r"has two indices that grow with the sizes": _of_a_family(_has_two_indices),
     r"other transitions can happen while '(\w+)' runs": _of_a_family(_is_no_plain_repair),
-    r"may be 0.*, counting the levels|its solution was not shown to balance": _of_a_family(_has_a_zero_rate),
+    r"may be 0.*, counting the levels|not shown to balance|would divide by 0": _of_a_family(_has_a_zero_rate),
     r"a level has (\d+) kinds of state": _of_a_family(_is_one_wide_level),
     r"is a family, so give (.+?) a value": _of_a_family(_are_open),
     r"no closed form was found for the limit of": _of_a_family(_cannot_tell),

@@ -12,6 +12,7 @@ from sojourn.algebra.indices import maximum, minimum
 from sojourn.levels import chain, regions, repair, sums
 from sojourn.levels.identities import vanishes
 from sojourn.levels.matrices import Matrices
+from sojourn.levels.rational import factored
 
 i, j, n, m, r = sympy.symbols("i j n m r")
 f = sympy.Function("f")
@@ -32,6 +33,11 @@ def test_regions_agree_with_their_points():
         parts = regions.union(regions.nonnegative(slack), box)
         for point in points:
             assert sum(inside(part, point) for part in parts) == bool(slack.xreplace(point) >= 0)
+
+
+def test_factors_with_long_coefficients():
+    product = (n + 10**30 * m + 1) * (n + 3 * 10**30 * m + 1)
+    assert factored(sympy.expand(product)) == product
 
 
 def test_an_identity_is_proved_only_where_it_holds():

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 
 import sympy
 
+from sojourn.algebra.factoring import factors
 from sojourn.algebra.functions import canonical
 from sojourn.algebra.integrals import is_integral
 from sojourn.algebra.latex import Typesetter, starred
@@ -25,7 +26,6 @@ from sojourn.formula.series import NoSeriesError
 from sojourn.formula.solved_model import SolvedModel
 from sojourn.laws.law import General, Law
 from sojourn.laws.table import LAWS
-from sojourn.solve.field import factors
 from sojourn.solve.infinities import is_singular
 from sojourn.spec.measures import Combination
 from sojourn.spec.record import ModelSpec

@@ -10,11 +10,12 @@ The search is optional work. It counts its steps, and what is left when they are
 import math
 from collections.abc import Collection, Iterable, Iterator
 
+from sojourn.algebra.factoring import factors
 from sojourn.algebra.steps import Steps, fresh_names, name_parts, nesting, operations
 from sojourn.algebra.term import ONE, Term, number, product, symbols_in, total, walk
 from sojourn.algebra.text import flatten
 from sojourn.formula.signs import Sign
-from sojourn.solve.field import Field, Polynomial, Ratio, by_powers, factors
+from sojourn.solve.field import Field, Polynomial, Ratio, by_powers
 from sojourn.solve.solution import Solution
 
 #: A formula of at most this many operations is left without named parts.

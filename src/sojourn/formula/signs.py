@@ -8,13 +8,14 @@ from flint import acb
 
 from sojourn.algebra.balls import balls, sign_of_constant
 from sojourn.algebra.constants import Domain
+from sojourn.algebra.factoring import factors
 from sojourn.algebra.integrals import holds_race
 from sojourn.algebra.precision import working_precision
 from sojourn.algebra.term import calls_in, from_sympy, substitute, symbol, symbols_in
 from sojourn.formula import high_precision
 from sojourn.formula.probes import ProbeRegion, polynomial_in_balls
 from sojourn.laws.law import Gamma
-from sojourn.solve.field import Field, Polynomial, Ratio, factors
+from sojourn.solve.field import Field, Polynomial, Ratio
 from sojourn.spec.record import ModelSpec
 
 Sign = Callable[[Polynomial], int]

@@ -3,6 +3,8 @@
 import sympy
 from flint import fmpz_mpoly, fmpz_mpoly_ctx
 
+from sojourn.algebra.factoring import factors
+
 _Fraction = tuple[fmpz_mpoly, fmpz_mpoly]
 
 
@@ -92,28 +94,28 @@ def factored(expr: sympy.Expr) -> sympy.Expr:
         found = _Polynomials(expr)
     except ZeroDivisionError:
         return expr
-    number, factors = sympy.S.One, []
+    number, powers = sympy.S.One, []
     for polynomial, sign in ((found.above, 1), (found.below, -1)):
-        content, parts = polynomial.factor()
-        number *= sympy.Integer(int(content)) ** sign
-        factors += [found.written(part) ** (sign * power) for part, power in parts]
-    return sympy.Mul(*factors, number)
+        content, parts = factors(polynomial)
+        number *= sympy.Integer(content) ** sign
+        powers += [found.written(part) ** (sign * power) for part, power in parts]
+    return sympy.Mul(*powers, number)
 
 
 def with_plain_signs(expr: sympy.Expr) -> sympy.Expr:
     """With 1 - r for r - 1, and n - i for i - n, where that does away with a minus in front."""
-    factors = list(sympy.Mul.make_args(expr))
-    for k, factor in enumerate(factors):
+    parts = list(sympy.Mul.make_args(expr))
+    for k, factor in enumerate(parts):
         base, power = factor.as_base_exp()
         if base.is_Add and power.is_Integer and base.as_coeff_Add()[0] < 0 and len(base.args) == 2:
-            factors[k] = (-base) ** power
-            factors.append(sympy.S.NegativeOne**power)
-    if sympy.Mul(*factors).could_extract_minus_sign():
-        for k, factor in enumerate(factors):
+            parts[k] = (-base) ** power
+            parts.append(sympy.S.NegativeOne**power)
+    if sympy.Mul(*parts).could_extract_minus_sign():
+        for k, factor in enumerate(parts):
             base, power = factor.as_base_exp()
             if base.is_Add and power.is_odd and any(part.could_extract_minus_sign() for part in base.args):
-                return sympy.Mul(-1, *factors[:k], *factors[k + 1 :]) * (-base) ** power
-    return sympy.Mul(*factors)
+                return sympy.Mul(-1, *parts[:k], *parts[k + 1 :]) * (-base) ** power
+    return sympy.Mul(*parts)
 
 
 def shortest(expr: sympy.Expr) -> sympy.Expr:

@@ -70,7 +70,10 @@ def _binomial_sum(polynomial: sympy.Expr, base: sympy.Expr, top: sympy.Expr, ind
 def tidied(expr: sympy.Expr) -> sympy.Expr:
     """The shorter of `expr` and its factors, with powers of one base put together."""
     atoms = Atoms()
-    product = with_plain_signs(factored(atoms.hidden(expr)))
+    hidden = atoms.hidden(expr)
+    product = with_plain_signs(factored(hidden))
+    if sympy.count_ops(product) > 4 * sympy.count_ops(hidden) + 20:  # Collecting would not make up for it.
+        return sympy.powsimp(expr, deep=True, combine="exp")
     powers = (factor.as_base_exp() for factor in sympy.Mul.make_args(product))
     collected = sympy.Mul(
         *(sympy.collect(base, list(atoms.symbols.values()), shortest) ** power for base, power in powers)

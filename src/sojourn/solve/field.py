@@ -11,8 +11,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import TypeAlias
 
-from flint import fmpq_mpoly, fmpz_mpoly, fmpz_mpoly_ctx
+from flint import fmpz_mpoly, fmpz_mpoly_ctx
 
+from sojourn.algebra.factoring import factors
 from sojourn.algebra.term import ARITHMETIC, Term, number, product, symbol, total, walk
 from sojourn.algebra.text import text
 from sojourn.solve.budget import Budget, generous
@@ -139,22 +140,6 @@ def _sum_in_pairs(parts: list[Ratio]) -> Ratio:
         odd = parts[-1:] if len(parts) % 2 else []
         parts = [first + second for first, second in zip(parts[::2], parts[1::2], strict=False)] + odd
     return parts[0]
-
-
-def factors(polynomial: Polynomial) -> tuple[int, list[tuple[Polynomial, int]]]:
-    """The content, and the irreducible factors with their powers, in an order that no version of FLINT changes."""
-    try:
-        content, found = polynomial.factor()
-    except OverflowError:  # python-flint overflows as it sorts integer factors with long coefficients.
-        content, rational = fmpq_mpoly(polynomial).factor()
-        found = []
-        for factor, power in rational:
-            scale = math.lcm(*(int(coefficient.q) for coefficient in factor.coeffs()))
-            content /= scale**power
-            found.append((polynomial.context().from_dict({p: (c * scale).p for p, c in factor.terms()}), power))
-    if len(found) > 1:
-        found.sort(key=lambda item: (len(item[0]), item[0].monoms(), item[0].coeffs()))
-    return int(content), [(factor, int(power)) for factor, power in found]
 
 
 def by_powers(polynomial: Polynomial, variable: int) -> list[Polynomial]:

@@ -12,10 +12,11 @@ from dataclasses import dataclass
 
 import sympy
 
+from sojourn.algebra.factoring import factors
 from sojourn.algebra.functions import canonical, root
 from sojourn.algebra.term import Term, from_sympy, group, number, substitute, to_sympy, total
 from sojourn.solve.budget import Budget
-from sojourn.solve.field import POLE, Field, Polynomial, Ratio, by_powers, factors
+from sojourn.solve.field import POLE, Field, Polynomial, Ratio, by_powers
 
 #: A polynomial in the pole, from the constant upwards.
 _Coefficients = list[Ratio]

@@ -10,8 +10,9 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
 
+from sojourn.algebra.factoring import factors
 from sojourn.algebra.term import symbols_in
-from sojourn.solve.field import Polynomial, Ratio, by_powers, factors
+from sojourn.solve.field import Polynomial, Ratio, by_powers
 from sojourn.study.deciding.differences import MOST_TERMS, coefficients
 from sojourn.study.deciding.roots import Root, real_roots, segments
 from sojourn.study.deciding.signs import sign_at

@@ -17,6 +17,7 @@ from typing import NamedTuple
 import sympy
 from flint import fmpq_poly
 
+from sojourn.algebra.factoring import factors
 from sojourn.algebra.functions import INTEGRALS, split_primes
 from sojourn.algebra.integrals import all_calls_in, is_of_a_race, is_template
 from sojourn.algebra.steps import fresh_name, fresh_names
@@ -24,7 +25,7 @@ from sojourn.algebra.term import ONE, Term, call, from_sympy, symbol, to_sympy, 
 from sojourn.algebra.text import text
 from sojourn.errors import TooLargeError
 from sojourn.solve.budget import modest
-from sojourn.solve.field import Field, Polynomial, Ratio, by_powers, factors
+from sojourn.solve.field import Field, Polynomial, Ratio, by_powers
 from sojourn.spec.record import ModelSpec
 from sojourn.study.deciding.integral_ranges import is_positive, is_probability
 from sojourn.study.deciding.region import Inequality, Region

@@ -10,6 +10,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+from sojourn.algebra.factoring import factors
 from sojourn.algebra.integrals import CDF, PDF, SF, SPELLED, law_call, laws_in, spelled, variable_names
 from sojourn.algebra.steps import fresh_name, operations
 from sojourn.algebra.term import ONE, ZERO, Term, call, fold, from_sympy, names_in, rebuild, symbol, symbols_in, walk
@@ -19,7 +20,7 @@ from sojourn.formula.compact import compact
 from sojourn.formula.solved_model import SolvedModel
 from sojourn.laws.deterministic import Deterministic
 from sojourn.laws.law import General, Law
-from sojourn.solve.field import Field, Polynomial, Ratio, factors
+from sojourn.solve.field import Field, Polynomial, Ratio
 from sojourn.solve.infinities import is_singular
 from sojourn.spec import variants
 from sojourn.spec.record import ModelSpec

@@ -15,13 +15,14 @@ import numpy as np
 import sympy
 from flint import fmpq_poly
 
+from sojourn.algebra.factoring import factors
 from sojourn.algebra.parser import expression
 from sojourn.algebra.term import Term, calls_in, from_sympy, symbols_in
 from sojourn.errors import SojournError, UndecidedError
 from sojourn.formula.compact import compact
 from sojourn.formula.solved_model import SolvedModel
 from sojourn.solve.budget import modest
-from sojourn.solve.field import Field, Polynomial, Ratio, by_powers, factors
+from sojourn.solve.field import Field, Polynomial, Ratio, by_powers
 from sojourn.study.deciding.crossings import Span
 from sojourn.study.deciding.differences import MOST_TERMS
 from sojourn.study.deciding.positivity import prove
