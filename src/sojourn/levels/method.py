@@ -1,7 +1,6 @@
 """What each way to solve a ladder gives."""
 
 from collections.abc import Mapping, Sequence
-from typing import Literal
 
 import sympy
 
@@ -11,11 +10,10 @@ from sojourn.levels import regions
 from sojourn.levels.ladders import levels_of
 from sojourn.levels.parts import Parts
 from sojourn.levels.pieces import where_it_may_vanish
-from sojourn.levels.record import Definition, Ladder, Piece, Region
+from sojourn.levels.record import Definition, Ladder, MethodName, Piece, Region
 from sojourn.levels.sums import Summer
 
 Reward = Mapping[int, Sequence[Piece]]
-MethodName = Literal["product", "flux", "renewal", "fraction", "matrices", "repair", "takacs"]
 
 
 class SomeSizesError(NoClosedFormError):

@@ -12,10 +12,6 @@ from sojourn.levels.vocabulary import with_short_ranges_written_out
 from sojourn.spec.families.patterns import Range
 
 
-def name_of(part: sympy.Expr) -> str | None:
-    return part.name if isinstance(part, sympy.Symbol | AppliedUndef) else None
-
-
 def at_indices(definition: Definition, call: sympy.Expr) -> sympy.Expr:
     return definition.right.xreplace(dict(zip(definition.left.args, call.args, strict=True)))
 
@@ -110,9 +106,14 @@ def is_recurrence(definition: Definition) -> bool:
     return any(call.name == definition.left.name for call in definition.right.atoms(AppliedUndef))
 
 
+def needs_a_name(definition: Definition) -> bool:
+    """A matrix or a recurrence cannot be put into a formula."""
+    return not definition.left.is_commutative or is_recurrence(definition)
+
+
 def without_part(expr: sympy.Expr, definition: Definition) -> sympy.Expr:
     """`expr` with the definition put in, unless that is of a matrix or a recurrence."""
-    if not definition.left.is_commutative or is_recurrence(definition):
+    if needs_a_name(definition):
         return expr
     if definition.left.is_Symbol:
         return expr.xreplace({definition.left: definition.right})

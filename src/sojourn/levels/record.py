@@ -12,6 +12,7 @@ from sojourn.spec.measures import Combination
 
 #: The points at which none of these is negative. Each is linear in the level and the sizes, with whole coefficients.
 Region: TypeAlias = tuple[sympy.Expr, ...]
+MethodName: TypeAlias = Literal["product", "flux", "renewal", "fraction", "matrices", "repair", "takacs"]
 #: The one reward of a passage.
 TIME = "time"
 
@@ -150,7 +151,7 @@ class Working:
     #: "product": the flows across each cut balance. "flux": one unit flows across each cut. "renewal": no move leads
     #: one level down. "fraction": a continued fraction. "matrices": a recurrence of matrices. "repair": cuts in the
     #: chain at the ends of repairs. "takacs": the same chain, by its binomial moments.
-    method: Literal["product", "flux", "renewal", "fraction", "matrices", "repair", "takacs"]
+    method: MethodName
     ladder: Ladder
     #: For the general level and each boundary, with the mean times of clocks put in. A general repair has none.
     balances: tuple[Balance, ...]

@@ -1,7 +1,7 @@
 """Sums over the levels, closed where they are geometric or binomial."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import sympy
 from sympy.core.function import AppliedUndef
@@ -57,13 +57,19 @@ def _antidifference(polynomial: sympy.Expr, base: sympy.Expr, index: sympy.Symbo
     return found * raised(base, index)
 
 
+def differences(polynomial: sympy.Expr, index: sympy.Symbol) -> Iterator[tuple[int, sympy.Expr]]:
+    """Each order k, with the coefficient of binomial(index, k) in `polynomial`."""
+    for order in range(sympy.degree(polynomial, index) + 1):
+        yield order, polynomial.xreplace({index: 0})
+        polynomial = polynomial.xreplace({index: index + 1}) - polynomial
+
+
 def _binomial_sum(polynomial: sympy.Expr, base: sympy.Expr, top: sympy.Expr, index: sympy.Symbol) -> sympy.Expr:
     """From 0 to `top`, by the binomial theorem and its derivatives."""
     found = sympy.S.Zero
-    for order in range(sympy.degree(polynomial, index) + 1):
+    for order, coefficient in differences(polynomial, index):
         count = sympy.expand_func(sympy.binomial(top, order))
-        found += polynomial.xreplace({index: 0}) * count * base**order * (1 + base) ** (top - order)
-        polynomial = polynomial.xreplace({index: index + 1}) - polynomial
+        found += coefficient * count * base**order * (1 + base) ** (top - order)
     return found
 
 

@@ -1,6 +1,6 @@
 """One model from another: with other laws, or with parameters fixed. Each is validated like a new one."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -63,16 +63,17 @@ def case(model: ModelSpec, name: str) -> ModelSpec:
     return redeclared(model, clocks={**model.clocks, **model.cases[name]}, cases={}, name=f"{model.name}_{name}")
 
 
-def _read_ties(model: ModelSpec, values: object) -> Replacements:
+def read_ties(values: object, accepted: Collection[str], read: Callable[[object], sympy.Expr]) -> Replacements:
+    """Each name must be `accepted`, or be used by another of the `values`."""
     ties = {}
     for name, value in by_parameter("values", values).items():
         with located(name):
-            ties[sympy.Symbol(name)] = expression(value).xreplace(as_replacements(model.sizes))
+            ties[sympy.Symbol(name)] = read(value)
     used = {other for symbol, value in ties.items() for other in value.free_symbols if other != symbol}
     for symbol in ties:
-        if symbol not in used:
-            model.require_parameter(symbol.name)
-    return follow_ties(ties)
+        if symbol not in used and symbol.name not in accepted:
+            raise unknown("parameter", symbol.name, sorted(accepted))
+    return follow_ties(ties, read)
 
 
 def _fixed_graph(model: ModelSpec, replacements: Replacements) -> nx.MultiDiGraph:
@@ -128,7 +129,8 @@ def _with_domains_of(origin: ModelSpec, model: ModelSpec, replacements: Replacem
 
 def fix(model: ModelSpec, values: object) -> ModelSpec:
     """`model` with parameters replaced by numbers or expressions."""
-    replacements = _read_ties(model, values)
+    sizes = as_replacements(model.sizes)
+    replacements = read_ties(values, model.accepted, lambda value: expression(value).xreplace(sizes))
     model.require_admissible({symbol.name: value for symbol, value in replacements.items()})
     fixed = redeclared(
         model,

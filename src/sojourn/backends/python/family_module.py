@@ -1,12 +1,10 @@
 """A family as a Python module that needs only NumPy and SciPy. The template puts its parts in order."""
 
-from collections.abc import Sequence
 from pathlib import Path
-from typing import TypedDict
 
 from sojourn.backends.python.family_binding import BindingWriter
 from sojourn.backends.python.family_docstrings import formula_lines, module_docstring, needs_lines, summary_lines
-from sojourn.backends.python.module import with_waivers
+from sojourn.backends.python.module import DocumentedFunction, with_waivers
 from sojourn.backends.python.names import Names
 from sojourn.backends.python.source import packed, string
 from sojourn.backends.templating import render
@@ -24,17 +22,8 @@ _RUNTIME = {
 }
 
 
-class MeasureFunction(TypedDict):
-    #: The measure's name as a string literal.
-    key: str
-    signature: str
-    summary: Sequence[str]
-    formula: Sequence[str]
-    needs: Sequence[str]
-
-
-def _measure_function(solved: SolvedFamily, binding: FamilyBinding, name: str, names: Names) -> MeasureFunction:
-    return MeasureFunction(
+def _measure_function(solved: SolvedFamily, binding: FamilyBinding, name: str, names: Names) -> DocumentedFunction:
+    return DocumentedFunction(
         key=string(name),
         signature=names.public_signature(names.measures[name]),
         summary=summary_lines(solved.family, name),

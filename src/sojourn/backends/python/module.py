@@ -20,13 +20,16 @@ from sojourn.errors import SojournError
 from sojourn.formula.solved_model import SolvedModel
 
 
-class MeasureFunction(TypedDict):
+class DocumentedFunction(TypedDict):
     #: The measure's name as a string literal.
     key: str
     signature: str
     summary: Sequence[str]
     formula: Sequence[str]
     needs: Sequence[str]
+
+
+class MeasureFunction(DocumentedFunction):
     kernel: Kernel | None
 
 

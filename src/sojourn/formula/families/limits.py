@@ -23,7 +23,7 @@ from sojourn.levels.products import RATIO
 from sojourn.levels.rational import Atoms, factored, is_zero, shortest
 from sojourn.levels.record import LevelFormula, Region
 from sojourn.levels.repair import Queue
-from sojourn.levels.sums import where_one
+from sojourn.levels.sums import differences, where_one
 from sojourn.levels.unrolling import with_cases
 from sojourn.levels.vocabulary import opened
 from sojourn.spec.families.patterns import Replacements
@@ -155,10 +155,7 @@ def _exponential_series(term: sympy.Expr, index: sympy.Symbol, low: sympy.Expr) 
     polynomial = sympy.cancel(polynomial / symbol)
     if polynomial.has(symbol) or not polynomial.is_polynomial(index):
         return sympy.Sum(term, (index, low, sympy.oo))
-    found = sympy.S.Zero
-    for order in range(sympy.degree(polynomial, index) + 1):
-        found += polynomial.xreplace({index: 0}) * power.base**order / sympy.factorial(order)
-        polynomial = polynomial.xreplace({index: index + 1}) - polynomial
+    found = sympy.Add(*(value * power.base**k / sympy.factorial(k) for k, value in differences(polynomial, index)))
     return atoms.shown(found) * sympy.exp(power.base) - sum(
         term.xreplace({index: sympy.Integer(k)}) for k in range(low)
     )

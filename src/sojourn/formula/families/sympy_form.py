@@ -9,7 +9,7 @@ from sojourn.algebra.functions import with_derivatives
 from sojourn.algebra.indices import with_sympy_extremes
 from sojourn.algebra.term import names_in
 from sojourn.errors import SojournError
-from sojourn.levels.parts import is_recurrence, without_part
+from sojourn.levels.parts import needs_a_name, without_part
 from sojourn.levels.record import Definition, LevelFormula
 from sojourn.levels.unrolling import Unrolling, with_cases
 from sojourn.levels.vocabulary import derivative_at, divided, opened
@@ -143,14 +143,10 @@ def _span(definition: Definition) -> sympy.Tuple:
     return sympy.Tuple(span.index, span.low, span.high) if span else sympy.Tuple()
 
 
-def _needs_a_name(definition: Definition) -> bool:
-    return is_recurrence(definition) or not definition.left.is_commutative
-
-
 def as_sympy(formula: LevelFormula, family: FamilySpec) -> sympy.Expr:
     """Sums and products stand in it as they are. Only a formula with a recurrence is a `Where`."""
     expr = with_cases(formula)
-    if any(map(_needs_a_name, formula.definitions)):
+    if any(map(needs_a_name, formula.definitions)):
         expr = Where(expr, *(sympy.Tuple(part.left, part.right, _span(part)) for part in formula.definitions))
     else:
         for definition in reversed(formula.definitions):

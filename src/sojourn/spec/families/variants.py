@@ -18,9 +18,8 @@ from sojourn.spec.families.record import FamilyMeasure, FamilySpec, Rules, State
 from sojourn.spec.families.rules import read_weight, scoped_weights
 from sojourn.spec.families.sizes import size_value
 from sojourn.spec.measures import Combination, probability, read_combination
-from sojourn.spec.reading import by_parameter, read_laws
+from sojourn.spec.reading import read_laws
 from sojourn.spec.record import ModelSpec
-from sojourn.spec.ties import follow_ties
 
 Build = Callable[[Wholes], ModelSpec]
 
@@ -87,18 +86,6 @@ def with_probability(family: FamilySpec, measure: str, state: Name) -> FamilySpe
     return replace(family, build=build, measures={**family.measures, measure: added}, sample=sample)
 
 
-def _read_ties(family: FamilySpec, values: object) -> Replacements:
-    ties = {}
-    for name, value in by_parameter("values", values).items():
-        with located(name):
-            ties[sympy.Symbol(name)] = indexed_expression(value)
-    used = {other for symbol, value in ties.items() for other in value.free_symbols if other != symbol}
-    for symbol in ties:
-        if symbol not in used and symbol.name not in family.accepted:
-            raise unknown("parameter", symbol.name, sorted(family.accepted))
-    return follow_ties(ties, indexed_expression)
-
-
 def _fixed_member(origin: FamilySpec, ties: Replacements, sizes: Wholes) -> ModelSpec:
     every = {size.name: whole(ties.get(size, size), sizes) for size in origin.sizes.symbols}
     model, numbers = member(origin, every), as_replacements(every)
@@ -116,7 +103,7 @@ def _fixed_measure(measure: FamilyMeasure, ties: Replacements) -> FamilyMeasure:
 
 def fix(family: FamilySpec, values: object) -> FamilySpec | ModelSpec:
     """`family` with sizes and parameters replaced by numbers or expressions. Once no size is left, it is a model."""
-    ties = _read_ties(family, values)
+    ties = variants.read_ties(values, family.accepted, indexed_expression)
     of_sizes = {size: ties[size] for size in family.sizes.symbols if size in ties}
     remaining = [size for size in family.sizes.symbols if size not in ties]
     for size, value in of_sizes.items():
